@@ -1,0 +1,24 @@
+"""Rare failure probabilities of models run by external simulators."""
+
+from relframe.errors import CrashError, InputError, RelframeError
+from relframe.estimate import estimate
+from relframe.function import Function
+from relframe.hookspecs import hookimpl
+from relframe.problem import Problem
+from relframe.registry import adapter, dist, family, register_plugin
+from relframe.result import Result
+
+__all__ = [
+    "CrashError",
+    "Function",
+    "InputError",
+    "Problem",
+    "RelframeError",
+    "Result",
+    "adapter",
+    "dist",
+    "estimate",
+    "family",
+    "hookimpl",
+    "register_plugin",
+]

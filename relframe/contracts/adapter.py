@@ -1,0 +1,78 @@
+"""What an adapter implements: named inputs in, named outputs or a crash out."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+
+class Crash(Exception):
+    """Raised by `Adapter.run` when the solver gave no answer. Never a structural failure."""
+
+    def __init__(self, reason: str, log: str = "") -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.log = log
+        """The end of the solver's output."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """The surroundings of one solver run."""
+
+    folder: Path
+    """Fresh and empty for an external adapter. It is kept if the run crashes."""
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    """Set when the study is interrupted: stop the solver and raise `Crash`."""
+    echo: Callable[[str], object] | None = None
+    """In an attended run, pass the solver's output to this as it arrives."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one solver run."""
+
+    outputs: Mapping[str, Any]
+    seconds: float = 0.0
+    crash: str | None = None
+    """The reason, if it crashed."""
+    log: str = ""
+    folder: str | None = None
+    """The job folder, if it was kept."""
+
+
+class Adapter(ABC):
+    """A model. It is pickled to other machines, so it holds the contents of the files it needs.
+
+    Outputs are numbers, booleans or lists of numbers. Some names have a meaning:
+
+    - ``margin``, ``failed`` or ``log_likelihood`` is the answer when the problem has no failure
+      condition.
+    - A run with ``failed`` true may leave out the other outputs. It then counts as a failure.
+    - ``borderline`` is true when the verdict was close; the result says how much of Pf is such.
+    - ``history`` holds rows of step and residual, for the report.
+    """
+
+    solver: str = "unnamed solver"
+    """Named in every result."""
+    outputs: tuple[str, ...] | None = None
+    """The names of the outputs, if they are known before a run."""
+    external: bool = True
+    """True if `run` waits for another process: it gets a job folder, and threads share it."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Text that changes whenever the same inputs could give other outputs, and only then."""
+
+    @abstractmethod
+    def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
+        """Solve for one set of inputs (floats, and arrays for vectors), or raise `Crash`."""
+
+    def check(self, inputs: Mapping[str, Any]) -> frozenset[str] | None:
+        """Raise `InputError` for whatever would stop a run with these typical inputs.
+
+        Returns the names of the inputs that the solver reads, or None if that is unknown.
+        """
+        return None

@@ -1,0 +1,59 @@
+"""What a distribution and a family implement."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from relframe.contracts.sampler import Array
+
+if TYPE_CHECKING:
+    from relframe.inputs import Inputs
+
+
+class Distribution(ABC):
+    """A continuous input. Arrays have shape ``(n,)``, or ``(n, size)`` for a vector."""
+
+    size: int | None = None
+    support: tuple[float, float] = (-float("inf"), float("inf"))
+
+    @abstractmethod
+    def from_normal(self, u: Array) -> Array:
+        """Physical values for independent standard normal ones, accurate in both tails."""
+
+    @abstractmethod
+    def to_normal(self, x: Array) -> Array:
+        """The inverse of `from_normal`."""
+
+    @abstractmethod
+    def log_density(self, x: Array) -> Array:
+        """The log of the density, with shape ``(n,)`` for a vector too."""
+
+
+class BoundFamily(ABC):
+    """Distributions in a problem's standard normal space, under which failure grows likelier.
+
+    Level 0 is the standard normal distribution itself. A level is the log of a factor, such as
+    the safety factor that divides the strengths. `level` is a number, or one for each point.
+    """
+
+    label: str
+    """The name of ``exp(level)`` in tables, such as ``safety_factor``."""
+
+    @abstractmethod
+    def to_level(self, z: Array, level: float | Array) -> Array:
+        """Carry standard normal points to points distributed as the level."""
+
+    @abstractmethod
+    def from_level(self, u: Array, level: float | Array) -> Array:
+        """The inverse of `to_level`."""
+
+    @abstractmethod
+    def log_ratio(self, u: Array, levels: Array) -> Array:
+        """The log of each level's density over the standard normal's, ``(n, len(levels))``."""
+
+
+class Family(ABC):
+    """A family as the user names it, before it has met the inputs."""
+
+    @abstractmethod
+    def bind(self, inputs: "Inputs") -> BoundFamily:
+        """Apply it to the inputs, or raise `InputError` if it cannot be right for them."""

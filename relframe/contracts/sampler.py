@@ -1,0 +1,80 @@
+"""What a sampler implements, and what it returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from relframe.contracts.task import Task
+
+Array = NDArray[np.float64]
+Columns = Mapping[str, ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """A sampler's answer. Points are in standard normal space, one to a row."""
+
+    pf: float
+    interval: tuple[float, float]
+    """95 %. When failure was never seen, `pf` is 0 and the top is an honest bound."""
+    cov: float | None = None
+    """The estimated relative standard error of `pf`."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to distrust the answer, in plain words, each with what to do."""
+    notes: tuple[str, ...] = ()
+    """What the method chose, and why."""
+    failure_points: Array | None = None
+    """Evaluated points that failed, bit for bit as they were submitted."""
+    failure_weights: Array | None = None
+    """Their shares of `pf`, up to a factor; equal if not given."""
+    design_point: Array | None = None
+    """The likeliest failure; if not given, the failure point nearest the origin."""
+    curve: Columns | None = None
+    """First the level (``threshold`` or a family's label), then ``pf``; maybe ``low``, ``high``."""
+    tables: Mapping[str, Columns] = field(default_factory=dict)
+    """Diagnostics. In a column named ``input``, coordinate numbers are replaced by names."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further numbers and words, fit for JSON."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PosteriorEstimate:
+    """An updating method's answer: equally weighted points in standard normal space."""
+
+    points: Array
+    log_evidence: float
+    evidence_cov: float | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run has come. `pf` and `interval` are None until the sampler has reported."""
+
+    calls: int
+    budget: int
+    solver_runs: int
+    pf: float | None
+    interval: tuple[float, float] | None
+
+
+class Sampler(ABC):
+    """A method. Its options are the keywords of its constructor; it keeps no state between runs."""
+
+    needs: frozenset[str] = frozenset()
+    """Any of ``margin``, ``gradient`` and ``log_likelihood``. A problem without is refused."""
+    default_budget: int = 10_000
+    """The budget when the user gives none."""
+    default_family: str | None = None
+    """The registered family to use for a pass/fail problem that names none."""
+
+    @abstractmethod
+    def run(self, task: "Task") -> Estimate | PosteriorEstimate:
+        """Answer within ``task.remaining`` calls, with all randomness from ``task.rng``."""

@@ -1,0 +1,52 @@
+"""All that a sampler sees of a problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from relframe.contracts.probability import BoundFamily
+from relframe.contracts.sampler import Array
+
+Returns = Literal["margin", "failed", "log_likelihood"]
+
+
+class Task(ABC):
+    """A model in standard normal space, with a budget.
+
+    Points have shape ``(n, dimension)`` and values ``(n,)``. Failure is ``value <= 0``; a
+    pass/fail model gives -1 or +1. Values may be infinite but are never NaN. What a sampler asks
+    for must depend on `rng`, its options and earlier values alone, for resuming is replay.
+    """
+
+    dimension: int
+    rng: np.random.Generator
+    returns: Returns
+    family: BoundFamily | None
+    calls: int
+    """Points submitted so far."""
+    budget: int
+    gradient_calls: int
+    """What `gradient` costs for each point: 1, or ``dimension + 1`` by finite differences."""
+
+    @property
+    def remaining(self) -> int:
+        """Calls left. Asking for more is an error."""
+        return self.budget - self.calls
+
+    @abstractmethod
+    def submit(self, points: Array) -> Callable[[], Array]:
+        """Start on the points, and return a function that waits for their values."""
+
+    def evaluate(self, points: Array) -> Array:
+        """The values at the points, which run side by side on the workers."""
+        return self.submit(points)()
+
+    @abstractmethod
+    def gradient(self, points: Array) -> tuple[Array, Array]:
+        """Values, and their gradients in standard normal space (zero where not finite)."""
+
+    @abstractmethod
+    def report(self, pf: float, interval: tuple[float, float] | None = None) -> None:
+        """Tell the running estimate, for the progress bar and the result's trace."""

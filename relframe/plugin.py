@@ -1,0 +1,32 @@
+"""The names that a plugin needs."""
+
+from relframe.contracts.adapter import Adapter, Crash, Job, Outcome
+from relframe.contracts.executor import Executor, Runner
+from relframe.contracts.probability import BoundFamily, Distribution, Family
+from relframe.contracts.sampler import Array, Estimate, PosteriorEstimate, Progress, Sampler
+from relframe.contracts.task import Task
+from relframe.errors import suggest
+from relframe.hookspecs import Register, hookimpl
+from relframe.inputs import Inputs
+
+__all__ = [
+    "Adapter",
+    "Array",
+    "BoundFamily",
+    "Crash",
+    "Distribution",
+    "Estimate",
+    "Executor",
+    "Family",
+    "Inputs",
+    "Job",
+    "Outcome",
+    "PosteriorEstimate",
+    "Progress",
+    "Register",
+    "Runner",
+    "Sampler",
+    "Task",
+    "hookimpl",
+    "suggest",
+]

@@ -1,0 +1,95 @@
+"""What is asked: random inputs, a model, and what counts as failure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from relframe.contracts.adapter import Adapter
+from relframe.contracts.probability import Family
+from relframe.contracts.task import Returns
+from relframe.errors import InputError, suggest
+from relframe.inputs import Inputs
+from relframe.study.expressions import Condition
+
+_ANSWERS: tuple[Returns, ...] = ("margin", "failed", "log_likelihood")
+
+
+class Problem:
+    """A reliability problem.
+
+    Args:
+        inputs: For each name a distribution (`dist`, or a frozen SciPy one) or a constant.
+        model: A `Function`, or an `adapter`.
+        family: A way to make failure likelier, for models that only say stable or failed.
+        failure: When the structure has failed, in terms of outputs and inputs, such as
+            ``"sag > span / 250"``. Not needed if the model returns a margin or a verdict.
+    """
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Any],
+        model: Adapter,
+        *,
+        family: Family | None = None,
+        failure: str | None = None,
+    ) -> None:
+        if not isinstance(model, Adapter):
+            raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
+        if family is not None and not isinstance(family, Family):
+            raise InputError("family must be made by rf.family(...).")
+        self.inputs = Inputs(inputs)
+        self.model = model
+        self.family = family
+        self.failure = failure
+        self._bound_family = None if family is None else family.bind(self.inputs)
+        self._condition = None if failure is None else Condition(failure)
+        self._check_condition()
+        self.returns: Returns = self._kind_of_answer()
+
+    def _check_condition(self) -> None:
+        outputs = self.model.outputs
+        if self._condition is None or outputs is None:
+            return
+        for name in sorted(self._condition.names):
+            if name in outputs and name in self.inputs.names:
+                raise InputError(
+                    f"The failure condition names '{name}', which is both an input and an "
+                    "output. Rename one."
+                )
+            if name not in outputs and name not in self.inputs.names:
+                raise InputError(
+                    f"The failure condition names '{name}', which is neither an output nor an "
+                    f"input. {suggest(name, [*outputs, *self.inputs.names])}"
+                )
+        if not self._condition.names & set(outputs):
+            raise InputError(
+                f"The failure condition '{self.failure}' uses none of the model's outputs "
+                f"({', '.join(outputs)})."
+            )
+
+    def _kind_of_answer(self) -> Returns:
+        if self._condition is not None:
+            return "margin" if self._condition.gives_margin else "failed"
+        outputs = self.model.outputs or ()
+        # `failed` beside other outputs only covers collapse: what else counts must be said.
+        others = set(outputs) - {"failed", "borderline", "history", "steps", "ratio"}
+        for answer in _ANSWERS:
+            if answer in outputs and (answer != "failed" or not others):
+                return answer
+        raise InputError(
+            'Say what counts as failure, such as when = "sag > 0.02" or when = "failed" under '
+            "[failure] in a study, or failure=... in Python."
+        )
+
+    def _check_model(self) -> tuple[str, ...]:
+        """Have the adapter check what it can without a run. Returns warnings."""
+        used = self.model.check(self.inputs.typical())
+        if used is None:
+            return ()
+        if self._condition is not None:
+            used |= self._condition.names
+        return tuple(
+            f"The input '{name}' is used by neither the model nor the failure condition. "
+            "Check the templates, or remove it."
+            for name in self.inputs.names
+            if name not in used
+        )

@@ -1,0 +1,139 @@
+"""What comes back, and its form as ``result.json``."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relframe.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT_VERSION = 1
+RESULT_FILE = "result.json"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """A failure probability, with what is needed to judge it and to repeat it."""
+
+    pf: float
+    interval: tuple[float, float]
+    """95 %. When failure was never seen, `pf` is 0 and the top is a bound."""
+    cov: float | None
+    method: str
+    seed: int
+    budget: int
+    calls: int
+    solver: str
+    solver_runs: int
+    """Calls that ran the model this time."""
+    cache_hits: int
+    crashes: int
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    crash_share: float | None = None
+    """The share of `pf` that rests on crashed runs counted as failures."""
+    borderline_share: float | None = None
+    """The share of `pf` from runs that ended within a factor of 10 of the tolerance."""
+    design_point: Mapping[str, Any] | None = field(default=None, repr=False)
+    curve: "DataFrame | None" = field(default=None, repr=False)
+    sensitivities: "DataFrame | None" = field(default=None, repr=False)
+    failure_samples: "DataFrame | None" = field(default=None, repr=False)
+    """Equally weighted draws from the failures, so a row may repeat."""
+    tables: "Mapping[str, DataFrame]" = field(default_factory=dict, repr=False)
+    """``trace`` (the estimate against calls), ``runs``, ``inputs`` and the method's own."""
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    setup: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """Options, failure condition and versions."""
+
+    @property
+    def beta(self) -> float:
+        """The reliability index, ``-Phi^-1(pf)``."""
+        if 0 < self.pf < 1:
+            return -NormalDist().inv_cdf(self.pf)
+        return math.inf if self.pf <= 0 else -math.inf
+
+    def to_json(self) -> str:
+        """Strict JSON: an infinite `beta` is null."""
+        content = {"format_version": FORMAT_VERSION, "pf": self.pf, "beta": self.beta}
+        content |= {item.name: getattr(self, item.name) for item in fields(self)}
+        return json.dumps(encode(content), allow_nan=False)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Result":
+        """Read a ``result.json``, or the one in an output folder."""
+        content = read_versioned(path)
+        try:
+            values = {
+                item.name: decode(content[item.name])
+                for item in fields(cls)
+                if item.name in content
+            }
+            for name in ("interval", "warnings", "notes"):
+                values[name] = tuple(values[name])
+            return cls(**values)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is not a complete result: {error}") from error
+
+
+def read_versioned(path: str | Path) -> dict[str, Any]:
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    try:
+        content = json.loads(file.read_bytes())
+        newer = content["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{file} cannot be read as a result: {error}") from error
+    if newer:
+        raise InputError(f"{file} was written by a newer relframe. Upgrade to read it.")
+    return content
+
+
+def encode(value: Any) -> Any:
+    """Plain JSON values. A table is ``{"columns": ..., "index": ...}``."""
+    if isinstance(value, np.ndarray | np.generic):
+        return encode(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): encode(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [encode(item) for item in value]
+    if hasattr(value, "columns"):
+        table = value.reset_index() if value.index.name else value
+        columns = {str(name): [_cell(cell) for cell in table[name].tolist()] for name in table}
+        return {"columns": columns, "index": value.index.name}
+    return value if isinstance(value, str | int | None) else str(value)
+
+
+def _cell(value: Any) -> Any:
+    # In a table null is NaN, so infinities need another form to come back.
+    if isinstance(value, float) and math.isinf(value):
+        return {"infinite": 1 if value > 0 else -1}
+    return encode(value)
+
+
+def decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"infinite"}:
+        return value["infinite"] * math.inf
+    if value.keys() != {"columns", "index"}:
+        return {key: decode(item) for key, item in value.items()}
+    import pandas as pd
+
+    table = pd.DataFrame(
+        {
+            name: [math.nan if cell is None else decode(cell) for cell in cells]
+            for name, cells in value["columns"].items()
+        }
+    )
+    return table.set_index(value["index"]) if value["index"] else table
