@@ -25,14 +25,15 @@ def fingerprint_of(value: Any) -> str:
     return digest.hexdigest()
 
 
-def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
+def _parts(value: Any, seen: dict[int, tuple[int, Any]]) -> Iterator[str | bytes]:
     if isinstance(value, str | bytes | int | float | complex | PurePath | range | None):
         yield repr(value)
         return
     if id(value) in seen:
+        yield f"again {seen[id(value)][0]}"
         return
-    # Holding the object keeps its id from being used again by a temporary.
-    seen = {**seen, id(value): value}
+    if not isinstance(value, tuple | frozenset):  # Python shares equal constants as it likes.
+        seen[id(value)] = (len(seen), value)  # Held, so that no temporary can take its id.
     yield type(value).__qualname__
     if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
         yield f"{value.dtype}{value.shape}"

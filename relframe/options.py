@@ -74,6 +74,4 @@ def _validated(value: Any, annotation: Any, name: str, owner: str) -> Any:
         keys = [str(key) for key in first["loc"][1:] if "[" not in str(key)]
         keys = [key for key in keys if key not in ("int", "float", "str", "bool")]
         place = ".".join([name, *keys])
-        raise InputError(
-            f"{owner}: '{place}' is {first['input']!r:.80}. {first['msg']}."
-        ) from None
+        raise InputError(f"{owner}: '{place}' is {first['input']!r:.80}. {first['msg']}.") from None

@@ -92,7 +92,8 @@ class Registry:
         claims = [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
         if not claims:
             skipped = "".join(
-                f" The plugin '{plugin}' was skipped ({why})." for plugin, why in self.broken.items()
+                f" The plugin '{plugin}' was skipped ({why})."
+                for plugin, why in self.broken.items()
             )
             raise InputError(f"Unknown {kind} '{name}'. {suggest(name, self.names(kind))}{skipped}")
         if len(claims) > 1:

@@ -1,0 +1,1 @@
+"""Between sampler and adapter: budget, ordering, crash policy, the store and local workers."""

@@ -1,0 +1,80 @@
+"""From a model's named outputs to the one number that a sampler sees."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from relframe.contracts.adapter import Outcome
+from relframe.contracts.sampler import Array
+from relframe.errors import InputError, suggest
+from relframe.problem import Problem
+
+
+def needed_outputs(problem: Problem) -> frozenset[str]:
+    if problem._condition is None:
+        return frozenset([problem.returns])
+    return problem._condition.names - set(problem.inputs.names)
+
+
+def stacked(outcomes: Sequence[Outcome], names: frozenset[str]) -> dict[str, Array]:
+    """The named outputs with runs on the first axis; NaN where a crash or collapse left none."""
+    columns = {}
+    for name in names:
+        for outcome in outcomes:
+            excused = outcome.crash is not None or outcome.outputs.get("failed") is True
+            if name not in outcome.outputs and not excused:
+                raise _no_such_output(name, outcome.outputs)
+        given = [outcome.outputs.get(name) for outcome in outcomes]
+        shapes = {np.shape(value) for value in given if isinstance(value, list)} or {()}
+        if len(shapes) > 1:
+            raise InputError(f"The output '{name}' changes its length from run to run.")
+        missing = np.full(shapes.pop(), np.nan)
+        columns[name] = np.array([missing if value is None else value for value in given], float)
+    if "failed" not in columns:
+        columns["failed"] = np.array([o.outputs.get("failed") is True for o in outcomes], float)
+    return columns
+
+
+def answers(
+    problem: Problem, values: Mapping[str, Any], outputs: Mapping[str, Any], count: int
+) -> Array:
+    """Margins, verdicts as -1 and +1, or log-likelihoods; NaN where there is no answer."""
+    for name in needed_outputs(problem) - outputs.keys():
+        raise _no_such_output(name, outputs)
+    if problem._condition is not None:
+        known = dict(outputs)
+        for name in problem._condition.names & values.keys():
+            value, constant = values[name], name in problem.inputs.constants
+            known[name] = np.broadcast_to(value, (count, *np.shape(value))) if constant else value
+        found = np.array(problem._condition.margin(known, count), dtype=float)
+    elif problem.returns == "failed":
+        found = _verdicts(outputs["failed"])
+    else:
+        found = np.array(outputs[problem.returns], dtype=float)
+    if "failed" in outputs and problem.returns != "log_likelihood":
+        collapsed = np.isnan(found) & (outputs["failed"] == 1)
+        found[collapsed] = -np.inf if problem.returns == "margin" else -1.0
+    return found
+
+
+def answer_of(problem: Problem, inputs: Mapping[str, Any], outcome: Outcome) -> float:
+    values = {
+        name: value if name in problem.inputs.constants else np.asarray(value)[None]
+        for name, value in inputs.items()
+    }
+    return float(answers(problem, values, stacked([outcome], needed_outputs(problem)), 1)[0])
+
+
+def _verdicts(failed: Array) -> Array:
+    verdicts = 1.0 - 2.0 * failed
+    if failed.dtype.kind != "b" and (odd := np.abs(np.abs(verdicts) - 1) > 0).any():
+        raise InputError(
+            f"The model gave {failed[odd][0]:g} where true or false was expected. "
+            'If that is a margin, say returns = "margin".'
+        )
+    return verdicts
+
+
+def _no_such_output(name: str, outputs: Mapping[str, Any]) -> InputError:
+    return InputError(f"The model gave no output '{name}'. {suggest(name, outputs)}")

@@ -1,0 +1,38 @@
+"""How solver runs are carried out: the ``[run]`` keys."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from relframe.errors import InputError, suggest
+
+MOST_WORKERS = 4096
+_ON_CRASH = ("stop", "fail", "safe")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise InputError(f"'{name}' must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class RunPolicy:
+    workers: int = 1
+    on_crash: str = "stop"
+    retries: int = 1
+    retry_crashed: bool = False
+    keep: bool = False
+    executor: str = "local"
+    scheduler: Any = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "workers", whole_number("workers", self.workers, 1))
+        object.__setattr__(self, "retries", whole_number("retries", self.retries, 0))
+        if self.workers > MOST_WORKERS:
+            raise InputError(f"'workers' is {self.workers}; the limit is {MOST_WORKERS}.")
+        if self.on_crash not in _ON_CRASH:
+            raise InputError(
+                f"Unknown on_crash '{self.on_crash}'. {suggest(self.on_crash, _ON_CRASH)}"
+            )

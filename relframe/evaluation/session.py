@@ -1,0 +1,151 @@
+"""Everything that one run holds: the output folder, the store, the workers."""
+
+import os
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from relframe.contracts.adapter import Adapter
+from relframe.contracts.executor import Executor
+from relframe.contracts.probability import BoundFamily
+from relframe.contracts.sampler import Progress, Sampler
+from relframe.errors import InputError, RelframeError
+from relframe.evaluation.dispatch import JOBS_FOLDER, Dispatcher
+from relframe.evaluation.policy import RunPolicy, whole_number
+from relframe.evaluation.store import Store
+from relframe.evaluation.task import ModelTask
+from relframe.function import Function
+from relframe.problem import Problem
+from relframe.registry import family, registry
+
+DEFAULT_FOLDER = "relframe-results"
+
+
+def output_folder(problem: Problem, out: str | os.PathLike[str] | None) -> Path | None:
+    """An external solver's runs are too dear to lose, so they always get a folder."""
+    if out is None and not problem.model.external:
+        return None
+    return Path(DEFAULT_FOLDER if out is None else out).absolute()
+
+
+@contextmanager
+def open_task(
+    problem: Problem,
+    sampler: Sampler,
+    *,
+    budget: int | None,
+    seed: int | None,
+    folder: Path | None,
+    policy: RunPolicy,
+    progress: Callable[[Progress], object] | None,
+) -> Iterator[ModelTask]:
+    """Check what is left to check, lock the folder, and give the sampler's task.
+
+    Call ``finish`` on the task before reading its counts.
+    """
+    budget = whole_number("budget", sampler.default_budget if budget is None else budget, 1)
+    seed = None if seed is None else whole_number("seed", seed, 0)
+    model = _model_for(problem, sampler)
+    used_inputs = model.check(problem.inputs.typical())
+    executor = _executor_for(policy)
+    hook = registry().manager.hook
+    observers = [progress] if progress else []
+    if hook.relframe_progress.get_hookimpls():
+        observers.append(lambda state: hook.relframe_progress(progress=state))
+
+    with ExitStack() as held:
+        store = None
+        if folder is not None:
+            held.enter_context(_locked(folder))
+            store = Store(folder)
+            held.callback(store.close)
+        seed = _remembered_seed(store) if seed is None else seed
+        dispatcher = None
+        is_local = policy.executor == "local" and policy.scheduler is None
+        uses_store = store is not None and getattr(model, "cache", True)
+        uses_workers = policy.workers > 1 or not is_local
+        if isinstance(model, Function) and model.vectorized and not model.cache:
+            uses_workers = False
+        if uses_store or uses_workers:
+            dispatcher = Dispatcher(
+                model,
+                used_inputs,
+                executor,
+                policy,
+                store if uses_store else None,
+                folder or Path(),
+                lambda inputs, outcome: hook.relframe_evaluation_finished(
+                    inputs=inputs, outcome=outcome
+                ),
+            )
+            held.push(lambda _kind, error, _traceback: dispatcher.close(error))
+        yield ModelTask(
+            problem,
+            model,
+            family=_family_for(problem, sampler),
+            budget=budget,
+            seed=seed,
+            policy=policy,
+            dispatcher=dispatcher,
+            observers=observers,
+        )
+
+
+def _model_for(problem: Problem, sampler: Sampler) -> Adapter:
+    model = problem.model
+    if not isinstance(model, Function):
+        return model
+    # The user's gradient is that of the function's own margin, not of a failure condition.
+    wanted = "gradient" in sampler.needs and model.gradient is not None and not problem.failure
+    return model._prepared(frozenset(problem.inputs.constants), wanted)
+
+
+def _family_for(problem: Problem, sampler: Sampler) -> BoundFamily | None:
+    if problem.family is None and problem.returns == "failed" and sampler.default_family:
+        return family(sampler.default_family).bind(problem.inputs)
+    return problem._bound_family
+
+
+def _executor_for(policy: RunPolicy) -> Executor:
+    if policy.scheduler is None:
+        return registry().create("executor", policy.executor, {})
+    name = "dask" if policy.executor == "local" else policy.executor
+    return registry().create("executor", name, {"scheduler": policy.scheduler})
+
+
+def _remembered_seed(store: Store | None) -> int:
+    """A fresh seed, but the same one for every run on one store, so that they resume."""
+    seed = store.note("seed") if store else None
+    if seed is None:
+        seed = secrets.randbelow(2**31)
+        if store:
+            store.set_note("seed", seed)
+    return seed
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    import filelock
+
+    lock = filelock.FileLock(folder / "lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise RelframeError(
+            f"Another run is using the output folder {folder}. Wait for it, or choose another."
+        ) from None
+    except OSError as error:
+        raise InputError(f"The output folder {folder} cannot be used: {error}") from error
+    try:
+        yield
+    except OSError as error:
+        raise RelframeError(
+            f"The run had to stop: {error}. If the disk is full, make room and run the same "
+            "command again; the runs stored so far are kept."
+        ) from error
+    finally:
+        with suppress(OSError):
+            (folder / JOBS_FOLDER).rmdir()
+        lock.release()

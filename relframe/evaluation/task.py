@@ -1,0 +1,229 @@
+"""The task that a sampler is given: points go in, answers come out in the order asked."""
+
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.executor import Runner
+from relframe.contracts.probability import BoundFamily
+from relframe.contracts.sampler import Array, Progress
+from relframe.contracts.task import Task
+from relframe.errors import CrashError, RelframeError
+from relframe.evaluation.answers import answers, needed_outputs, stacked
+from relframe.evaluation.dispatch import Dispatcher, crash_error
+from relframe.evaluation.policy import RunPolicy
+from relframe.evaluation.record import Record
+from relframe.function import GRADIENT_PREFIX, Function
+from relframe.problem import Problem
+
+# In standard deviations. A solver that prints seven digits needs the longer step.
+_DIFFERENCE_STEP = {"external": 1e-3, "python": 1e-6}
+_NEVER = threading.Event()
+_Evaluated = tuple[Array, Mapping[str, Any]]
+
+
+class ModelTask(Task):
+    """Without a dispatcher, the model is a Python function that is called on the spot."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        model: Adapter,
+        *,
+        family: BoundFamily | None,
+        budget: int,
+        seed: int,
+        policy: RunPolicy,
+        dispatcher: Dispatcher | None,
+        observers: list[Callable[[Progress], object]],
+    ) -> None:
+        self.dimension = problem.inputs.dimension
+        self.rng = np.random.default_rng(seed)
+        self.returns = problem.returns
+        self.family = family
+        self.budget = budget
+        self.calls = 0
+        self._has_gradient = isinstance(model, Function) and model._gives_gradient
+        self.gradient_calls = 1 if self._has_gradient else self.dimension + 1
+        self.seed = seed
+        self.record = Record(self.dimension)
+        self.latest: tuple[float | None, tuple[float, float] | None] = (None, None)
+        self._problem = problem
+        self._model = model
+        self._policy = policy
+        self._dispatcher = dispatcher
+        self._observers = observers
+        self._needed = needed_outputs(problem)
+        self._answered = 0
+
+    @property
+    def solver_runs(self) -> int:
+        return self._dispatcher.solver_runs if self._dispatcher else self.calls
+
+    @property
+    def cache_hits(self) -> int:
+        return self._dispatcher.cache_hits if self._dispatcher else 0
+
+    def finish(self) -> None:
+        """Wait for the runs that the sampler asked for and did not wait for."""
+        if self._dispatcher:
+            self._dispatcher.close(None)
+
+    def submit(self, points: Array) -> Callable[[], Array]:
+        wait = self._start(points)
+        done: list[Array] = []
+
+        def values() -> Array:
+            if not done:
+                done.append(wait()[0])
+            return done[0]
+
+        return values
+
+    def gradient(self, points: Array) -> tuple[Array, Array]:
+        points = self._checked(points)
+        if self._has_gradient:
+            values, outputs = self._start(points)()
+            slopes = {
+                name.removeprefix(GRADIENT_PREFIX): np.asarray(slope, dtype=float)
+                for name, slope in outputs.items()
+                if name.startswith(GRADIENT_PREFIX)
+            }
+            gradients = self._problem.inputs.pull_back(points, slopes)
+        else:
+            step = _DIFFERENCE_STEP["external" if self._model.external else "python"]
+            offsets = step * np.eye(self.dimension + 1, self.dimension, k=-1)
+            stencil = (points[:, None] + offsets).reshape(-1, self.dimension)
+            around = self.evaluate(stencil).reshape(len(points), self.dimension + 1)
+            values = around[:, 0]
+            with np.errstate(invalid="ignore"):
+                gradients = (around[:, 1:] - values[:, None]) / step
+        return values, np.where(np.isfinite(gradients) & np.isfinite(values)[:, None], gradients, 0)
+
+    def report(self, pf: float, interval: tuple[float, float] | None = None) -> None:
+        self.latest = (pf, interval)
+        if self.record.trace.wanted(1):
+            self.record.trace.rows.append((self._answered, pf, *(interval or (np.nan, np.nan))))
+        self._notify(self._answered)
+
+    def _notify(self, calls: int) -> None:
+        for observer in self._observers:
+            observer(Progress(calls, self.budget, self.solver_runs, *self.latest))
+
+    def _checked(self, points: Array) -> Array:
+        points = np.asarray(points, dtype=float)
+        if points.ndim != 2 or points.shape[1] != self.dimension:
+            raise RelframeError(
+                f"The sampler asked for points of shape {points.shape}, not (n, {self.dimension})."
+            )
+        return points
+
+    def _start(self, points: Array) -> Callable[[], _Evaluated]:
+        points = self._checked(points)
+        count = len(points)
+        if count > self.remaining:
+            raise RelframeError(
+                f"The sampler asked for {count} calls with {self.remaining} left of the budget "
+                f"of {self.budget}."
+            )
+        if count == 0:
+            return lambda: (np.empty(0), {})
+        if not np.isfinite(points).all():
+            raise RelframeError("The sampler asked for a point that is not finite.")
+        self.calls += count
+        values = self._problem.inputs.to_physical(points)
+        model, dispatcher = self._model, self._dispatcher
+        if dispatcher is None and isinstance(model, Function) and model.vectorized:
+            evaluated = self._call_vectorized(model, points, values)
+            return lambda: evaluated
+        points = points.copy()  # The sampler may use its array again before it waits.
+        submit = dispatcher.submit if dispatcher else self._call_one
+        pending = [submit(self._row(values, index)) for index in range(count)]
+        return lambda: self._collect(points, values, pending)
+
+    def _row(self, values: Mapping[str, Any], index: int) -> dict[str, Any]:
+        row = dict(values)
+        for name in self._problem.inputs.random:
+            value = values[name][index]
+            row[name] = value.copy() if value.ndim else float(value)
+        return row
+
+    def _call_vectorized(
+        self, model: Function, points: Array, values: Mapping[str, Any]
+    ) -> _Evaluated:
+        try:
+            outputs = model._outputs(values, (len(points),))
+        except RelframeError:
+            raise
+        except Exception as error:
+            where = "".join(traceback.format_tb(error.__traceback__)[-1:])
+            raise CrashError(
+                f"{model.solver} raised {type(error).__name__}: {error}\n{where}"
+                "A vectorised model marks a single crashed sample by NaN."
+            ) from error
+        return self._finish(points, values, outputs), outputs
+
+    def _call_one(self, inputs: Mapping[str, Any]) -> Outcome:
+        for _ in range(self._policy.retries + 1):
+            outcome = Runner(self._model)(inputs, Path(), _NEVER)
+            if outcome.crash is None:
+                return outcome
+        if self._policy.on_crash == "stop":
+            raise crash_error(outcome, inputs)
+        return outcome
+
+    def _collect(
+        self, points: Array, values: Mapping[str, Any], pending: "list[Outcome | Future[Outcome]]"
+    ) -> _Evaluated:
+        outcomes = []
+        for run in pending:
+            outcomes.append(run if isinstance(run, Outcome) else _awaited(run))
+            if run is not outcomes[-1]:
+                self._notify(self._answered + len(outcomes))
+        names = self._needed
+        if self._has_gradient:
+            names |= {n for o in outcomes for n in o.outputs if n.startswith(GRADIENT_PREFIX)}
+        outputs = stacked(outcomes, names)
+        found = self._finish(points, values, outputs)
+        for point, outcome, answer in zip(points, outcomes, found, strict=True):
+            self.record.add_outcome(point, outcome, bool(answer <= 0), self._needed)
+        return found, outputs
+
+    def _finish(
+        self, points: Array, values: Mapping[str, Any], outputs: Mapping[str, Any]
+    ) -> Array:
+        found = answers(self._problem, values, outputs, len(points))
+        crashed = np.isnan(found)
+        if crashed.any():
+            if self._policy.on_crash == "stop":
+                reason = f"'{self._problem.failure or self.returns}' is NaN"
+                raise crash_error(
+                    Outcome({}, crash=reason), self._row(values, int(crashed.argmax()))
+                )
+            self.record.crashes += int(crashed.sum())
+            self.record.crashed_points.update(point.tobytes() for point in points[crashed])
+            found[crashed] = self._value_of_a_crash()
+        self.record.add_answers(points, found)
+        self._answered += len(points)
+        self._notify(self._answered)
+        return found
+
+    def _value_of_a_crash(self) -> float:
+        if self.returns == "log_likelihood":
+            return -np.inf  # Either way, a crashed run cannot explain the data.
+        size = np.inf if self.returns == "margin" else 1.0
+        return -size if self._policy.on_crash == "fail" else size
+
+
+def _awaited(future: "Future[Outcome]") -> Outcome:
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=0.5)  # Windows delivers Ctrl-C only between waits.
+    return future.result()
