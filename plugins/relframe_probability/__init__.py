@@ -1,0 +1,28 @@
+"""The built-in distributions and families."""
+
+from relframe.plugin import Register, hookimpl
+
+_DISTRIBUTIONS = {
+    "normal": "normal:normal",
+    "lognormal": "normal:lognormal",
+    "uniform": "bounded:uniform",
+    "triangular": "bounded:triangular",
+    "gumbel": "extreme:gumbel",
+    "weibull": "extreme:weibull",
+    "exponential": "extreme:exponential",
+    "gamma": "gamma_beta:gamma",
+    "beta": "gamma_beta:beta",
+    "scipy": "from_scipy:from_scipy",
+}
+
+
+@hookimpl
+def relframe_register_distributions(register: Register) -> None:
+    for name, factory in _DISTRIBUTIONS.items():
+        register(name, f"relframe_probability.{factory}")
+
+
+@hookimpl
+def relframe_register_families(register: Register) -> None:
+    register("strength_reduction", "relframe_probability.strength_reduction:StrengthReduction")
+    register("widening", "relframe_probability.widening:Widening")

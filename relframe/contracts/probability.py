@@ -1,7 +1,10 @@
 """What a distribution and a family implement."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from relframe.contracts.sampler import Array
 
@@ -13,11 +16,14 @@ class Distribution(ABC):
     """A continuous input. Arrays have shape ``(n,)``, or ``(n, size)`` for a vector."""
 
     size: int | None = None
-    support: tuple[float, float] = (-float("inf"), float("inf"))
+    support: tuple[float, float] = (-math.inf, math.inf)
 
     @abstractmethod
     def from_normal(self, u: Array) -> Array:
-        """Physical values for independent standard normal ones, accurate in both tails."""
+        """Physical values for independent standard normal ones, accurate in both tails.
+
+        A sample's value must not depend on the other samples, not even in the last bit.
+        """
 
     @abstractmethod
     def to_normal(self, x: Array) -> Array:
@@ -26,6 +32,26 @@ class Distribution(ABC):
     @abstractmethod
     def log_density(self, x: Array) -> Array:
         """The log of the density, with shape ``(n,)`` for a vector too."""
+
+    def describe(self) -> tuple[str, float, float]:
+        """Its name, mean and standard deviation, for the table of inputs. NaN if unknown."""
+        return type(self).__name__, math.nan, math.nan
+
+    def varied(self, mean_factor: float, cov_factor: float) -> "Distribution | None":
+        """Its like, with the mean and the CoV multiplied. Without it, sensitivities are NaN."""
+        return None
+
+    def pull_back(self, u: Array, gradient: Array) -> Array:
+        """Turn a gradient with respect to ``from_normal(u)`` into one with respect to `u`."""
+        if self.size is None:
+            log_normal_density = -0.5 * (u * u + math.log(2 * math.pi))
+            return gradient * np.exp(log_normal_density - self.log_density(self.from_normal(u)))
+        step = 1e-5
+        changes = (
+            self.from_normal(u + nudge) - self.from_normal(u - nudge)
+            for nudge in step * np.eye(self.size)
+        )
+        return np.stack([(gradient * change).sum(axis=1) for change in changes], 1) / (2 * step)
 
 
 class BoundFamily(ABC):

@@ -1,0 +1,198 @@
+"""The family that divides the strengths by a safety factor ``s = exp(level)``.
+
+Lidmar, Edelbro, Vatcher and Spross, Probabilistic Engineering Mechanics 74 (2023) 103501,
+section 5.4, which treats independent lognormal strengths. Here they may have any distribution.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from relframe import InputError
+from relframe.plugin import Array, BoundFamily, Distribution, Family, Inputs, suggest
+from relframe_probability.normal import Lognormal
+
+_RIGHT_ANGLE = 90.0
+
+
+class StrengthReduction(Family):
+    """Divide strengths by a safety factor.
+
+    Args:
+        inputs: The inputs to divide, such as a cohesion or the tangent of a friction angle.
+        angles: Friction angles in degrees, whose tangent is divided.
+    """
+
+    def __init__(self, *, inputs: Sequence[str] = (), angles: Sequence[str] = ()) -> None:
+        self.inputs, self.angles = tuple(inputs), tuple(angles)
+        names = self.inputs + self.angles
+        if not names:
+            raise InputError(
+                'Strength reduction needs the strengths, such as inputs = ["c", "tan_phi"], or '
+                'inputs = ["c"] with angles = ["phi"] for a friction angle in degrees.'
+            )
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"Strength reduction names '{name}' twice. Keep one.")
+
+    def bind(self, inputs: Inputs) -> BoundFamily:
+        for name in self.inputs + self.angles:
+            _check_strength(name, inputs)
+        for name in self.angles:
+            _check_angle(name, inputs.distributions[name])
+        drift = np.zeros(inputs.dimension)
+        others = []
+        for name in self.inputs:
+            strength = inputs.distributions[name]
+            block, columns = inputs.block([name])
+            is_alone = len(block.distributions) == 1
+            if is_alone and type(strength) is Lognormal and strength.shift == 0:
+                drift[columns] = -1 / strength.log_std
+            else:
+                others.append(name)
+        if not others and not self.angles:
+            return _Shifted(drift)
+        return _Transported(_Shifted(drift), inputs, others, self.angles)
+
+
+class _Shifted(BoundFamily):
+    """Dividing an independent lognormal moves its coordinate by ``level * drift``."""
+
+    label = "safety_factor"
+
+    def __init__(self, drift: Array) -> None:
+        self.drift = drift
+        self.half_square = 0.5 * float(drift @ drift)
+
+    def to_level(self, z: Array, level: float | Array) -> Array:
+        return z + np.asarray(level)[..., None] * self.drift
+
+    def from_level(self, u: Array, level: float | Array) -> Array:
+        return u - np.asarray(level)[..., None] * self.drift
+
+    def log_ratio(self, u: Array, levels: Array) -> Array:
+        levels = np.asarray(levels)
+        along = (u * self.drift).sum(axis=1, keepdims=True)
+        return (along - self.half_square * levels) * levels
+
+
+class _Transported(BoundFamily):
+    """Any other strengths go to physical units, are divided there, and come back."""
+
+    label = _Shifted.label
+
+    def __init__(
+        self, lognormals: _Shifted, inputs: Inputs, divided: Sequence[str], angles: Sequence[str]
+    ) -> None:
+        self.lognormals = lognormals
+        self.block, self.columns = inputs.block([*divided, *angles])
+        self.reductions = dict.fromkeys(divided, _divide) | dict.fromkeys(angles, _divide_tangent)
+        self.capped = [
+            name
+            for name in self.reductions
+            for end in inputs.distributions[name].support
+            if 0 < abs(end) < (_RIGHT_ANGLE if name in angles else np.inf)
+        ]
+
+    def to_level(self, z: Array, level: float | Array) -> Array:
+        self._check_levels(level)
+        u = self.lognormals.to_level(z, level)
+        u[:, self.columns] = self._carry(z[:, self.columns], np.asarray(level))
+        return u
+
+    def from_level(self, u: Array, level: float | Array) -> Array:
+        z = self.lognormals.from_level(u, level)
+        z[:, self.columns] = self._carry(u[:, self.columns], -np.asarray(level))
+        return z
+
+    def log_ratio(self, u: Array, levels: Array) -> Array:
+        self._check_levels(levels)
+        # A level's density at x is the inputs' own at the value that is reduced to x, times the
+        # stretch of that map. The first column, level 0, is the denominator.
+        undone = -np.concatenate([[0.0], levels])
+        values = self.block.to_physical(u[:, self.columns])
+        values = {name: np.repeat(x, len(undone), axis=0) for name, x in values.items()}
+        log_stretch = self._reduce(values, np.tile(undone, len(u)))
+        log_density = (self.block.log_density(values) + log_stretch).reshape(len(u), len(undone))
+        with np.errstate(invalid="ignore"):
+            ratio = log_density[:, 1:] - log_density[:, :1]
+        # A value that has rounded to the end of its support has no density to compare.
+        ratio = np.where(np.isnan(ratio), np.where(undone[1:] == 0, 0.0, -np.inf), ratio)
+        return ratio + self.lognormals.log_ratio(u, levels)
+
+    def _carry(self, points: Array, level: Array) -> Array:
+        values = self.block.to_physical(points)
+        self._reduce(values, level)
+        # Level 0 must return the very same points, or the store would not know them.
+        return np.where(level[..., None] == 0, points, self.block.to_normal(values))
+
+    def _reduce(self, values: dict[str, Array], level: Array) -> Array:
+        """Replace the strengths among the values. Returns the log of the Jacobian determinant."""
+        log_stretch = np.zeros(())
+        for name, reduction in self.reductions.items():
+            is_vector = values[name].ndim == 2
+            values[name], log_slope = reduction(
+                values[name], level[..., None] if is_vector else level
+            )
+            log_stretch = log_stretch + (log_slope.sum(axis=1) if is_vector else log_slope)
+        return log_stretch
+
+    def _check_levels(self, levels: float | Array) -> None:
+        if self.capped and np.any(np.less(levels, 0)):
+            raise InputError(
+                f"A safety factor below 1 would carry '{self.capped[0]}' past its bound. "
+                "Use safety factors of 1 or more, or remove the bound."
+            )
+
+
+def _divide(x: Array, level: Array) -> tuple[Array, Array]:
+    """The reduced values, and the log of their derivative."""
+    return x * np.exp(-level), np.zeros(x.shape) - level
+
+
+def _divide_tangent(degrees: Array, level: Array) -> tuple[Array, Array]:
+    """As `_divide`. A right angle stays, and so does the far tail that lies beyond it."""
+    radians = np.radians(degrees)
+    rise, run = np.sin(radians) * np.exp(-level), np.cos(radians)
+    is_acute = np.abs(degrees) < _RIGHT_ANGLE
+    return (
+        np.where(is_acute, np.degrees(np.arctan2(rise, run)), degrees),
+        np.where(is_acute, -level - np.log(rise * rise + run * run), 0.0),
+    )
+
+
+def _check_strength(name: str, inputs: Inputs) -> None:
+    if name in inputs.constants:
+        raise InputError(
+            f"Strength reduction names '{name}', which is a constant. "
+            "Give it a distribution, or leave it out of the family."
+        )
+    if name not in inputs.distributions:
+        raise InputError(
+            f"Strength reduction names '{name}', which is no input. "
+            f"{suggest(name, inputs.distributions)}"
+        )
+    low, high = inputs.distributions[name].support
+    if low > 0 or high < 0:
+        limit = f"below {low:g}" if low > 0 else f"above {high:g}"
+        raise InputError(
+            f"Strength reduction cannot divide '{name}': it is never {limit}, and the reduced "
+            "values would be. Give it a distribution that reaches zero (such as a lognormal "
+            "without shift or bounds), leave it out of the family, or use the family 'widening'."
+        )
+
+
+def _check_angle(name: str, angle: Distribution) -> None:
+    u = np.array([-2.33, 2.33])  # 1 % lies beyond each.
+    reach = np.abs(angle.from_normal(u if angle.size is None else np.outer(u, np.ones(angle.size))))
+    if reach.max() >= _RIGHT_ANGLE:
+        raise InputError(
+            f"Strength reduction takes '{name}' for a friction angle, but it is often beyond 90 "
+            "degrees. Give it an 'upper' bound, or list it under 'inputs' if it is no angle."
+        )
+    if reach.max() < np.pi:
+        raise InputError(
+            f"Strength reduction takes '{name}' for a friction angle in degrees, but it is seldom "
+            f"above {reach.max():.2g}. Give it in degrees, or list it under 'inputs' if it is "
+            "the tangent."
+        )
