@@ -1,0 +1,132 @@
+"""The built-in FISH functions: mathematics, output, and access to the model."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import layout as at
+from .errors import CommandError
+from .fish_expressions import as_text
+from .grid import Array
+from .model import PROPERTIES, STRESSES
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
+
+_MATH = ("sqrt", "exp", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "floor")
+_PURE: dict[str, Callable[..., Any]] = {
+    **{f"math.{name}": getattr(math, name) for name in _MATH},
+    "math.abs": abs,
+    "math.ceiling": math.ceil,
+    "math.degrad": lambda: math.pi / 180,
+    "math.ln": math.log,
+    "math.log": math.log10,
+    "math.max": max,
+    "math.min": min,
+    "math.pi": lambda: math.pi,
+    "math.round": lambda x: int(x + math.copysign(0.5, x)),
+    "math.sgn": lambda x: -1 if x < 0 else 1,
+    "float": float,
+    "int": int,
+    "string": as_text,
+    "vector": lambda x, y, z: (float(x), float(y), float(z)),
+}
+
+
+class Pointer:
+    def __init__(self, kind: str, index: int) -> None:
+        self.kind, self.index = kind, index
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pointer) and vars(self) == vars(other)
+
+    def __repr__(self) -> str:
+        return f"{self.kind} pointer"
+
+
+def _index(kind: str, pointer: Any) -> int:
+    if not isinstance(pointer, Pointer) or pointer.kind != kind:
+        raise TypeError(f"it needs a {kind} pointer")
+    return pointer.index
+
+
+def _lookups(
+    kind: str, places: Callable[[], Array], ids: Callable[[], Array], usable: Callable[[], Array]
+) -> dict[str, Callable[..., Any]]:
+    """The functions that zones and gridpoints have in common."""
+
+    def near(*place: Any) -> Pointer:
+        x, _, z = place[0] if len(place) == 1 else place
+        distances = np.hypot(*(places() - [x, z]).T)
+        return Pointer(kind, int(np.where(usable(), distances, np.inf).argmin()))
+
+    def find(number: int) -> Pointer | None:
+        return next((Pointer(kind, int(i)) for i in np.flatnonzero(ids() == number)), None)
+
+    return {
+        f"{kind}.near": near,
+        f"{kind}.find": find,
+        f"{kind}.list": lambda: [Pointer(kind, index) for index in range(len(ids()))],
+        f"{kind}.id": lambda pointer: int(ids()[_index(kind, pointer)]),
+        f"{kind}.pos.x": lambda pointer: float(places()[_index(kind, pointer), 0]),
+        f"{kind}.pos.z": lambda pointer: float(places()[_index(kind, pointer), 1]),
+    }
+
+
+def intrinsics(run: "Simulation", write: Callable[[str], None]) -> dict[str, Callable[..., Any]]:
+    def out(text: Any) -> int:
+        write(as_text(text) + "\n")
+        return 0
+
+    def motion(quantity: str, axis: int, pointer: Any) -> float:
+        return float(getattr(run.model, quantity)[2 * _index("gp", pointer) + axis])
+
+    def stress(component: str, pointer: Any) -> float:
+        return float(run.model.stress(component)[_index("zone", pointer)])
+
+    def known(name: str) -> str:
+        if str(name).lower() not in PROPERTIES:
+            raise CommandError(f"No zone property {name}. Properties: {', '.join(PROPERTIES)}.")
+        return name.lower()
+
+    def get_property(pointer: Any, name: str) -> float:
+        return float(run.model.properties[known(name)][_index("zone", pointer)])
+
+    def set_property(pointer: Any, name: str, value: float) -> None:
+        zone = np.arange(len(run.model.material)) == _index("zone", pointer)
+        run.edit().set_property(known(name), value, zone)
+
+    return {
+        **_PURE,
+        "io.out": out,
+        **dict.fromkeys(
+            ("global.step", "global.cycle", "mech.step", "mech.cycle"), lambda: run.step
+        ),
+        "zone.mech.ratio": lambda: run.ratios[at.AVERAGE],
+        "zone.mech.ratio.avg": lambda: run.ratios[at.AVERAGE],
+        "zone.mech.ratio.local": lambda: run.ratios[at.LOCAL],
+        "zone.mech.ratio.max": lambda: run.ratios[at.MAXIMUM],
+        "zone.unbal": lambda: run.ratios[at.UNBALANCED] * run.model.grid.thickness / 2,
+        **_lookups(
+            "zone",
+            lambda: run.model.grid.centroids,
+            lambda: run.model.grid.zone_ids,
+            lambda: run.model.solid,
+        ),
+        **_lookups(
+            "gp",
+            lambda: run.model.grid.points,
+            lambda: run.model.grid.point_ids,
+            lambda: np.array(True),
+        ),
+        "gp.disp.x": partial(motion, "displacement", 0),
+        "gp.disp.z": partial(motion, "displacement", 1),
+        "gp.vel.x": partial(motion, "velocity", 0),
+        "gp.vel.z": partial(motion, "velocity", 1),
+        **{f"zone.stress.{component}": partial(stress, component) for component in STRESSES},
+        "zone.prop": get_property,
+        "zone.prop=": set_property,
+    }
