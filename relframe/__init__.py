@@ -7,6 +7,7 @@ from relframe.hookspecs import hookimpl
 from relframe.problem import Problem
 from relframe.registry import adapter, dist, family, register_plugin
 from relframe.result import Result
+from relframe.study.study import load_study
 
 __all__ = [
     "CrashError",
@@ -20,5 +21,6 @@ __all__ = [
     "estimate",
     "family",
     "hookimpl",
+    "load_study",
     "register_plugin",
 ]

@@ -1,0 +1,23 @@
+"""The command line. Each command has a module, which imports nothing heavy until it is called."""
+
+import typer
+
+from relframe.cli.check import check
+from relframe.cli.plugins import plugins
+from relframe.cli.run import run
+from relframe.cli.terminal import guarded
+
+app = typer.Typer(
+    help="Rare failure probabilities of models run by external simulators.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (run, check, plugins):
+    app.command()(guarded(command))
+
+
+def main() -> None:
+    app(prog_name="relframe")

@@ -3,7 +3,7 @@
 Everything is done in floating point, step by step, so the time is bounded by the text's length.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -22,14 +22,12 @@ _BARELY_SAFE = float(np.finfo(float).tiny)
 
 
 class _Formula:
-    def __init__(self, text: str, *, as_condition: bool) -> None:
+    def __init__(self, text: str, variables: Iterable[str], *, as_condition: bool) -> None:
         self.text = text
         self._steps = parse(text, as_condition=as_condition)
         mentioned = frozenset(name for operation, name in self._steps if operation == "name")
-        self.names = mentioned.difference(CONSTANTS)
-        """The names that need a value."""
-        self.constants = mentioned - self.names
-        """The names that have a value already, such as ``pi``. One in `values` goes first."""
+        self.names = mentioned - set(CONSTANTS).difference(variables)
+        """The names that need a value: ``pi`` only if it is one of the `variables`."""
 
     def _run(self, values: Mapping[str, Any], count: int) -> Array:
         stack: list[Array] = []
@@ -134,8 +132,8 @@ class _Formula:
 class Expression(_Formula):
     """A number computed from named values, such as ``span / 250``."""
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text, as_condition=False)
+    def __init__(self, text: str, variables: Iterable[str] = ()) -> None:
+        super().__init__(text, variables, as_condition=False)
 
     def evaluate(self, values: Mapping[str, Any], count: int) -> Array:
         """One number for each of `count` samples, which lie on each value's first axis."""
@@ -145,8 +143,8 @@ class Expression(_Formula):
 class Condition(_Formula):
     """When the structure has failed, such as ``collapsed or sag > span / 250``."""
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text, as_condition=True)
+    def __init__(self, text: str, variables: Iterable[str] = ()) -> None:
+        super().__init__(text, variables, as_condition=True)
         self.gives_margin = not any(
             operation == "flag" or (operation == "compare" and argument in ("==", "!="))
             for operation, argument in self._steps

@@ -1,0 +1,139 @@
+"""``relframe check``."""
+
+import math
+import secrets
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from relframe.cli.terminal import console, say
+from relframe.contracts.adapter import Outcome
+from relframe.contracts.executor import Runner
+from relframe.errors import CrashError, InputError
+from relframe.evaluation.answers import answer_of
+from relframe.function import Function
+from relframe.problem import Problem
+from relframe.study.study import Study, load_study, located
+
+
+def check(
+    study: Annotated[Path, typer.Argument(help="The study file.", metavar="STUDY")],
+    keep: Annotated[bool, typer.Option("--keep", help="Keep the trial's job folder.")] = False,
+) -> None:
+    """Validate a study, echo its inputs, and make one trial run."""
+    loaded = load_study(study)
+    problem = loaded.problem
+    if loaded.title:
+        console().print(loaded.title, style="bold")
+    _print_inputs(problem)
+    method = loaded._arguments({})["method"]
+    for warning in problem._check_model():
+        say("Warning", warning, "bold yellow")
+    say("\nMethod", method, "bold")
+    say("Solver", problem.model.solver, "bold")
+
+    console().print("\nTrial run at the medians", style="bold")
+    inputs = problem.inputs.typical()
+    outcome = _trial(loaded, inputs, keep)
+    if outcome.crash is not None:
+        raise _crash_error(outcome)
+    console().print(f"\nOutputs, after {outcome.seconds:.2g} s", style="bold")
+    for name, value in outcome.outputs.items():
+        console().print(f"  {name} = {_shown(value)}")
+    if outcome.folder:
+        console().print(f"The job folder is kept: {outcome.folder}")
+    with located(study, "[failure] when" if problem.failure else "[model]"):
+        _print_verdict(problem, answer_of(problem, inputs, outcome))
+    console().print("The study is ready to run.")
+
+
+def _print_inputs(problem: Problem) -> None:
+    summary = problem.inputs.summary()
+    rows = [["input", *summary.columns]]
+    for name, kind, *numbers in summary.itertuples():
+        cells = [
+            "-" if number is None or math.isnan(number) else f"{number:.5g}" for number in numbers
+        ]
+        rows.append([name, kind, *cells])
+    # Laid out by hand, since a Rich table would cut digits to fit a narrow window.
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    screen = console()
+    for row in rows:
+        cells = [
+            cell.ljust(width) if column < 2 else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        screen.print("  ".join(cells), style="bold" if row is rows[0] else None)
+
+
+def _trial(study: Study, inputs: Mapping[str, Any], keep: bool) -> Outcome:
+    import cloudpickle
+
+    from relframe.cli.trial import trial_run
+
+    model = study.problem.model
+    if isinstance(model, Function):
+        model = model._prepared(frozenset(study.problem.inputs.constants), False)
+    try:
+        runner = cloudpickle.dumps(Runner(model, keep))
+    except Exception as error:
+        raise InputError(
+            f"{study.path}, [model]: the model cannot be sent to another process ({error}), "
+            "so it can only be run with workers = 1, and has no trial run."
+        ) from error
+    folder = study.out / f"trial-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    out_existed = study.out.exists()
+    try:
+        return trial_run(runner, inputs, folder)
+    finally:
+        if not out_existed:
+            with suppress(OSError):
+                study.out.rmdir()
+
+
+def _crash_error(outcome: Outcome) -> CrashError:
+    lines = [f"The trial run crashed: {outcome.crash}"]
+    if outcome.log.strip():
+        lines.append("The end of its log:")
+        lines += [f"    {line[-200:]}" for line in outcome.log.strip().splitlines()[-15:]]
+    if outcome.folder:
+        lines.append(f"Its job folder is kept: {outcome.folder}")
+    return CrashError("\n".join(lines))
+
+
+def _print_verdict(problem: Problem, answer: float) -> None:
+    if math.isnan(answer):
+        raise CrashError(
+            f"'{problem.failure or problem.returns}' is undefined (NaN) for these outputs. "
+            "Look for 0/0, or the root or logarithm of a negative number."
+        )
+    if problem.returns == "log_likelihood":
+        say("Log-likelihood", f"{answer:.6g}", "bold")
+        return
+    verdict = "failed" if answer <= 0 else "stable"
+    detail = f"margin {answer:.6g}" if problem.returns == "margin" else "pass/fail, no margin"
+    say("Verdict", f"{verdict} ({detail})", "bold")
+    if answer <= 0:
+        say(
+            "Warning",
+            "The structure fails at the medians, so failure is not rare. Check the units, and "
+            "that the failure condition describes failure, not safety.",
+            "bold yellow",
+        )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    array = np.asarray(value, dtype=float)
+    if array.ndim == 0:
+        return f"{array:.8g}"
+    if array.ndim > 1:
+        return f"{len(array)} rows, the last {_shown(array[-1])}" if len(array) else "no rows"
+    first = ", ".join(f"{number:.6g}" for number in array[:6])
+    return f"[{first}]" if len(array) <= 6 else f"[{first}, ...] ({len(array)} values)"

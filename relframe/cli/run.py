@@ -1,0 +1,72 @@
+"""``relframe run``."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relframe.cli.summary import print_summary
+from relframe.cli.terminal import console, stdout_reserved
+from relframe.result import Result
+from relframe.study.study import Study, load_study
+
+
+def run(
+    study: Annotated[Path, typer.Argument(help="The study file.", metavar="STUDY")],
+    method: Annotated[
+        str | None, typer.Option(help="The method; 'relframe plugins' lists them.", metavar="NAME")
+    ] = None,
+    budget: Annotated[
+        float | None, typer.Option(help="The most model evaluations to use.", metavar="N")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The same seed gives the same numbers.", metavar="N")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Solver runs at a time.", metavar="N")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The output folder. Default: STUDY-results beside it.", metavar="DIR"),
+    ] = None,
+    on_crash: Annotated[
+        str | None,
+        typer.Option(help="Stop at a crashed run, or how to count it.", metavar="stop|fail|safe"),
+    ] = None,
+    retry_crashed: Annotated[
+        bool, typer.Option("--retry-crashed", help="Run stored crashes again.")
+    ] = False,
+    keep: Annotated[bool, typer.Option("--keep", help="Keep good runs' job folders too.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print only the result, as JSON.")
+    ] = False,
+) -> None:
+    """Run a study, or resume it. Options go before the study file's keys."""
+    flags = {
+        "method": method,
+        "budget": int(budget) if budget is not None and budget.is_integer() else budget,
+        "seed": seed,
+        "workers": workers,
+        "out": out,
+        "on_crash": on_crash,
+        "retry_crashed": retry_crashed or None,
+        "keep": keep or None,
+    }
+    with stdout_reserved() if as_json else nullcontext():
+        loaded = load_study(study)
+        result = _run(loaded, {key: value for key, value in flags.items() if value is not None})
+    if as_json:
+        print(result.to_json(), flush=True)
+    else:
+        print_summary(result, loaded.title)
+        console().print(f"Results are in {out or loaded.out}")
+
+
+def _run(study: Study, overrides: dict[str, Any]) -> Result:
+    from relframe.cli.progress import ProgressDisplay
+
+    try:
+        with ProgressDisplay(console(stderr=True)) as display:
+            return study.run(progress=display, **overrides)
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("The same command resumes from the stored runs.")
+        raise

@@ -1,0 +1,100 @@
+"""What the commands share: consoles, warnings, exit codes and signals."""
+
+import atexit
+import functools
+import io
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, Any, ParamSpec
+
+import typer
+
+from relframe.errors import InputError, RelframeError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+COULD_NOT_FINISH, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_P = ParamSpec("_P")
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A console that prints text as it is: ``[inputs]`` is no markup, and no path is broken."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def say(label: str, message: object, style: str, *, stderr: bool = False) -> None:
+    from rich.text import Text
+
+    console(stderr=stderr).print(Text.assemble((f"{label}: ", style), str(message)))
+
+
+def guarded(command: Callable[_P, None]) -> Callable[_P, None]:
+    """Turn the errors that are not bugs into a message and an exit code."""
+
+    @functools.wraps(command)
+    def guarded_command(*arguments: _P.args, **options: _P.kwargs) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # A legacy code page lacks most letters.
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            with _terminate_as_interrupt(), warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                command(*arguments, **options)
+        except KeyboardInterrupt as interrupt:
+            advice = getattr(interrupt, "__notes__", ["stopped before the end."])
+            say("Interrupted", " ".join(advice), "bold yellow", stderr=True)
+            raise typer.Exit(INTERRUPTED) from None
+        except (RelframeError, OSError) as error:
+            say("Error", error, "bold red", stderr=True)
+            code = BAD_INPUT if isinstance(error, InputError) else COULD_NOT_FINISH
+            raise typer.Exit(code) from None
+
+    return guarded_command
+
+
+def _show_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any
+) -> None:
+    # A numerical warning from a model is of no use without its place.
+    place = "" if category is UserWarning else f" ({filename}, line {lineno})"
+    say("Warning", f"{message}{place}", "bold yellow", stderr=True)
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """A queue's time limit (SIGTERM) or Ctrl-Break gets the same orderly stop as Ctrl-C."""
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGTERM", "SIGBREAK"):
+            if number := getattr(signal, name, None):
+                previous[number] = signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send to standard error whatever Python code, compiled code or a child process prints."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+        # C and Fortran libraries empty their buffers only as the process ends.
+        atexit.register(os.dup2, 2, 1)

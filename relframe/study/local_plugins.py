@@ -1,0 +1,36 @@
+"""Plugins that lie beside a study as plain Python files."""
+
+import re
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from relframe.errors import InputError
+from relframe.registry import register_plugin, registry
+
+
+def load_local_plugin(name: str, base_dir: Path) -> None:
+    """Run the file afresh and register it under `name`, its path as the study gives it."""
+    import cloudpickle
+
+    path = base_dir / name
+    if not path.is_file():
+        raise InputError(f"The file '{name}' does not exist (sought at {path}).")
+    # The prefix keeps a file called, say, random.py from replacing a real module.
+    module = ModuleType("relframe_local_" + re.sub(r"\W", "_", name.removesuffix(".py")))
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+        register_plugin(module, name)
+    except (Exception, SystemExit) as error:
+        del sys.modules[module.__name__]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        place = f" at line {lines[-1]}" if lines else ""
+        raise InputError(f"'{name}' is broken{place}. {type(error).__name__}: {error}") from error
+    if not registry().manager.get_hookcallers(module):
+        raise InputError(f"'{name}' implements no hook. Mark each one with @relframe.hookimpl.")
+    # Workers cannot import the file, so its classes travel with their code.
+    cloudpickle.register_pickle_by_value(module)

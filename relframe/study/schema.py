@@ -1,0 +1,137 @@
+"""The keys of a study file. What belongs to a plugin is passed on for the plugin to check."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from relframe.errors import InputError, suggest
+
+
+def _whole(value: Any) -> Any:
+    """TOML reads ``1e6`` as a float."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+_Whole = Annotated[int, BeforeValidator(_whole)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class _PluginTable(_Table):
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class ModelTable(_PluginTable):
+    adapter: str
+
+
+class FamilyTable(_PluginTable):
+    kind: str
+
+
+class SamplerTable(_PluginTable):
+    method: str | None = None
+    budget: Annotated[_Whole, Field(ge=1)] | None = None
+    seed: Annotated[_Whole, Field(ge=0)] | None = None
+
+
+class FailureTable(_Table):
+    when: str
+
+
+class RunTable(_Table):
+    """The defaults and the allowed values are those of `RunPolicy`."""
+
+    workers: _Whole | None = None
+    on_crash: str | None = None
+    retries: _Whole | None = None
+    retry_crashed: bool | None = None
+    keep: bool | None = None
+    executor: str | None = None
+    scheduler: str | None = None
+
+
+class StudyFile(_Table):
+    title: str | None = None
+    plugins: list[str] = []
+    inputs: dict[str, Any]
+    model: ModelTable
+    failure: FailureTable | None = None
+    family: FamilyTable | None = None
+    sampler: SamplerTable = SamplerTable()
+    run: RunTable = RunTable()
+
+
+_TABLES: dict[str, type[_Table]] = {
+    "model": ModelTable,
+    "failure": FailureTable,
+    "family": FamilyTable,
+    "sampler": SamplerTable,
+    "run": RunTable,
+}
+_EXPECTED = {
+    "bool_type": "true or false",
+    "dict_type": "a table",
+    "int_type": "a whole number",
+    "list_type": "a list in square brackets",
+    "model_type": "a table",
+    "string_type": "text in quotes",
+}
+
+
+def validated(content: dict[str, Any], path: Path) -> StudyFile:
+    try:
+        study = StudyFile.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the news.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        lines = [_message(fault, content, path) for fault in faults[:10]]
+        raise InputError("\n".join(lines)) from None
+    for key in study.sampler.options:
+        if key in RunTable.model_fields or key in ("title", "plugins"):
+            raise InputError(f"{path}, [sampler]: unknown key '{key}'. {_home_of(key)}")
+        if misspelt := _misspelt(key, ("budget", "method")):
+            raise InputError(f"{path}, [sampler]: unknown key '{key}'. {misspelt}")
+    return study
+
+
+def _message(fault: Mapping[str, Any], content: dict[str, Any], path: Path) -> str:
+    first, *inner = fault["loc"]
+    table = first if inner and first in _TABLES else None
+    key = inner[0] if table else first
+    place = f"{path}, [{table}]" if table else str(path)
+    if fault["type"] == "extra_forbidden":
+        known = (_TABLES[table] if table else StudyFile).model_fields
+        return f"{place}: unknown key '{key}'. {_home_of(key) or suggest(key, known)}"
+    if fault["type"] == "missing" and table:
+        near = [found for found in content[table] if _misspelt(found, (key,))]
+        return f"{place}: the key '{key}' is missing." + (f" Is '{near[0]}' it?" if near else "")
+    if fault["type"] == "missing":
+        return f"{place}: the table [{key}] is missing."
+    found = f"{fault['input']!r:.60}"
+    if fault["type"] not in _EXPECTED:
+        return f"{place}: '{key}' is {found}. {fault['msg']}."
+    example = f' Write [failure], and below it when = "{fault["input"]}".'
+    hint = example if key == "failure" and isinstance(fault["input"], str) else ""
+    return f"{place}: '{key}' must be {_EXPECTED[fault['type']]}, not {found}.{hint}"
+
+
+def _misspelt(key: str, known: tuple[str, ...]) -> str | None:
+    near = get_close_matches(key.casefold(), known, n=1, cutoff=0.8)
+    return f"Did you mean '{near[0]}'?" if near else None
+
+
+def _home_of(key: str) -> str | None:
+    if key in StudyFile.model_fields:
+        return "It belongs at the top of the file, before the first table."
+    homes = [name for name, table in _TABLES.items() if key in table.model_fields]
+    return f"It belongs under [{homes[0]}]." if homes else None

@@ -1,0 +1,159 @@
+"""A study file, turned into a problem and the settings to run it with."""
+
+import inspect
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from relframe.errors import InputError
+from relframe.estimate import DEFAULT_METHOD, estimate, prepare
+from relframe.evaluation.policy import RunPolicy
+from relframe.inputs import Inputs
+from relframe.options import accepts
+from relframe.problem import Problem
+from relframe.registry import registry
+from relframe.result import Result
+
+if TYPE_CHECKING:
+    from relframe.study.schema import StudyFile
+
+# Options that mean the same to every method that has them.
+_COMMON_OPTIONS = ("target_cov",)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study file. Made by `load_study`."""
+
+    path: Path
+    title: str | None
+    problem: Problem
+    out: Path
+    """The default output folder."""
+    _file: "StudyFile" = field(repr=False)
+
+    def run(self, **overrides: Any) -> Result:
+        """Run or resume. The keywords are those of `estimate`, and go before the file's."""
+        return estimate(self.problem, **self._arguments(overrides))
+
+    def _arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords for `estimate`, after the checks that need no run."""
+        sampler = self._file.sampler
+        parameters = inspect.signature(estimate).parameters
+        method = overrides.get("method") or sampler.method or DEFAULT_METHOD
+        options = self._options_for(method)
+        options |= {key: value for key, value in overrides.items() if key not in parameters}
+        with located(self.path, "[sampler]" if "method" not in overrides else None):
+            prepare(self.problem, method, options)
+        with located(self.path, "[model]"):
+            self.problem._check_model()
+        return {
+            "out": self.out,
+            **sampler.model_dump(include={"budget", "seed"}, exclude_none=True),
+            **self._file.run.model_dump(exclude_none=True),
+            **options,
+            **overrides,
+            "method": method,
+        }
+
+    def _options_for(self, method: Any) -> dict[str, Any]:
+        written_for, options = self._file.sampler.method, self._file.sampler.options
+        if written_for in (None, method) or not options:
+            return options
+        factory = registry().factory("sampler", method) if isinstance(method, str) else None
+        kept = {
+            key: value
+            for key, value in options.items()
+            if key in _COMMON_OPTIONS and factory and accepts(factory, key)
+        }
+        if left_out := [key for key in options if key not in kept]:
+            warnings.warn(
+                f"{self.path}, [sampler]: left out {', '.join(left_out)}, written for the method "
+                f"'{written_for}'. To give options to another method, name it under [sampler].",
+                stacklevel=4,
+            )
+        return kept
+
+
+def load_study(path: str | Path) -> Study:
+    """Read and check a study file. This runs the Python files that it names."""
+    from relframe.study.schema import validated
+    from relframe.study.toml_file import read_toml
+
+    path = Path(path)
+    file = validated(read_toml(path), path)
+    base_dir = path.absolute().parent
+    load_plugins(file.plugins, path)
+    with located(path, "[run]"):
+        RunPolicy(**file.run.model_dump(exclude_none=True))
+        if file.run.executor is not None:
+            registry().factory("executor", file.run.executor)
+    problem = _problem(file, path, base_dir)
+    return Study(path, file.title, problem, base_dir / f"{path.stem}-results", file)
+
+
+def load_plugins(names: list[str], path: Path) -> None:
+    from relframe.study.local_plugins import load_local_plugin
+
+    with located(path, "plugins"):
+        for name in names:
+            load_local_plugin(name, path.absolute().parent)
+
+
+def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
+    inputs = {}
+    for name, definition in file.inputs.items():
+        with located(path, f"[inputs] {name}"):
+            inputs[name] = _input(definition, base_dir)
+    with located(path, "[model]"):
+        model = _create("adapter", file.model.adapter, file.model.options, base_dir)
+    family = None
+    if file.family is not None:
+        with located(path, "[family]"):
+            family = _create("family", file.family.kind, file.family.options, base_dir)
+    try:
+        return Problem(
+            inputs, model, family=family, failure=file.failure.when if file.failure else None
+        )
+    except InputError as error:
+        fault = error
+    # Find the table at fault by taking the problem's steps one at a time.
+    with located(path, "[inputs]"):
+        checked = Inputs(inputs)
+    with located(path, "[family]"):
+        if family is not None:
+            family.bind(checked)
+    with located(path, "[failure] when"):
+        raise fault
+
+
+def _input(definition: Any, base_dir: Path) -> Any:
+    if not isinstance(definition, dict):
+        return definition
+    parameters = dict(definition)
+    kind = parameters.pop("dist", None)
+    if not isinstance(kind, str):
+        raise InputError(
+            "The key 'dist' must name a distribution, as in "
+            '{ dist = "normal", mean = 10, std = 2 }. A constant is a plain number.'
+        )
+    return _create("distribution", kind, parameters, base_dir)
+
+
+def _create(kind: str, name: str, options: Mapping[str, Any], base_dir: Path) -> Any:
+    if "base_dir" in options:
+        raise InputError("Unknown key 'base_dir'. Paths are relative to the study file.")
+    return registry().create(kind, name, options, base_dir)
+
+
+@contextmanager
+def located(path: Path, key: str | None) -> Iterator[None]:
+    """Put the file and the key in front of a complaint."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        place = f"{path}, {key}" if key else path
+        raise InputError(f"{place}: {error}") from error

@@ -1,0 +1,89 @@
+"""Read TOML, and explain the slips that engineers make in it."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from relframe.errors import InputError
+from relframe.study.text import read_text
+
+MAX_BYTES = 10_000_000
+MAX_NESTING = 32
+
+# Comments and every kind of string. Only one-line strings in double quotes are captured.
+_STRINGS = re.compile(
+    r"""\#[^\n]* | '{3}.*?'{3,5} | '[^'\n]*' | "{3}(?:[^\\]|\\.)*?"{3,5}
+      | "(?P<basic>(?:[^"\\\n]|\\[^\n])*+)"?""",
+    re.VERBOSE | re.DOTALL,
+)
+_HARMLESS_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
+_DRIVE = re.compile(r"(?:^|=)[A-Za-z]:\\(?!\\)")
+_PATH = re.compile(r"^\.{1,2}\\|\.[A-Za-z]\w{0,7}(?::\w+)?$|^[\w.\-/:\\]*\\\w[\w.\-]+$")
+_LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]*+[ \t]*+\.){{{MAX_NESTING}}}")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    _refuse_backslashes(path, text)
+    too_deep = InputError(f"{path} is nested more than {MAX_NESTING} deep.")
+    if _LONG_KEY.search(_STRINGS.sub("", text)):  # These take tomllib quadratic time.
+        raise too_deep
+    try:
+        content = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
+    if _depth(content) > MAX_NESTING:
+        raise too_deep
+    return content
+
+
+def _depth(value: Any) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
+
+
+def _refuse_backslashes(path: Path, text: str) -> None:
+    for match in _STRINGS.finditer(text):
+        string = match["basic"]
+        if string and "\\" in string and _backslash_is_a_slip(string):
+            line = text.count("\n", 0, match.start()) + 1
+            raise InputError(
+                f'{path}, line {line}: "{string:.200}" has a backslash between double quotes, '
+                "where TOML takes it for an escape (\\t is a tab, \\n a new line). Put a Windows "
+                f"path or a regular expression in single quotes, '{string:.200}'. "
+                "A path may also be written with forward slashes."
+            )
+
+
+def _backslash_is_a_slip(string: str) -> bool:
+    if _DRIVE.search(string):
+        return True
+    rest = _HARMLESS_ESCAPE.sub("/", string)
+    escapes = set(re.findall(r"\\(.)", rest))
+    # A tab or a line end may be meant, unless the string looks like a path.
+    return bool(escapes - set("tnr")) or bool(escapes and _PATH.search(rest[-1000:]))
+
+
+def _advice(text: str, error: ValueError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    line = line.strip()[:200]
+    bare = _STRINGS.sub('""', line)
+    slips = {
+        "[\u201c\u201d\u2018\u2019]": "Use straight quotes, not typographic ones.",
+        r"=\s*-?\d+,\d": "Write decimals with a point, as in 0.15.",
+        r"\d\s*%": "Write a percentage as a fraction, as in 0.15.",
+        r"=\s*-?(\.\d|\d+\.(?!\d))": "Write a digit on both sides of the point, as in 0.5 or 6.0.",
+        r"^[\w.]*[^\W\x00-\x7f][\w.]*\s*=": 'Put such a name in quotes, as in "längd" = 6.0.',
+        r"=\s*(True|False)\b": "Write true and false in lower case.",
+        r"=\s*(?!true|false|inf|nan)[^\W\d]": "Put text in quotes.",
+        r"\{[^}]*$": "A table in braces must be on one line.",
+    }
+    advice = next((advice for slip, advice in slips.items() if re.search(slip, bare)), None)
+    if re.match("Cannot (overwrite|declare)", str(error)):
+        advice = "This key or table is given twice. Remove one."
+    return f"\n    {line}" + (f"\n{advice}" if advice else "")
