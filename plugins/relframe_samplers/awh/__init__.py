@@ -1,0 +1,1 @@
+"""The accelerated weight histogram method. Start reading in `sampler`."""

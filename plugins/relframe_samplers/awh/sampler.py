@@ -1,0 +1,116 @@
+"""The accelerated weight histogram method (AWH).
+
+Lidmar, Spross and Leander (2022); equation and section numbers are those of Lidmar, Edelbro,
+Vatcher and Spross, Probabilistic Engineering Mechanics 74 (2023) 103501.
+
+The walk is the papers'. Added here: the levels are chosen by the run itself (`thresholds`,
+`climb`), the walkers multiply as it goes (`walk`), and the answer comes from reweighting all
+samples, not from the last bias, which also gives it an interval (`assessment`).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from relframe import InputError
+from relframe.plugin import Estimate, Sampler, Task
+from relframe_samplers.awh.assessment import assess
+from relframe_samplers.awh.climb import Climb
+from relframe_samplers.awh.ladder import Ladder
+from relframe_samplers.awh.tables import full_answer
+from relframe_samplers.awh.thresholds import Descent, Thresholds
+from relframe_samplers.awh.walk import FIRST_WALKERS, Walk
+from relframe_samplers.moves import Move, chosen_move
+from relframe_samplers.precision import checked_target, counted, missed_target
+
+_MOST_WALKERS = 100_000
+_MOST_LEVELS = 1000
+_CHECK_GROWTH = 1.2
+
+
+class AWH(Sampler):
+    """Walkers move up and down a ladder of levels that joins failure to a common event.
+
+    Args:
+        levels: Thresholds of the margin or, with a family, its factors (such as safety factors).
+            By default the run chooses them.
+        walkers: How many model runs can be under way at once. By default 8, doubling as the run
+            gets long.
+        move: ``"conditional"``, ``"redraw"`` or a `Move`.
+        cap: No level's histogram may exceed this many times its target (``c``).
+        target_cov: Stop once the estimate's relative standard error is this small.
+    """
+
+    default_family = "widening"
+
+    def __init__(
+        self,
+        *,
+        levels: Sequence[float] | None = None,
+        walkers: int | None = None,
+        move: str | Move = "conditional",
+        cap: float = 2.0,
+        target_cov: float | None = None,
+    ) -> None:
+        self.levels = None if levels is None else [float(level) for level in levels]
+        if self.levels is not None and (
+            not 0 < len(self.levels) <= _MOST_LEVELS or any(map(math.isnan, self.levels))
+        ):
+            raise InputError(f"levels must be 1 to {_MOST_LEVELS} numbers, or be left out.")
+        if walkers is not None and not 1 <= walkers <= _MOST_WALKERS:
+            raise InputError(f"walkers must be from 1 to {_MOST_WALKERS:,}, not {walkers}.")
+        if not cap > 1:
+            raise InputError(f"cap must be above 1, not {cap}. From 1.25 to 2 works well.")
+        self.walkers = walkers
+        self.move = chosen_move(move)
+        self.cap = cap
+        self.target_cov = checked_target(target_cov)
+        if target_cov is not None:
+            self.default_budget = 1_000_000
+
+    def run(self, task: Task) -> Estimate:
+        answer = self._estimate(task)
+        missed = missed_target(self.target_cov, answer.cov, task.calls)
+        task.report(answer.pf, answer.interval)
+        return replace(answer, warnings=answer.warnings + missed)
+
+    def _estimate(self, task: Task) -> Estimate:
+        walkers = self.walkers or FIRST_WALKERS
+        if task.family is None:
+            thresholds = Thresholds(self.levels)
+            descent = Descent(thresholds, walkers) if self.levels is None else None
+            return self._walk(task, thresholds, descent)
+        climb = Climb(task, task.family, self.levels)
+        ladder = climb.run(walkers)
+        failures = climb.real_failures
+        pilot = counted(len(failures), climb.real_draws)
+        if ladder is None or not task.remaining:
+            note = f"The budget ended while seeking a {task.family.label} where failure is common."
+            return replace(pilot, failure_points=failures if pilot.pf else None, notes=(note,))
+        answer = self._walk(task, ladder, None)
+        if answer.pf == 0 and (pilot.pf > 0 or pilot.interval[1] < answer.interval[1]):
+            return replace(pilot, failure_points=failures if pilot.pf else None)
+        return answer
+
+    def _walk(self, task: Task, ladder: Ladder, descent: Descent | None) -> Estimate:
+        walk = Walk(task, ladder, descent, move=self.move, walkers=self.walkers, cap=self.cap)
+        next_check, checks_met = 100.0, 0
+        for _ in walk.run():
+            if walk.record.count < next_check or walk.stopping:
+                continue
+            next_check = walk.record.count * _CHECK_GROWTH
+            answer = assess(walk).answer
+            task.report(answer.pf, answer.interval)
+            # An error estimate can be small by luck, so it must hold at two checks running.
+            checks_met = checks_met + 1 if self._is_precise(answer) else 0
+            walk.stopping = checks_met >= 2
+        note = (
+            f"AWH walked on {len(ladder.values) - 1} levels of {ladder.label}, "
+            f"{'given' if self.levels else 'chosen by the run'}, with up to {walk.walkers} walkers."
+        )
+        return replace(full_answer(walk, assess(walk)), notes=(note,))
+
+    def _is_precise(self, answer: Estimate) -> bool:
+        if self.target_cov is None or answer.cov is None or answer.warnings:
+            return False
+        return answer.cov <= 0.95 * self.target_cov  # The runs still in flight will move it a bit.
