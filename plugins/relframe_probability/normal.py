@@ -35,7 +35,7 @@ class Normal(Marginal):
 
 
 class Lognormal(Marginal):
-    """``shift + scale * exp(log_std * u)``. A factor, not its log, keeps every digit in any unit."""
+    """``shift + scale * exp(log_std * u)``, which loses no digit to the unit."""
 
     name = "lognormal"
 

@@ -97,7 +97,14 @@ class _Transported(BoundFamily):
     def to_level(self, z: Array, level: float | Array) -> Array:
         self._check_levels(level)
         u = self.lognormals.to_level(z, level)
-        u[:, self.columns] = self._carry(z[:, self.columns], np.asarray(level))
+        u[:, self.columns] = carried = self._carry(z[:, self.columns], np.asarray(level))
+        if not np.isfinite(carried).all():
+            name = self.block.coordinates[np.nonzero(~np.isfinite(carried))[1][0]]
+            raise InputError(
+                f"A safety factor of {np.exp(np.max(level)):.3g} carries '{name}' so far into its "
+                "tail that its distribution cannot follow. Use smaller safety factors, or give "
+                "it another distribution, such as a lognormal."
+            )
         return u
 
     def from_level(self, u: Array, level: float | Array) -> Array:

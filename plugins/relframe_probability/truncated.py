@@ -44,6 +44,17 @@ class Truncated(Marginal):
     def with_moments(self, mean: float, std: float) -> "Truncated":
         return Truncated(self.parent.with_moments(mean, std), *self.bounds)
 
+    def varied(self, mean_factor: float, cov_factor: float) -> "Truncated | None":
+        parent = self.parent.varied(mean_factor, cov_factor)
+        if parent is None:
+            return None
+        try:
+            varied = Truncated(parent, *self.bounds)
+        except InputError:  # The support has moved out from between the bounds.
+            return None
+        varied.size = self.size
+        return varied
+
     def describe(self) -> tuple[str, float, float]:
         return self.name, *self._moments
 
