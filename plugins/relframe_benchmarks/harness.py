@@ -1,5 +1,6 @@
 """Measure a sampler over many seeds."""
 
+import inspect
 import math
 import multiprocessing
 import time
@@ -16,9 +17,6 @@ from threadpoolctl import threadpool_limits
 import relframe as rf
 from relframe.plugin import suggest
 from relframe_benchmarks.catalogue import BENCHMARKS
-
-# These would reach `rf.estimate` itself, and not the method.
-_NOT_OPTIONS = ("problem", "method", "budget", "seed")
 
 
 class Run(NamedTuple):
@@ -71,8 +69,8 @@ def measure(
     for name in problems:
         if name not in BENCHMARKS:
             raise rf.InputError(f"Unknown problem '{name}'. {suggest(name, list(BENCHMARKS))}")
-    for name in _NOT_OPTIONS:
-        if name in options:
+    for name in options:
+        if name in inspect.signature(rf.estimate).parameters:  # It would never reach the method.
             raise rf.InputError(f"'{name}' is not an option of the method. Leave it out.")
     if seeds < 2:
         raise rf.InputError(f"It takes at least 2 seeds to measure an error, not {seeds}.")
