@@ -25,8 +25,8 @@ class Inputs:
     """The joint distribution of a problem's inputs, as a family sees it.
 
     Points `u` have shape ``(n, dimension)``. Values map each name to an array with samples on
-    its first axis. A family needs `distributions`, `constants`, `dimension`, `block`,
-    `to_physical`, `to_normal` and `log_density`; the rest serves the core.
+    its first axis. A family needs `distributions`, `constants`, `dimension`, `coordinates`,
+    `block`, `to_physical`, `to_normal` and `log_density`; the rest serves the core.
     """
 
     def __init__(self, inputs: Mapping[str, Any]) -> None:

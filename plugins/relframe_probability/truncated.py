@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from relframe import InputError
@@ -99,7 +100,7 @@ class Truncated(Marginal):
                 tails[side][far] = np.where(is_flat, close, tails[side][far])
         return normal_of(tails[-1], tails[1])
 
-    def _density_beside(self, bound: float, x: Array) -> tuple[Array, Array]:
+    def _density_beside(self, bound: float, x: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The log density midway to the bound, and whether it holds for the whole way."""
         midway = self.log_pdf((x + bound) / 2)
         return midway, np.abs(midway - self.log_pdf(np.array([bound]))) < _CLOSE
