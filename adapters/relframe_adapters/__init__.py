@@ -1,0 +1,10 @@
+"""The built-in adapters."""
+
+from relframe.plugin import Register, hookimpl
+
+
+@hookimpl
+def relframe_register_adapters(register: Register) -> None:
+    register("command", "relframe_adapters.command:Command")
+    register("flac3d", "relframe_adapters.flac3d:Flac3d")
+    register("python", "relframe_adapters.python:PythonModel")

@@ -1,0 +1,114 @@
+"""A solver's console output, of any size and encoding, in bounded memory and disk space."""
+
+import codecs
+import locale
+import re
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+LOG_NAME = "relframe.log"
+_LOG_HEAD = _LOG_TAIL = 500_000
+_SHOWN = 4_000
+_LONGEST_MATCH = 4_096
+_LEGACY = locale.getencoding() if sys.platform == "win32" else "cp1252"
+
+Found = tuple[str, re.Match[str]]
+
+
+class Decoder:
+    """Bytes to text with plain newlines: UTF-8 where it is valid, else the legacy code page."""
+
+    def __init__(self) -> None:
+        self._held = b""
+        self._after_return = False
+
+    def decode(self, chunk: bytes, final: bool = False) -> str:
+        chunk, self._held = self._held + chunk, b""
+        try:
+            text, used = codecs.utf_8_decode(chunk, "strict", final)
+            self._held = chunk[used:]
+        except UnicodeDecodeError:
+            text = chunk.decode(_LEGACY, "replace")
+        if not text:
+            return ""
+        split_line_end = self._after_return and text[0] == "\n"
+        self._after_return = text[-1] == "\r"
+        return text[split_line_end:].replace("\r\n", "\n").replace("\r", "\n")
+
+
+class Log:
+    """The start of the output goes to disk as it arrives, and its end when the run is over."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._file: BinaryIO | None = None
+        self._size = 0
+        self._tail = bytearray()
+
+    def add(self, chunk: bytes) -> None:
+        if self._size < _LOG_HEAD:
+            file = self._opened()
+            file.write(chunk[: _LOG_HEAD - self._size])
+            file.flush()
+        self._size += len(chunk)
+        self._tail += chunk
+        del self._tail[:-_LOG_TAIL]
+
+    def end(self) -> str:
+        """The last lines, for a message."""
+        # A cut through a character must not make UTF-8 pass for a legacy code page.
+        last = bytes(self._tail[-_SHOWN:]).lstrip(bytes(range(0x80, 0xC0)))
+        return Decoder().decode(last or bytes(self._tail[-_SHOWN:]))
+
+    def close(self, even_if_empty: bool) -> None:
+        if self._file is None and not even_if_empty:
+            return
+        with self._opened() as file:
+            unwritten = self._size - _LOG_HEAD
+            if unwritten > _LOG_TAIL:
+                file.write(b"\n[relframe left out %d bytes]\n" % (unwritten - _LOG_TAIL))
+            if unwritten > 0:
+                file.write(self._tail[-unwritten:])
+
+    def _opened(self) -> BinaryIO:
+        if self._file is None:
+            self._file = (self._folder / LOG_NAME).open("wb")
+        return self._file
+
+
+class Scanner:
+    """Finds patterns in text that arrives in pieces, wherever the pieces are cut.
+
+    A match waits for the end of its line, since a number may still be growing. In a line that
+    never ends, it waits until enough text has followed.
+    """
+
+    def __init__(self, patterns: Mapping[str, re.Pattern[str]]) -> None:
+        self._patterns = patterns
+        self._text = ""
+        self._resume = dict.fromkeys(patterns, 0)
+
+    def feed(self, text: str, final: bool = False) -> list[Found]:
+        """New matches, line by line, and within a line in the order of the patterns."""
+        text = self._text + text
+        complete = len(text) if final else text.rfind("\n") + 1
+        old = max(len(text) - _LONGEST_MATCH, 0)
+        # One more character stays, so that ``^`` does not take the cut for a line start.
+        cut = max(old - 1, 0)
+        found = []
+        for name, pattern in self._patterns.items():
+            resume = self._resume[name]
+            for match in pattern.finditer(text, resume):
+                if match.end() > complete and match.start() >= old:
+                    break
+                if match.end() > match.start():
+                    found.append((name, match))
+                    resume = match.end()
+            self._resume[name] = max(resume, old) - cut
+        self._text = text[cut:]
+        return sorted(found, key=lambda item: text.find("\n", item[1].end() - 1) % (len(text) + 1))
+
+    def unfinished_line(self) -> str:
+        return self._text[self._text.rfind("\n") + 1 :]

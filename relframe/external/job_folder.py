@@ -1,0 +1,140 @@
+"""The files of a job folder: held in memory, written for each run, and read back."""
+
+import os
+import posixpath
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from relframe.contracts.adapter import Crash
+from relframe.errors import InputError, suggest
+from relframe.external.console import LOG_NAME, Decoder
+from relframe.external.templates import Template, wide_encoding
+
+
+@dataclass(frozen=True)
+class HeldFile:
+    origin: Path
+    content: bytes
+    executable: bool
+
+    @classmethod
+    def read(cls, path: Path) -> "HeldFile":
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            hint = ""
+            if isinstance(error, FileNotFoundError) and path.parent.is_dir():
+                hint = " " + suggest(path.name, (other.name for other in path.parent.iterdir()))
+            raise InputError(
+                f"The model's file '{path}' cannot be read: {error.strerror}.{hint}"
+            ) from None
+        # Windows has no such permission to pass on to a worker that needs it.
+        return cls(path, content, os.access(path, os.X_OK) or content.startswith(b"#!"))
+
+
+def plain_path(path: str | Path) -> str:
+    """One spelling for a path, whichever system the study was written on."""
+    return posixpath.normpath(str(path).replace("\\", "/"))
+
+
+def is_outside(path: str) -> bool:
+    return bool(PureWindowsPath(path).anchor) or path.partition("/")[0] == ".."
+
+
+class JobFiles:
+    """What each job folder starts with. A file from outside the study's folder goes in its top."""
+
+    def __init__(self, base_dir: Path, number_format: str | None) -> None:
+        self._base_dir = base_dir
+        self._number_format = number_format
+        self.held: dict[str, HeldFile] = {}
+        self.templates: dict[str, Template] = {}
+
+    def name_of(self, path: str | Path) -> str:
+        """Where a file of the study is put in the job folder."""
+        plain = plain_path(path)
+        if not is_outside(plain):
+            return plain
+        origin = self._origin(plain)
+        inside = origin.is_relative_to(self._base_dir)
+        return origin.relative_to(self._base_dir).as_posix() if inside else origin.name
+
+    def add(self, path: str | Path, is_template: bool = False) -> None:
+        for name, origin in self._expanded(path):
+            if name == LOG_NAME or (name in self.held and self.held[name].origin != origin):
+                raise InputError(
+                    f"'{origin}' would be copied to '{name}' in the job folder, but that name is "
+                    "taken. Rename it."
+                )
+            self.held[name] = file = self.held.get(name) or HeldFile.read(origin)
+            if is_template:
+                self.templates[name] = Template(name, file.content, self._number_format)
+
+    def _origin(self, path: str | Path) -> Path:
+        return Path(os.path.normpath(self._base_dir / plain_path(path)))
+
+    def _expanded(self, path: str | Path) -> Iterator[tuple[str, Path]]:
+        name, origin = self.name_of(path), self._origin(path)
+        if not origin.is_dir():
+            yield name, origin
+            return
+        if self._base_dir.is_relative_to(origin):
+            raise InputError(
+                f"'{path}' holds the study itself, and so its results. "
+                "Name the files or subfolders that the solver needs."
+            )
+        for file in sorted(origin.rglob("*")):
+            if file.is_file() and "__pycache__" not in file.parts:
+                yield f"{name}/{file.relative_to(origin).as_posix()}", file
+
+    def write(self, inputs: Mapping[str, Any], folder: Path) -> "WrittenFiles":
+        written = WrittenFiles(folder)
+        for name, file in self.held.items():
+            template = self.templates.get(name)
+            content = file.content if template is None else template.render(inputs)
+            written.add(name, content, file.executable)
+        return written
+
+    def defining_parts(self) -> Iterable[str | bytes]:
+        for name in sorted(self.held):
+            yield from (name, str(name in self.templates), self.held[name].content)
+        yield str(self._number_format)
+
+
+class WrittenFiles:
+    """One job folder. It tells what the solver wrote from what was put there."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._names: set[str] = set()
+        # Backdated, since a solver can rewrite a file within one tick of the file system's clock.
+        self._stamp = int(time.time()) - 3600
+
+    def add(self, name: str, content: bytes, executable: bool) -> None:
+        path = self._folder / name
+        if "/" in name:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        if executable:
+            path.chmod(0o755)
+        os.utime(path, (self._stamp, self._stamp))
+        self._names.add(name.casefold())
+
+    def read_text(self, name: str) -> str:
+        path = self._folder / name
+        try:
+            content = path.read_bytes()
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            raise Crash(f"the output file '{name}' is missing") from None
+        was_put_there = plain_path(name).casefold() in self._names
+        if was_put_there and abs(path.stat().st_mtime - self._stamp) <= 2:
+            raise Crash(
+                f"the output file '{name}' is stale: it was copied in, and the solver did not "
+                "write to it"
+            )
+        if encoding := wide_encoding(content):
+            content = content.decode(encoding, "replace").encode()
+        return Decoder().decode(content.removeprefix(b"\xef\xbb\xbf"), final=True)

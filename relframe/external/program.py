@@ -1,0 +1,227 @@
+"""An external program with its files: all that is needed to start it on any machine."""
+
+import errno
+import functools
+import hashlib
+import math
+import os
+import shutil
+import sys
+import sysconfig
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from relframe.contracts.adapter import Job
+from relframe.errors import InputError
+from relframe.external.job_folder import HeldFile, JobFiles, WrittenFiles, plain_path
+from relframe.external.process import Process
+from relframe.external.templates import Template
+
+_SCRIPTS = (
+    *(".py", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".pl", ".rb"),
+    *(".m", ".r", ".jl", ".js", ".jar", ".tcl", ".lua", ".awk"),
+)
+_CANNOT_START = (errno.ENOENT, errno.EACCES, errno.ENOEXEC, errno.ENOTDIR)
+
+
+class Program:
+    """A command that runs in a job folder, without a shell. It can be pickled.
+
+    Args:
+        command: The program and its arguments, which may hold ``{{ }}``. A bare name is sought
+            beside Python and then on ``PATH``. A script among the arguments is copied.
+        base_dir: The folder that relative paths start from.
+        files: Files and folders to copy into each job folder.
+        templates: Files to copy with the inputs filled in.
+        timeout: Seconds after which a run is a crash.
+        environment: Variables to add to the solver's environment.
+        number_format: How templates write a float, such as ``"%.12e"``. By default, exactly.
+    """
+
+    def __init__(
+        self,
+        command: Sequence[str | Path],
+        *,
+        base_dir: Path,
+        files: Sequence[str | Path] = (),
+        templates: Sequence[str | Path] = (),
+        timeout: float | None = None,
+        environment: Mapping[str, str] | None = None,
+        number_format: str | None = None,
+    ) -> None:
+        if isinstance(command, str) or not command or not str(command[0]):
+            raise InputError(
+                f"The command is {command!r}. Give the program and each argument in a list, "
+                'such as ["python", "beam.py", "beam.in"]; no shell is used.'
+            )
+        if timeout is not None and not 0 < timeout <= math.inf:
+            raise InputError(f"The timeout is {timeout}. Give seconds above 0, or leave it out.")
+        self._base_dir = Path(os.path.normpath(Path(base_dir).absolute()))
+        self._timeout = timeout
+        self._environment = dict(environment or {})
+        self._files = JobFiles(self._base_dir, number_format)
+        for path in files:
+            self._files.add(path)
+        for path in templates:
+            self._files.add(path, is_template=True)
+        self._defining: list[str | bytes] = []
+        self._own: HeldFile | None = None
+        self._own_version: tuple[int, int] | None = None
+        self._program = self._take_program(str(command[0]))
+        self._arguments = [
+            self._take_argument(str(item), number_format, is_first=index == 0)
+            for index, item in enumerate(command[1:])
+        ]
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The contents of the files and unfilled templates, by their names in the job folder."""
+        return {name: file.content for name, file in self._files.held.items()}
+
+    def name_of(self, path: str | Path) -> str:
+        """The name in the job folder of one of `files` or `templates`."""
+        return self._files.name_of(path)
+
+    def fingerprint(self, *settings: object) -> str:
+        """A digest of the command, the files, and the `repr` of the adapter's own `settings`."""
+        digest = hashlib.sha256()
+        for part in (
+            *self._defining,
+            *self._files.defining_parts(),
+            repr(sorted(self._environment.items())),
+            repr(settings),
+        ):
+            content = part if isinstance(part, bytes) else part.encode(errors="backslashreplace")
+            digest.update(b"%d:" % len(content))
+            digest.update(content)
+        return digest.hexdigest()
+
+    def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
+        """Find the program and try the templates. Returns the names of the inputs they use."""
+        if self._own is None and self._program not in self._files.held:
+            self._installed()
+        templates = [*self._files.templates.values(), *self._arguments]
+        return frozenset().union(
+            *(template.check(inputs) for template in templates if isinstance(template, Template))
+        )
+
+    def start(
+        self, inputs: Mapping[str, Any], job: Job, prepare: Callable[[], object] | None = None
+    ) -> Process:
+        """Fill the job folder, call `prepare` for whatever else it needs, and start the solver."""
+        written = self._files.write(inputs, job.folder)
+        if prepare is not None:
+            prepare()
+        command = [self._executable(job.folder, written)]
+        for item in self._arguments:
+            command.append(item if isinstance(item, str) else item.render(inputs).decode())
+        try:
+            return Process(command, job, written, self._timeout, self._environment)
+        except OSError as error:
+            if error.errno not in _CANNOT_START:
+                raise
+            _search.cache_clear()
+            raise InputError(
+                f"The program '{command[0]}' cannot be started: {error.strerror}. If it is a "
+                "script, check its permissions and its #! line, or put its interpreter first in "
+                'the command, as in ["python", "model.py"].'
+            ) from None
+
+    def _take_program(self, program: str) -> str:
+        plain, name = plain_path(program), self._files.name_of(program)
+        path = Path(os.path.normpath(self._base_dir / plain))
+        is_bare = "/" not in program and "\\" not in program
+        if name in self._files.held and self._files.held[name].origin == path:
+            file = self._files.held[name]
+            self._files.held[name] = HeldFile(file.origin, file.content, executable=True)
+            self._defining.append(name)
+            return name
+        if is_bare:
+            self._defining.append(program)
+        elif PureWindowsPath(program).anchor:
+            self._take_absolute(program, is_program=True)
+        else:
+            path = Path(shutil.which(path) or path)  # Windows may leave out the extension.
+            self._own, self._own_version = HeldFile.read(path), _version(path)
+            self._defining += [plain, self._own.content]
+        return program
+
+    def _take_argument(
+        self, argument: str, number_format: str | None, is_first: bool
+    ) -> str | Template:
+        if "{{" in argument:
+            self._defining.append(argument)
+            return Template(f"the argument {argument!r}", argument.encode(), number_format)
+        if argument.lower().endswith(_SCRIPTS) and "\n" not in argument:
+            name = self._files.name_of(argument)
+            path = Path(os.path.normpath(self._base_dir / plain_path(argument)))
+            listed = name in self._files.held and self._files.held[name].origin == path
+            if PureWindowsPath(argument).anchor and not listed:
+                self._take_absolute(argument, is_program=False)
+                return argument
+            # Later arguments with such an ending may be options, shell lines or files to write.
+            is_needed = is_first and not argument.startswith("-") and name not in self._files.held
+            if os.path.isfile(path) or is_needed:  # noqa: PTH113
+                self._files.add(argument)
+                argument = name
+        self._defining.append(argument)
+        return argument
+
+    def _take_absolute(self, text: str, is_program: bool) -> None:
+        """It is used where it lies. The user's own code counts by content, installed code not."""
+        path = Path(text)
+        installed = path.is_relative_to(sys.prefix) or path == Path(sys.executable)
+        in_study = path.is_relative_to(self._base_dir) and not installed
+        self._defining.append(self._files.name_of(path) if in_study else text)
+        if path.is_file() and os.access(path, os.R_OK) and not (installed and is_program):
+            with path.open("rb") as file:
+                start = file.read(2)
+                if in_study or start == b"#!" or text.lower().endswith(_SCRIPTS):
+                    self._defining.append(hashlib.sha256(start + file.read()).digest())
+
+    def _executable(self, folder: Path, written: WrittenFiles) -> str:
+        if self._own is not None:
+            origin = self._own.origin
+            # In its own folder it finds its libraries. The held copy serves on another machine,
+            # or if it was rebuilt after it went into the fingerprint.
+            if _version(origin) == self._own_version and os.access(origin, os.X_OK):
+                return str(origin)
+            written.add(origin.name, self._own.content, executable=True)
+            return str(folder.absolute() / origin.name)
+        if self._program in self._files.held:
+            return str(folder.absolute() / self._program)
+        return self._installed()
+
+    def _installed(self) -> str:
+        try:
+            return _search(self._program, os.environ.get("PATH", os.defpath))
+        except InputError as error:
+            if Path(self._program).is_absolute() or not (self._base_dir / self._program).is_file():
+                raise
+            raise InputError(
+                f"{error} For the file beside the study, write './{self._program}'."
+            ) from None
+
+
+@functools.lru_cache(maxsize=64)
+def _search(program: str, search_path: str) -> str:
+    beside_python = [str(Path(sys.executable).parent), sysconfig.get_path("scripts")]
+    folders = list(dict.fromkeys([*beside_python, *filter(None, search_path.split(os.pathsep))]))
+    if found := shutil.which(program, path=os.pathsep.join(folders)):
+        return str(Path(found).absolute())
+    if PureWindowsPath(program).anchor:
+        problem = "is not executable" if Path(program).exists() else "was not found"
+        raise InputError(f"The program '{program}' {problem}. Check the path and its permissions.")
+    raise InputError(
+        f"The program '{program}' was not found. It was sought beside Python and on PATH, in: "
+        f"{', '.join(folders)}. Install it, or give its full path."
+    )
+
+
+def _version(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
