@@ -41,7 +41,8 @@ class Problem:
         self.family = family
         self.failure = failure
         self._bound_family = None if family is None else family.bind(self.inputs)
-        self._condition = None if failure is None else Condition(failure)
+        variables = [*self.inputs.names, *(model.outputs or ())]
+        self._condition = None if failure is None else Condition(failure, variables)
         self._check_condition()
         self.returns: Returns = self._kind_of_answer()
 

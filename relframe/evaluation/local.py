@@ -59,7 +59,7 @@ class LocalExecutor(Executor):
 
 
 class _Interpreter:
-    """A fresh Python on every system. Unlike `multiprocessing`, it never reruns the user's script."""
+    """A fresh Python. Unlike `multiprocessing`, it never reruns the user's script."""
 
     def __init__(self, pickled_runner: bytes) -> None:
         self._process = subprocess.Popen(

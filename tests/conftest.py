@@ -1,0 +1,25 @@
+import os
+
+# The tests run side by side, and many start processes: threaded BLAS would only contend.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path_factory, monkeypatch):
+    """Default output folders land here, not in the checkout."""
+    monkeypatch.chdir(tmp_path_factory.mktemp("cwd"))
+
+
+@pytest.fixture(autouse=True)
+def _forget_plugins():
+    """Plugins that a test registers do not reach the next one."""
+    from relframe.registry import registry
+
+    before = {name for name, _ in registry().manager.list_name_plugin()}
+    yield
+    for name, _ in registry().manager.list_name_plugin():
+        if name not in before:
+            registry().remove(name)

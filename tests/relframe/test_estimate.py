@@ -1,0 +1,132 @@
+import json
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import relframe as rf
+from relframe.plugin import Estimate, Sampler
+
+NORMAL = {"x": rf.dist("normal", mean=0, std=1)}
+
+
+def run(function, *, inputs=NORMAL, failure=None, method="monte_carlo", model=None, **options):
+    problem = rf.Problem(inputs, rf.Function(function, **model or {}), failure=failure)
+    return rf.estimate(problem, method, **{"budget": 400, "seed": 1, **options})
+
+
+class Scripted(Sampler):
+    def __init__(self, script, needs=()):
+        self.script, self.needs = script, frozenset(needs)
+
+    def run(self, task):
+        self.seen = self.script(task)
+        return Estimate(pf=0.5, interval=(0, 1))
+
+
+def test_all_forms_of_one_model_give_the_same_answer():
+    results = [
+        run(lambda v: 1 - v["x"]),
+        run(lambda v: 1 - v["x"], model={"vectorized": True}),
+        run(lambda v: 1 - v["x"], model={"vectorized": True, "cache": True}, out="out"),
+        run(lambda v: v["x"] >= 1, model={"returns": "failed"}),
+        run(
+            lambda v: {"sag": v["x"]},
+            inputs={**NORMAL, "limit": 1.0},
+            failure="sag > limit",
+            model={"returns": "outputs", "vectorized": True},
+        ),
+    ]
+    assert len({result.pf for result in results}) == 1
+    assert results[0].pf == pytest.approx(0.1587, abs=4 * math.sqrt(0.1587 / 400))
+    assert (results[0].failure_samples["x"] >= 1).all()
+
+
+@pytest.mark.parametrize(
+    ("function", "model", "message"),
+    [
+        (lambda v: v["x"] > 1, {}, 'returns = "failed"'),
+        (lambda v: 1 - v["x"], {"returns": "failed"}, 'returns = "margin"'),
+        (lambda v: 1.0, {"vectorized": True}, "shape"),
+        (lambda v: [1.0, 2.0], {}, "shape"),
+        (lambda v: None, {}, "not a number"),
+        (lambda v: {"margn": 1.0}, {}, "Did you mean 'margn'"),
+    ],
+)
+def test_an_answer_of_the_wrong_kind_is_refused(function, model, message):
+    with pytest.raises(rf.InputError, match=message):
+        run(function, model=model)
+
+
+@pytest.mark.parametrize(
+    "options", [{"budget": 0}, {"budget": 2.5}, {"seed": -1}, {"workers": 0}, {"on_crash": "skip"}]
+)
+def test_bad_options_are_refused_before_any_run(options):
+    with pytest.raises(rf.InputError, match=next(iter(options))):
+        run(lambda v: pytest.fail("the model ran"), **options)
+
+
+def test_a_method_that_needs_a_margin_names_others():
+    with pytest.raises(rf.InputError, match=r"needs a margin.*awh"):
+        run(bool, model={"returns": "failed"}, method=Scripted(None, needs=["margin"]))
+
+
+def test_the_budget_is_hard():
+    with pytest.raises(rf.RelframeError, match="11 calls with 10 left"):
+        run(lambda v: 1.0, method=Scripted(lambda t: t.evaluate(np.ones((11, 1)))), budget=10)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(("given", "calls"), [(True, 2), (False, 8)])
+def test_gradients_are_in_normal_space_and_counted(vectorized, given, calls):
+    inputs = {
+        "a": rf.dist("normal", mean=1, std=2),
+        "b": rf.dist("normal", mean=0, std=3, size=2),
+        "k": 5.0,
+    }
+    model = {"vectorized": vectorized}
+    if given:
+        model["gradient"] = lambda v: {"a": v["k"], "b": 2 * v["b"]}
+    points = np.array([[0.0, 1.0, 2.0], [1.0, -1.0, 0.5]])
+    sampler = Scripted(lambda task: task.gradient(points), needs=["margin", "gradient"])
+    result = run(
+        lambda v: v["k"] * v["a"] + (v["b"] ** 2).sum(-1),
+        inputs=inputs,
+        model=model,
+        method=sampler,
+    )
+    assert sampler.seen[1] == pytest.approx(np.array([[10, 18, 36], [10, -18, 9]]), rel=1e-4)
+    assert result.calls == calls
+
+
+def test_a_drawn_seed_is_recorded_and_repeats_the_run():
+    first = run(lambda v: v["x"], seed=None)
+    assert run(lambda v: v["x"], seed=None).seed != first.seed
+    assert run(lambda v: v["x"], seed=first.seed).pf == first.pf
+
+
+def test_a_result_comes_back_whole_from_its_file(tmp_path):
+    result = run(lambda v: 2 - v["x"], method="awh", budget=1500, out=tmp_path)
+    loaded = rf.Result.load(tmp_path)
+    assert loaded.to_json() == result.to_json()
+    assert loaded.interval == result.interval
+    pd.testing.assert_frame_equal(loaded.curve, result.curve)
+    pd.testing.assert_frame_equal(loaded.tables["histogram"], result.tables["histogram"])
+
+
+def test_no_failure_gives_a_bound_and_strict_json():
+    result = run(lambda v: 50 - v["x"])
+    content = json.loads(result.to_json(), parse_constant=pytest.fail)
+    assert (content["pf"], content["beta"], result.beta) == (0, None, math.inf)
+    assert result.interval[1] > 1 / 400
+    assert result.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [('{"format_version": 99}', "newer"), ("{", "cannot be read")]
+)
+def test_a_result_that_cannot_be_read_is_explained(tmp_path, text, message):
+    (tmp_path / "result.json").write_text(text)
+    with pytest.raises(rf.InputError, match=message):
+        rf.Result.load(tmp_path)
