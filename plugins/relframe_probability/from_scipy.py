@@ -43,6 +43,11 @@ class _Source:
         """Whether the density is free of jumps and poles, which outlast any halving of a step."""
         tails = ndtr(np.linspace(-5, 0, 21))
         x = np.concatenate([self.quantiles[0](tails), self.quantiles[1](tails[-2::-1])])
+        # Some, such as pearson3, come to an end that their `support` does not admit.
+        outside = x[[0, -1]] + 0.1 * (x[[0, -1]] - np.median(x))
+        for end, tail, point in zip(self.support, self.tails, outside, strict=True):
+            if math.isinf(end) and not tail(point) > 0:
+                return False
         left, right = x[:-1], x[1:]
         for _ in range(30):
             points = np.stack([left, (left + right) / 2, right])

@@ -67,6 +67,7 @@ def test_closed_forms_and_what_has_none():
         rf.dist("triangular", minimum=1, mode=2, maximum=2),
         rf.dist("exponential", mean=3, std=1),
         stats.beta(2, 3),
+        stats.pearson3(-2, loc=5),
         stats.cauchy(5),
         stats.dgamma(0.5, loc=5),
     ],
