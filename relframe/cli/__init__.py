@@ -1,7 +1,10 @@
 """The command line. Each command has a module, which imports nothing heavy until it is called."""
 
+from collections.abc import Callable
+
 import typer
 
+from relframe.cli.bench import bench
 from relframe.cli.check import check
 from relframe.cli.plugins import plugins
 from relframe.cli.run import run
@@ -15,7 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, check, plugins):
+_COMMANDS: tuple[Callable[..., None], ...] = (run, check, plugins, bench)
+for command in _COMMANDS:
     app.command()(guarded(command))
 
 

@@ -134,6 +134,6 @@ def _shown(value: Any) -> str:
     if array.ndim == 0:
         return f"{array:.8g}"
     if array.ndim > 1:
-        return f"{len(array)} rows, the last {_shown(array[-1])}" if len(array) else "no rows"
+        return f"{len(array)} row(s), the last {_shown(array[-1])}" if len(array) else "no rows"
     first = ", ".join(f"{number:.6g}" for number in array[:6])
     return f"[{first}]" if len(array) <= 6 else f"[{first}, ...] ({len(array)} values)"

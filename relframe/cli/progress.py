@@ -97,7 +97,7 @@ class ProgressDisplay:
         if left is not None:
             parts.append(f"{duration(left)} left")
         elif progress.calls:
-            parts.append("replaying stored runs")
+            parts.append("all from the store")
         return ", ".join(parts)
 
 

@@ -1,6 +1,6 @@
 """The keys of a study file. What belongs to a plugin is passed on for the plugin to check."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from relframe.errors import InputError, suggest
+from relframe.options import accepts
 
 
 def _whole(value: Any) -> Any:
@@ -42,6 +43,13 @@ class SamplerTable(_PluginTable):
     method: str | None = None
     budget: Annotated[_Whole, Field(ge=1)] | None = None
     seed: Annotated[_Whole, Field(ge=0)] | None = None
+
+    def refuse_misspelt_keys(self, factory: Callable[..., Any]) -> None:
+        """A misspelt ``budget`` would otherwise be reported as an unknown option of the method."""
+        for key in self.options:
+            near = _misspelt(key, tuple(SamplerTable.model_fields))
+            if near and not accepts(factory, key):
+                raise InputError(f"unknown key '{key}'. {near}")
 
 
 class FailureTable(_Table):
@@ -99,8 +107,6 @@ def validated(content: dict[str, Any], path: Path) -> StudyFile:
     for key in study.sampler.options:
         if key in RunTable.model_fields or key in ("title", "plugins"):
             raise InputError(f"{path}, [sampler]: unknown key '{key}'. {_home_of(key)}")
-        if misspelt := _misspelt(key, ("budget", "method")):
-            raise InputError(f"{path}, [sampler]: unknown key '{key}'. {misspelt}")
     return study
 
 

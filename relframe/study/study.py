@@ -44,6 +44,10 @@ class Study:
         sampler = self._file.sampler
         parameters = inspect.signature(estimate).parameters
         method = overrides.get("method") or sampler.method or DEFAULT_METHOD
+        if sampler.options:
+            with located(self.path, "[sampler]"):
+                owner = registry().factory("sampler", sampler.method or DEFAULT_METHOD)
+                sampler.refuse_misspelt_keys(owner)
         options = self._options_for(method)
         options |= {key: value for key, value in overrides.items() if key not in parameters}
         with located(self.path, "[sampler]" if "method" not in overrides else None):

@@ -1,0 +1,65 @@
+import sys
+import time
+
+import psutil
+import pytest
+
+
+def test_it_echoes_inputs_solver_output_and_verdict(relframe, study):
+    path = study(mood="noisy")
+    done = relframe("check", path)
+    assert done.exit_code == 0
+    row = next(line for line in done.stdout.splitlines() if line.startswith("load"))
+    assert row.split() == ["load", "normal", "10", "2", "0.49315", "10", "19.507"]
+    for text in ("from Python", "legacy", "after the long line", "from the solver", "sag = 0.02"):
+        assert text in done.stdout
+    assert "stable (margin 0.004)" in done.stdout
+    assert len(done.stdout) < 10_000
+    assert not (path.parent / "beam-results").exists()
+
+
+def test_failure_at_the_medians_is_a_warning(relframe, study):
+    assert "fails at the medians" in relframe("check", study(when="sag < 1")).stdout
+
+
+def test_an_undefined_condition_is_no_verdict(relframe, study):
+    done = relframe("check", study(when="sqrt(-sag) > 1"))
+    assert done.exit_code == 1
+    assert "undefined" in done.stderr
+
+
+@pytest.mark.parametrize(("mood", "reason"), [("crash", "dongle not found"), ("die", "code 7")])
+def test_a_crash_keeps_and_names_the_folder(relframe, study, mood, reason):
+    path = study(mood=mood)
+    done = relframe("check", path)
+    (folder,) = (path.parent / "beam-results").iterdir()
+    assert done.exit_code == 1
+    assert reason in done.stderr
+    assert str(folder) in done.stderr
+
+
+def test_the_method_is_checked_before_the_trial(relframe, study):
+    done = relframe("check", study(method="cuont"))
+    assert done.exit_code == 2
+    assert "Trial" not in done.stdout
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.parametrize(("stop", "external"), [("terminate", "true"), ("kill", "false")])
+def test_output_is_live_and_the_trial_ends_with_the_command(start, study, stop, external):
+    process = start("check", study(mood="slow", external=external))
+    worker = next(int(line.split()[-1]) for line in process.stdout if "solving in" in line)
+    getattr(process, stop)()
+    process.wait(timeout=60)
+    deadline = time.monotonic() + 60
+    while is_alive(worker) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not is_alive(worker)
+    if stop == "terminate" and sys.platform != "win32":
+        assert process.returncode == 130
