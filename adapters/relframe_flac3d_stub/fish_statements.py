@@ -170,7 +170,7 @@ class _Parser:
         return Loop(kind, variable, scope, header, body)
 
     def _commands(self) -> Commands:
-        lines = []
+        lines: list[Line] = []
         for line in self._lines:
             if _tokens(line[1]).peek() == "endcommand":
                 return Commands(lines)

@@ -40,8 +40,12 @@ def _strain_triangle(zones: Pointer, zone: int, corner: int) -> None:
     stiffness = _row(zones, zone, at.SHEAR_STIFFNESS + corner)
     stretch = in_vx * out_z - out_vx * in_z - out_vz * in_x + in_vz * out_x
     slide = out_vx * in_x - in_vx * out_x + in_vz * out_z - out_vz * in_z
-    zones[zone + (at.DEVIATOR + corner) * LANES] += stiffness * stretch
-    zones[zone + (at.SHEAR + corner) * LANES] += stiffness * slide
+    deviator = _row(zones, zone, at.DEVIATOR + corner) + stiffness * stretch
+    shear = _row(zones, zone, at.SHEAR + corner) + stiffness * slide
+    zones[zone + (at.DEVIATOR + corner) * LANES] = deviator
+    zones[zone + (at.SHEAR + corner) * LANES] = shear
+    # The root is slow, and here nothing waits for it. The offset spares a division by zero.
+    zones[zone + (at.RADIUS + corner) * LANES] = sqrt(deviator**2 + (shear**2 + 1e-200))
 
 
 @_inlined
@@ -78,7 +82,7 @@ def _yield_triangle(
     Shrinks its Mohr circle in place and gives the changes of `mean` and `normal_y`.
     """
     deviator, shear = _row(zones, zone, at.DEVIATOR + corner), _row(zones, zone, at.SHEAR + corner)
-    radius = sqrt(deviator * deviator + (shear * shear + 1e-200))
+    radius = _row(zones, zone, at.RADIUS + corner)
     half_per_radius = 0.5 / radius
     low, high = mean - radius, mean + radius
     y_lowest, y_highest = normal_y < low, normal_y > high

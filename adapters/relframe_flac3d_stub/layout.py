@@ -37,7 +37,9 @@ BISECTOR_SLOPE = 39  # the line that parts shear from tensile failure
 BISECTOR_OFFSET = 40
 SHEAR_RETURN = 41  # change of s1, s2 and s3 per unit of the shear yield function
 TENSILE_RETURN = 44  # change of s1 and s2 per unit change of s3
-ZONE_ROWS = 45
+
+RADIUS = 45  # of the trial stresses' Mohr circle, per triangle
+ZONE_ROWS = 49
 
 # One record per structural spring.
 SPRING_FORCE = 0

@@ -28,7 +28,8 @@ def select(
     words.keyword("range")
     ys = [grid.front, grid.front + grid.thickness] if on_both_sides else [grid.middle]
     known = [*_POSITIONS, *["id"] * (ids is not None), *["group"] * (groups is not None), "union"]
-    tests, union = [], False
+    tests: list[Array] = []
+    union = False
     while words or not tests:
         element = words.keyword(*known)
         if element == "union":
