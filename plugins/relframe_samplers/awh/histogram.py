@@ -8,6 +8,7 @@ from relframe_samplers.awh.ladder import Flags, Indices
 _GAMMA = 100.0
 _EPSILON = 0.01
 _DEEPEST = 300.0  # Keeps exp() finite for a level that is never reached.
+_UPDATES_AT_ONCE = 6  # For what changes slowly, but costs as much as a step of the walk.
 
 _ACCEPTANCE = 0.234
 _SHORT_STEP, _LONGEST_STEP = 0.2, 0.9
@@ -46,7 +47,7 @@ class Histogram:
         self._weights += weights  # eq. 7
         self.depths -= np.log(self._weights / expected)  # eq. 8
         self._updates += 1
-        if self._updates % 4 == 0:  # These change slowly, and cost as much as the rest.
+        if self._updates % _UPDATES_AT_ONCE == 0:
             self.depths = np.clip(self.depths - self.depths[0], -_DEEPEST, _DEEPEST)
             self._adapt_target()
             ceiling = self._cap * self._weights.sum() * self.target
@@ -72,6 +73,7 @@ class Steps:
         self.lengths = np.full(level_count, 0.6)
         self.tried = np.zeros(level_count)
         self.accepted = np.zeros(level_count)
+        self._waiting: list[tuple[Indices, Flags]] = []
 
     def extend(self, level_count: int) -> None:
         """New levels start with the step of the lowest so far."""
@@ -81,6 +83,11 @@ class Steps:
             self.accepted = np.pad(self.accepted, (0, added))
 
     def update(self, levels: Indices, accepted: Flags) -> None:
+        self._waiting.append((levels, accepted))
+        if len(self._waiting) < _UPDATES_AT_ONCE:
+            return
+        levels, accepted = map(np.concatenate, zip(*self._waiting, strict=True))
+        self._waiting = []
         tried = np.bincount(levels, minlength=len(self.lengths))
         succeeded = np.bincount(levels, accepted, minlength=len(self.lengths))
         self.tried += tried
