@@ -62,11 +62,11 @@ class Sources:
         if spec is None:
             raise InputError(f"The module '{place}' is neither in {base_dir} nor installed.")
         root = Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
-        only = (
-            top if root.is_relative_to(sys.prefix) or root.is_relative_to(sys.base_prefix) else None
-        )
         first = dict(_on_the_way(place, root))
-        return cls(place, root, _collected(first, root, only), installed=True)
+        if any(root.is_relative_to(prefix) for prefix in (sys.prefix, sys.base_prefix)):
+            return cls(place, root, _collected(first, root, top), installed=True)
+        # An editable install or a folder on PYTHONPATH: the user's own code, edited as they go.
+        return cls(place, root, _collected(first, root, None), installed=place not in first)
 
     @property
     def digest(self) -> str:

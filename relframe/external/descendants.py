@@ -9,15 +9,17 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 _KERNEL_THREAD = 0x00200000
 _FEW = 256
 
 
-def end_all(leaders: Collection[int], mark: bytes, pipe: str = "", young: bool = False) -> None:
+def end_all(leaders: Mapping[int, int], mark: bytes, young: bool = False) -> None:
     """Kill the sessions of `leaders` and whatever left them, and wait until they are dead.
+
+    `leaders` gives the inode of each one's output pipe.
 
     A `young` run cannot have seen process numbers come full circle, so only the numbers handed
     out since its start are looked at. Usually there are none.
@@ -27,7 +29,7 @@ def end_all(leaders: Collection[int], mark: bytes, pipe: str = "", young: bool =
     # Halt, look, then kill: the trail from parent to child is lost once the parent is dead.
     _signal(groups, signal.SIGSTOP)
     while True:
-        found = _members(leaders, mark, pipe, young)
+        found = _members(leaders, mark, young)
         _signal([*groups, *found], signal.SIGKILL)
         if not found or time.monotonic() > deadline:
             return
@@ -40,9 +42,9 @@ def _signal(targets: Iterable[int], number: int) -> None:
             os.kill(target, number)
 
 
-def _members(leaders: Collection[int], mark: bytes, pipe: str, young: bool) -> set[int]:
+def _members(leaders: Mapping[int, int], mark: bytes, young: bool) -> set[int]:
     if sys.platform == "linux":
-        table = list(_from_proc(_candidates(leaders, young), leaders, mark, pipe))
+        table = list(_from_proc(_candidates(leaders, young), leaders, mark))
     else:
         table = list(_from_psutil(leaders, mark))
     found = {pid for pid, _, belongs in table if belongs}
@@ -64,9 +66,10 @@ def _candidates(leaders: Collection[int], young: bool) -> Iterable[int]:
 
 
 def _from_proc(
-    pids: Iterable[int], leaders: Collection[int], mark: bytes, pipe: str
+    pids: Iterable[int], leaders: Mapping[int, int], mark: bytes
 ) -> Iterator[tuple[int, int, bool]]:
     """For each living process: its number, its parent's, and whether it is the run's."""
+    pipes = {f"pipe:[{inode}]" for inode in leaders.values()}
     me = os.getpid()
     # As process 1 of a container, this one adopts orphans. Else its children are other runs.
     other_runs_parent = me if me != 1 else -1
@@ -86,7 +89,7 @@ def _from_proc(
                     break
                 environment = _read(f"/proc/{pid}/environ")
                 if environment or not _is_starting(pid):
-                    yield pid, int(parent), mark in environment or _writes_to(pid, pipe)
+                    yield pid, int(parent), mark in environment or _writes_to(pid, pipes)
                     break
                 time.sleep(0.001)
         except (OSError, ValueError):  # It has ended, or is another user's.
@@ -98,10 +101,10 @@ def _is_starting(pid: int) -> bool:
     return not _read(f"/proc/{pid}/cmdline") or bool(_read(f"/proc/{pid}/environ"))
 
 
-def _writes_to(pid: int, pipe: str) -> bool:
-    for descriptor in (1, 2) if pipe else ():
+def _writes_to(pid: int, pipes: Collection[str]) -> bool:
+    for descriptor in (1, 2):
         with suppress(OSError):
-            if os.readlink(f"/proc/{pid}/fd/{descriptor}") == pipe:  # noqa: PTH115
+            if os.readlink(f"/proc/{pid}/fd/{descriptor}") in pipes:  # noqa: PTH115
                 return True
     return False
 
@@ -125,21 +128,21 @@ def _read(path: str) -> bytes:
 
 
 def _guard(mark: bytes) -> None:
-    """Follow the runs that start (pid) and end (-pid) until relframe is gone, then end the rest."""
-    leaders: set[int] = set()
+    """Follow the runs that start ("pid pipe") and end ("pid"). When relframe is gone, end all."""
+    leaders: dict[int, int] = {}
     unfinished = b""
     while news := os.read(0, 1 << 16):
         *lines, unfinished = (unfinished + news).split(b"\n")
-        for pid in map(int, lines):
-            if pid > 0:
-                leaders.add(pid)
+        for line in lines:
+            pid, _, pipe = line.partition(b" ")
+            if pipe:
+                leaders[int(pid)] = int(pipe)
             else:
-                leaders.discard(-pid)
+                leaders.pop(int(pid), None)
         time.sleep(0.02)  # Lets news gather, so that short runs do not each wake this process.
     end_all(leaders, mark)
-    if not leaders:
-        time.sleep(0.02)  # A solver that was being started shows its mark only after exec.
-        end_all(leaders, mark)
+    time.sleep(0.02)  # A solver that was being started shows its mark only after exec.
+    end_all({}, mark)
 
 
 if __name__ == "__main__":

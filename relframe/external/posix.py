@@ -29,7 +29,7 @@ class _Guard:
         self.variable = f"RELFRAME_RUN_{os.urandom(8).hex()}".encode()
         self.numbers = itertools.count()
         self._lock = threading.Lock()
-        self._leaders: set[int] = set()
+        self._running: dict[int, bytes] = {}
         self._process: subprocess.Popen[bytes] | None = None
         self._pipe = -1
 
@@ -38,17 +38,18 @@ class _Guard:
             if self._process is None:
                 self._start()
 
-    def tell(self, pid: int) -> None:
-        """Report a solver that has started (pid) or is gone (-pid)."""
+    def tell(self, pid: int, pipe: int | None) -> None:
+        """Report a solver that has started and the inode of its pipe, or one that is gone."""
         with self._lock:
-            if pid > 0:
-                self._leaders.add(pid)
+            if pipe is None:
+                news = b"%d\n" % pid
+                self._running.pop(pid, None)
             else:
-                self._leaders.discard(-pid)
+                news = self._running[pid] = b"%d %d\n" % (pid, pipe)
             if self._process is None:
                 return
             try:
-                os.write(self._pipe, b"%d\n" % pid)
+                os.write(self._pipe, news)
             except BrokenPipeError:  # Somebody killed the guard.
                 os.close(self._pipe)
                 self._process.wait()
@@ -79,7 +80,7 @@ class _Guard:
             )
         finally:
             os.close(reader)
-        os.write(self._pipe, b"".join(b"%d\n" % pid for pid in self._leaders))
+        os.write(self._pipe, b"".join(self._running.values()))
 
 
 def _after_fork() -> None:
@@ -115,7 +116,8 @@ class Child:
             raise
         finally:
             os.close(writer)
-        _guard.tell(self._popen.pid)
+        self._inode = os.fstat(self._pipe).st_ino
+        _guard.tell(self._popen.pid, self._inode)
         self._exit_code: int | None = None
         self._pipe_open = True
         self._events = select.poll()
@@ -150,14 +152,10 @@ class Child:
     def stop(self) -> int:
         """End the solver and all that it started. Returns its exit code."""
         if self._exit_code is None:
-            descendants.end_all(
-                (self._popen.pid,),
-                self._mark,
-                f"pipe:[{os.fstat(self._pipe).st_ino}]",
-                young=time.monotonic() - self._started < _YOUNG_SECONDS,
-            )
+            young = time.monotonic() - self._started < _YOUNG_SECONDS
+            descendants.end_all({self._popen.pid: self._inode}, self._mark, young)
             # Until it is waited for, no other process can be given its number.
-            _guard.tell(-self._popen.pid)
+            _guard.tell(self._popen.pid, None)
             self._exit_code = self._popen.wait()
         return self._exit_code
 

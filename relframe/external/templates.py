@@ -17,7 +17,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from relframe.contracts.adapter import Crash
 from relframe.errors import InputError, suggest
 from relframe.external.number_formats import as_text, fixed, percent
-from relframe.study.expressions import FUNCTIONS
+from relframe.study.expressions import CONSTANTS, FUNCTIONS
 
 _LONGEST_RANGE = 10_000_000
 _FILTERS = (
@@ -196,7 +196,7 @@ def _json(value: Any) -> str:
 
 
 _NAMES: dict[str, Any] = {
-    "pi": np.pi,
+    **CONSTANTS,
     **FUNCTIONS,
     "range": _range,
     "len": len,

@@ -1,0 +1,138 @@
+import importlib.util
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import relframe as rf
+from relframe.external import process
+
+TUNNEL = Path(__file__).parents[2] / "examples/tunnel"
+ROCK = {"E": 2e9, "nu": 0.25, "c": 0.5e6, "tan_phi": 0.65, "sx": 25.1e6, "sy": 11.3e6, "sz": 6.5e6}
+ROCK |= {"sx_gradient": 82e3, "sy_gradient": 33e3, "sz_gradient": 26e3}
+START = "echo relframe-start 700 1.23457e-07 end\n"
+STABLE = "echo relframe-check 5700 1e-06 1 end\n"
+
+needs_stub = pytest.mark.skipif(
+    not importlib.util.find_spec("numba"), reason="the stub needs numba"
+)
+
+
+@pytest.fixture
+def tunnel(tmp_path):
+    def tunnel(ending="", **options):
+        shutil.copy(TUNNEL / "tunnel.f3grid", tmp_path)
+        (tmp_path / "Söder's.dat").write_text((TUNNEL / "tunnel.dat").read_text() + ending)
+        options |= {"data_file": "Söder's.dat", "files": ["tunnel.f3grid"], "base_dir": tmp_path}
+        return rf.adapter("flac3d", executable="flac3d-stub", **options)
+
+    return tunnel
+
+
+@pytest.fixture
+def console(tmp_path):
+    """A console that prints what it is told to, and then waits as the real one does."""
+    if sys.platform == "win32":
+        pytest.skip("the console uses sh")
+
+    def console(script="", data="model new", **options):
+        (tmp_path / "flac3d700_console").write_text(f"#!/bin/sh\n{script}\nsleep 600\n")
+        (tmp_path / "model.dat").write_text(data)
+        options = {"data_file": "model.dat", "base_dir": tmp_path, **options}
+        return rf.adapter("flac3d", executable="./flac3d700_console", **options)
+
+    return console
+
+
+@needs_stub
+def test_the_stub_gives_both_verdicts_and_a_displacement(run, tunnel):
+    fish = "fish define wall\n  wall = -1000 * gp.disp.x(gp.near(5,0,-1))\nend\nprogram return\n"
+    model = tunnel(fish, outputs={"wall_mm": {"fish": "wall"}})
+    stable = run(model, **ROCK).outputs
+    collapsed = run(model, **ROCK | {"c": 0.05e6, "tan_phi": 0.065}).outputs
+    assert (stable["failed"], stable["steps"]) == (False, 5_000)
+    assert collapsed["failed"] and 20_000 <= collapsed["steps"] < 100_000
+    assert collapsed["history"][-1] == [collapsed["steps"], collapsed["ratio"]]
+    assert 10 < stable["wall_mm"] < collapsed["wall_mm"]
+    assert "stub" in model.solver and "not for design" in model.solver
+
+
+@needs_stub
+def test_an_error_in_the_stub_is_a_crash_with_its_place(run, tunnel):
+    outcome = run(tunnel("zone propperty friction 30\n"), **ROCK)
+    assert "*** " in outcome.crash and "While processing line" in outcome.log
+    wrapper = Path(outcome.folder, "wrapper.dat").read_bytes()
+    assert wrapper.isascii() and b"\r" not in wrapper
+
+
+def test_echoes_banners_and_endless_rows_raise_no_alarm(run, console):
+    script = f"""
+        echo '**********************'; echo '***  FLAC3D 7.00  ***'; echo '* *** Itasca'
+        echo 'flac3d>; *** stage 1'; echo "flac3d>[io.out('*** stage 2')]"; echo 'flac3d>'
+        sed 's/^/flac3d>/' "$1"
+        printf 'flac3d>'; sleep 0.2; echo 'model new'
+        {START}
+        seq 30000 | tr '\\n' '\\345'
+        {STABLE}"""
+    model = console(script)
+    assert run(model).outputs["history"] == [[5_000, 1e-6]]
+    assert model.solver == "FLAC3D (flac3d700_console)"
+
+
+@pytest.mark.parametrize(
+    ("script", "reason"),
+    [
+        ("echo '*** Bad parameter 3.'", "*** Bad parameter 3."),
+        (START + "printf '  12 1.0e+00'; echo '*** Out of memory'\n" + STABLE, "Out of memory"),
+        ("echo '    While compiling line 3 of source a.dat.'", "While compiling line 3"),
+        ("echo '*** Illegal geometry..'", "Illegal geometry"),
+        ("printf '100%% flac3d>'", "at its prompt"),
+        (START + "exit", "before the convergence rule"),
+        ("echo relframe-start 0 0.000000 end", "too coarse"),
+        (START + "echo relframe-check 5700 -nan 0 end", "NaN"),
+    ],
+)
+def test_crashes(run, console, monkeypatch, script, reason):
+    monkeypatch.setattr(process, "_QUIET_SECONDS", 0.1)
+    assert reason in run(console(script)).crash
+
+
+def test_illegal_geometry_is_a_collapse_while_cycling_or_if_declared(run, console):
+    error = "echo '*** Illegal geometry..'"
+    assert run(console(START + error)).outputs == {"failed": True}
+    assert run(console(error, failure_patterns=["Illegal geom"])).outputs == {"failed": True}
+
+
+def test_rounding_of_the_printed_ratio_cannot_change_the_verdict(run, console):
+    model = console(START + "echo relframe-check 5700 1.00000e-05 1 end")
+    assert run(model).outputs["failed"] is False
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        ("model new\nProgram Quit ; done", {}, "model.dat, line 2: 'program quit'"),
+        ("model solve ...\n ratio 1e-5\nmodel save 'a'", {}, "would never end"),
+        ("model solve ratio 1e-5 and cycles 10", {}, "would never end"),
+        ("; wal\nfish define wall\nend", {"outputs": {"w": {"fish": "wal"}}}, "print 0"),
+        ("", {"outputs": {"w": {"fish": "a)\nprogram quit"}}}, "must name a FISH"),
+        ("", {"outputs": {"w": {"regex": "a"}}}, "must name a FISH"),
+        ("", {"convergence": {"check_every": 1, "max_steps": 10**9}}, "Raise check_every"),
+    ],
+)
+def test_refused_before_any_run(console, data, options, message):
+    with pytest.raises(rf.InputError, match=message):
+        console(data=data, **options)
+
+
+def test_earlier_stages_may_solve(run, console):
+    data = "model solve\nfish define f\n  exit\nend\nzone cmodel assign null\n; program quit"
+    assert run(console(START + STABLE, data)).outputs["failed"] is False
+
+
+def test_the_fingerprint_follows_the_rule_but_not_the_timeout(console):
+    first = console().fingerprint()
+    assert console(timeout=60, convergence={"tolerance": 1e-5}).fingerprint() == first
+    assert console(convergence={"min_fall": 0.1}).fingerprint() != first
+    assert console(data="model new\n;").fingerprint() != first
