@@ -20,7 +20,7 @@ _SYMBOL = "flac3d_stub_cycle"
 _PROTOTYPE = ctypes.CFUNCTYPE(
     ctypes.c_int64, *[ctypes.c_int64] * 6, ctypes.c_double, *[ctypes.c_void_p] * 15
 )
-_C_LIBRARY = ("memcpy", "memmove", "memset")
+_C_LIBRARY = ("memcpy", "memmove", "memset", "sqrt")
 
 
 @cache
