@@ -1,13 +1,13 @@
 """The estimate from a walk so far, its interval, and the reasons to doubt it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
 from relframe.plugin import Array, Estimate
-from relframe_samplers.awh.ladder import Ladder
+from relframe_samplers.awh.ladder import Indices, Ladder, States
 from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import Walk
 from relframe_samplers.precision import counted, never_failed
@@ -17,6 +17,10 @@ _FEW_TRIPS = 20
 _UNEVEN = 2.0
 _WIDENING = 1.3
 _LARGEST_SHIFT = 2.0
+# The scatter of a run cannot show a way to fail that it never met. One that up to 3 in n trips
+# would meet can go unseen (the rule of three), and is allowed 10 times an ordinary trip's weight.
+_UNSEEN_TRIPS = 3 * 10
+_LARGEST_UNSEEN_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,8 +30,8 @@ class Assessment:
     answer: Estimate
     ladder: Ladder
     depths: Array
-    half_widths: Array
-    """Of the 95 % intervals of the depths."""
+    low: Array
+    high: Array
 
 
 def assess(walk: Walk) -> Assessment:
@@ -37,12 +41,11 @@ def assess(walk: Walk) -> Assessment:
     """
     states, levels, tours = walk.record.samples()
     ladder = _down_to_failure(walk.ladder)
-    parts = tours % _BATCHES
-    parts[len(parts) // 2 :] += _BATCHES
-    all_but_one = np.tile(1 - np.eye(_BATCHES), 2)
-    halves = np.eye(2).repeat(_BATCHES, axis=1)
-    subsets = np.vstack([np.ones(2 * _BATCHES), halves, all_but_one])
-    found = ladder.depths(states, levels, parts, subsets, walk.histogram.depths)
+    # Direct draws are right from the start; other samples only once the walkers have spread out.
+    kept = (np.arange(len(levels)) >= min(walk.unsettled, len(levels) // 2)) | (levels == 0)
+    found = _depths(walk, ladder, states[kept], levels[kept], tours[kept])
+    if not kept.all() and np.isinf(found[0, -1]):
+        found = _depths(walk, ladder, states, levels, tours)
     depths = np.maximum(found[0], 0)
     errors, half_widths = _jackknife(found[0], found[3:])
 
@@ -50,7 +53,8 @@ def assess(walk: Walk) -> Assessment:
     direct = levels == 0
     if len(depths) == 2:
         answer = counted(int(failed[direct].sum()), int(direct.sum()))
-        return Assessment(answer, ladder, depths, half_widths)
+        low, high = np.array([(1, 1), answer.interval]).T
+        return Assessment(answer, ladder, depths, low, high)
 
     trips = walk.round_trips
     if trips < _FEW_TRIPS:
@@ -58,8 +62,9 @@ def assess(walk: Walk) -> Assessment:
         floor = np.sqrt(np.minimum(depths, 1) / (trips + 1))
         errors, half_widths = np.maximum(errors, floor), np.maximum(half_widths, 2 * floor)
     doubts = _doubts(walk, found[1:3, -1], errors[-1])
-    if doubts:
+    if doubts and trips >= _FEW_TRIPS:
         half_widths = half_widths * _WIDENING
+    low, high = _intervals(depths, half_widths, trips)
 
     if isinstance(ladder, Thresholds):
         reached = np.isfinite(depths)
@@ -70,13 +75,34 @@ def assess(walk: Walk) -> Assessment:
     if not reached[-1]:
         # Failure is rarer than any level; trust those that do not rest on a single batch.
         sound = reached & np.isfinite(found[3:]).all(axis=0)
-        bound = min(bound, float(np.exp(np.min(half_widths[sound] - depths[sound]))))
+        bound = min(bound, float(high[sound].min()))
         answer = Estimate(pf=0.0, interval=(0.0, bound), warnings=(never_failed(bound),))
-        return Assessment(answer, ladder, np.where(reached, depths, np.inf), half_widths)
+        return Assessment(answer, ladder, np.where(reached, depths, np.inf), low, high)
 
-    pf, factor = math.exp(-depths[-1]), math.exp(min(half_widths[-1], 100))
-    answer = Estimate(pf=pf, interval=(pf / factor, min(pf * factor, 1.0)), cov=float(errors[-1]))
-    return Assessment(replace(answer, warnings=doubts), ladder, depths, half_widths)
+    answer = Estimate(
+        pf=float(np.exp(-depths)[-1]),
+        interval=(float(low[-1]), float(high[-1])),
+        cov=float(errors[-1]),
+        warnings=doubts,
+    )
+    return Assessment(answer, ladder, depths, low, high)
+
+
+def _depths(walk: Walk, ladder: Ladder, states: States, levels: Indices, tours: Indices) -> Array:
+    """Rows: from all the samples, from each half of the run, and without each batch."""
+    parts = tours % _BATCHES
+    parts[len(parts) // 2 :] += _BATCHES
+    halves = np.eye(2).repeat(_BATCHES, axis=1)
+    subsets = np.vstack([np.ones(2 * _BATCHES), halves, np.tile(1 - np.eye(_BATCHES), 2)])
+    return ladder.depths(states, levels, parts, subsets, walk.histogram.depths)
+
+
+def _intervals(depths: Array, half_widths: Array, trips: int) -> tuple[Array, Array]:
+    pf, factors = np.exp(-depths), np.exp(np.minimum(half_widths, 100))
+    # Near the top, direct draws see everything; the allowance is whole from 1 in 1,000 down.
+    rarity = np.minimum(depths / math.log(1000), 1)
+    unseen = rarity * min(_UNSEEN_TRIPS / (trips + 1), _LARGEST_UNSEEN_SHARE)
+    return pf / factors, np.minimum(pf * (factors + unseen), 1)
 
 
 def _down_to_failure(ladder: Ladder) -> Ladder:
@@ -99,10 +125,11 @@ def _jackknife(depths: Array, without_each: Array) -> tuple[Array, Array]:
 
 
 def _doubts(walk: Walk, halves: Array, error: float) -> tuple[str, ...]:
-    if walk.round_trips < _FEW_TRIPS:
+    needed = max(_FEW_TRIPS, 4 * walk.trips_to_settle)
+    if walk.round_trips < needed:
         return (
             f"AWH has not converged: the walkers made {walk.round_trips} round trips between the "
-            f"top level and failure, and at least {_FEW_TRIPS} are needed. The interval is "
+            f"top level and failure, and at least {needed} are needed. The interval is "
             "widened. Raise the budget.",
         )
     doubts = []

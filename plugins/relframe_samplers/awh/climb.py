@@ -13,6 +13,8 @@ from relframe_samplers.awh.ladder import Indices
 
 _DRAWS = 12
 _ENOUGH_FAILURES = 6
+# A higher top would be reached by the main way to fail alone, and hide the others.
+_COMMON = 0.1
 # Neighbouring levels overlap like two normal distributions this many deviations apart.
 _SPACING = 0.5
 _HIGHEST = math.log(100)
@@ -101,5 +103,6 @@ class Climb:
         draws = np.bincount(self._draws, minlength=len(levels))
         mixture = logsumexp(log_ratios, b=draws, axis=1, keepdims=True)
         depths = np.clip(-logsumexp(log_ratios - mixture, axis=0), 0, 40)
-        count = len(levels) if self._given else top + 1
+        common = np.flatnonzero(depths[:top] <= -math.log(_COMMON))
+        count = len(levels) if self._given else min([top, *common]) + 1
         return FamilyLadder(self._family, levels[:count], depths[:count])

@@ -3,7 +3,7 @@
 Lidmar, Spross and Leander (2022); equation and section numbers are those of Lidmar, Edelbro,
 Vatcher and Spross, Probabilistic Engineering Mechanics 74 (2023) 103501.
 
-The walk is the papers'. Added here: the levels are chosen by the run itself (`thresholds`,
+The walk is the papers'. Added here: the levels are chosen by the run itself (`descent`,
 `climb`), the walkers multiply as it goes (`walk`), and the answer comes from reweighting all
 samples, not from the last bias, which also gives it an interval (`assessment`).
 """
@@ -16,9 +16,10 @@ from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
 from relframe_samplers.awh.assessment import assess
 from relframe_samplers.awh.climb import Climb
+from relframe_samplers.awh.descent import Descent
 from relframe_samplers.awh.ladder import Ladder
 from relframe_samplers.awh.tables import full_answer
-from relframe_samplers.awh.thresholds import Descent, Thresholds
+from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import FIRST_WALKERS, Walk
 from relframe_samplers.moves import Move, chosen_move
 from relframe_samplers.precision import checked_target, counted, missed_target
@@ -78,7 +79,7 @@ class AWH(Sampler):
         walkers = self.walkers or FIRST_WALKERS
         if task.family is None:
             thresholds = Thresholds(self.levels)
-            descent = Descent(thresholds, walkers) if self.levels is None else None
+            descent = Descent(thresholds, walkers, task.rng) if self.levels is None else None
             return self._walk(task, thresholds, descent)
         climb = Climb(task, task.family, self.levels)
         ladder = climb.run(walkers)

@@ -17,10 +17,7 @@ def full_answer(walk: Walk, assessment: Assessment) -> Estimate:
     ladder, depths, answer = assessment.ladder, assessment.depths, assessment.answer
     # Tables run up from failure, and leave out the top, whose probability is 1.
     shown = np.flatnonzero(np.isfinite(depths))[:0:-1]
-    pf, factors = np.exp(-depths[shown]), np.exp(np.minimum(assessment.half_widths[shown], 100))
-    low, high = pf / factors, np.minimum(pf * factors, 1)
-    if answer.pf > 0:
-        pf[0], (low[0], high[0]) = answer.pf, answer.interval
+    pf, low, high = np.exp(-depths)[shown], assessment.low[shown], assessment.high[shown]
     tables = {}
     if walk.histogram.wanted.any():
         tables["histogram"] = _histogram(walk)
@@ -37,7 +34,7 @@ def full_answer(walk: Walk, assessment: Assessment) -> Estimate:
         details={
             "levels": len(walk.ladder.values),
             "walkers": walk.walkers,
-            "round_trips": int(walk.round_trips),
+            "round_trips": walk.round_trips,
         },
     )
     if answer.pf == 0:

@@ -10,14 +10,6 @@ from relframe.plugin import Array
 from relframe_samplers.awh.ladder import Flags, Indices, Ladder, States, count_by_part
 from relframe_samplers.moves import Move
 
-# Each stage of the descent adds levels that hold these shares of the lowest level so far.
-_SHARES = (0.6, 0.36, 0.22)
-_STAGE_SAMPLES = 64
-# A stage lasts until the walkers together have moved as far as this many independent draws.
-_STAGE_TRAVEL = 1.5
-_DEEPEST = -math.log(1e-30)
-_MOST_LEVELS = 400
-
 
 class Thresholds(Ladder):
     """A state is the margin itself."""
@@ -80,47 +72,3 @@ class Thresholds(Ladder):
         with np.errstate(divide="ignore"):
             drops = -np.log(further / np.maximum(further + ended[:, :-1], 1))
         return np.pad(drops.cumsum(axis=1), ((0, 0), (1, 0)))
-
-
-class Descent:
-    """Adds thresholds at quantiles of the margins that the walkers find, until it reaches 0."""
-
-    def __init__(self, ladder: Thresholds, walkers: int) -> None:
-        self.ladder = ladder
-        self._walkers = walkers
-        self._margins: list[Array] = []
-        self._count = 0
-        self._travel = 0.0
-        self._tied = 0
-
-    @property
-    def finished(self) -> bool:
-        ladder = self.ladder
-        too_deep = ladder.first_depths[-1] > _DEEPEST or len(ladder.values) > _MOST_LEVELS
-        return bool(ladder.values[-1] == 0 or too_deep)
-
-    def observe(self, margins: Array, travel: Array) -> None:
-        inside = margins <= self.ladder.values[-1]
-        self._margins.append(margins[inside])
-        self._count += len(self._margins[-1])
-        self._travel += float(travel[inside].sum())
-        enough = self._count >= max(_STAGE_SAMPLES, 2 * self._walkers)
-        if enough and self._travel >= _STAGE_TRAVEL:
-            self._add_levels(np.sort(np.concatenate(self._margins)))
-            self._margins, self._count, self._travel = [], 0, 0.0
-
-    def _add_levels(self, margins: Array) -> None:
-        ladder = self.ladder
-        margins = np.maximum(margins, 0)
-        if margins[0] == margins[-1] > 0:  # A plateau: wait for a walker to fall off it.
-            self._tied += len(margins)
-            return
-        start = ladder.first_depths[-1]
-        # A level must leave something out, so one that ties with the largest margin goes below.
-        below_largest = margins[max(int(margins.searchsorted(margins[-1])) - 1, 0)]
-        for share in _SHARES:
-            threshold = min(margins[int(share * len(margins))], below_largest)
-            if threshold < ladder.values[-1]:
-                inside = margins.searchsorted(threshold, side="right")
-                ladder.add(threshold, start - math.log(inside / (len(margins) + self._tied)))
-        self._tied = 0

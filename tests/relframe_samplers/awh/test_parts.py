@@ -58,6 +58,8 @@ def test_an_archive_stays_small_and_favours_no_walker():
 )
 def test_each_doubt_has_its_warning(trips, collected, halves, words):
     histogram = SimpleNamespace(collected=np.array(collected), wanted=np.ones(2))
-    walk = SimpleNamespace(round_trips=trips, histogram=histogram, ladder=Thresholds([0]))
+    walk = SimpleNamespace(
+        round_trips=trips, trips_to_settle=0, histogram=histogram, ladder=Thresholds([0])
+    )
     doubts = _doubts(walk, np.array(halves), 0.1)
     assert [words in doubt for doubt in doubts] == ([True] if words else [])
