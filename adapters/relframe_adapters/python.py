@@ -31,7 +31,7 @@ class PythonModel(Function):
             model, returns=returns, vectorized=vectorized, gradient=slopes, cache=cache
         )
         self.solver = f"Python function {function}"
-        parts = [model.identity, slopes and slopes.identity, returns, vectorized]
+        parts: list[object] = [model.identity, slopes and slopes.identity, returns, vectorized]
         for name in files:
             try:
                 parts.append(hashlib.sha256((base_dir / name).read_bytes()).hexdigest())
@@ -57,9 +57,9 @@ class _NamedFunction:
             )
         self._place = place
         self._sources = Sources.find(place, base_dir)
-        self.identity = (self._sources.digest, self._name)
         if not callable(self._function):
             raise InputError(f"'{reference}' is not a function.")
+        self.identity = (self._sources.digest, self._sources.borrowed_digests(), self._name)
 
     def __call__(self, inputs: Mapping[str, Any]) -> Any:
         return self._function(inputs)

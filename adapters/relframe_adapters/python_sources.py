@@ -61,12 +61,28 @@ class Sources:
         spec = _installed_spec(top)
         if spec is None:
             raise InputError(f"The module '{place}' is neither in {base_dir} nor installed.")
-        root = Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
+        root = _root_of(spec)
         first = dict(_on_the_way(place, root))
-        if any(root.is_relative_to(prefix) for prefix in (sys.prefix, sys.base_prefix)):
+        if _is_library(root):
             return cls(place, root, _collected(first, root, top), installed=True)
         # An editable install or a folder on PYTHONPATH: the user's own code, edited as they go.
         return cls(place, root, _collected(first, root, None), installed=place not in first)
+
+    def borrowed_digests(self) -> list[str]:
+        """Of the user's code that is imported from elsewhere on ``sys.path``. Call after `load`."""
+        names = {name for item in self.modules.items() for name in _imports(*item)}
+        digests = []
+        for name in sorted(names):
+            top = name.partition(".")[0]
+            if top in self.modules or top.startswith("relframe"):
+                continue
+            spec = _installed_spec(top)
+            if spec and (spec.has_location or spec.submodule_search_locations):
+                root = _root_of(spec)
+                if not _is_library(root):
+                    modules = _collected(dict(_on_the_way(name, root)), root, None)
+                    digests.append(Sources(name, root, modules, installed=True).digest)
+        return digests
 
     @property
     def digest(self) -> str:
@@ -168,6 +184,16 @@ def _installed_spec(name: str) -> ModuleSpec | None:
         return importlib.util.find_spec(name)
     except (ImportError, ValueError):
         return None
+
+
+def _root_of(spec: ModuleSpec) -> Path:
+    """The entry of ``sys.path`` that a top-level module comes from."""
+    return Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
+
+
+def _is_library(root: Path) -> bool:
+    in_packages = bool({"site-packages", "dist-packages"} & set(root.parts))
+    return in_packages or root.is_relative_to(sys.base_prefix)
 
 
 def _is_regular_module(name: str) -> bool:

@@ -103,7 +103,8 @@ class Child:
         _guard.ensure_running()
         number = b"%d" % next(_guard.numbers)
         self._mark = b"%s=%s\0" % (_guard.variable, number)
-        environment = dict(os.environb)
+        # The dictionary behind os.environ copies far faster, which trivial solvers notice.
+        environment = dict(getattr(os.environb, "_data", os.environb))
         environment.update({os.fsencode(k): os.fsencode(v) for k, v in variables.items()})
         environment[_guard.variable] = number
         environment[b"PWD"] = os.fsencode(folder.absolute())

@@ -82,6 +82,15 @@ def test_a_module_beside_the_study_or_installed(run, tmp_path, monkeypatch):
     sys.modules.pop("installed_model", None)
 
 
+def test_code_from_another_folder_on_the_path_counts_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    model = f"import sys\nsys.path.append({str(tmp_path / 'lib')!r})\nfrom office import margin"
+    sources = [{"model.py": model, "../lib/office.py": f"margin = {f}"} for f in ("min", "max")]
+    first, second = (study(tmp_path / "a", source).fingerprint() for source in sources)
+    del sys.modules["office"]
+    assert first != second
+
+
 def test_an_estimate_with_a_vectorised_model(tmp_path):
     model = study(tmp_path, vectorized=True, gradient="model.py:slope")
     problem = rf.Problem({"load": rf.dist("normal", mean=123, std=1)}, model)
