@@ -11,9 +11,9 @@ _DEEPEST = 300.0  # Keeps exp() finite for a level that is never reached.
 _UPDATES_AT_ONCE = 6  # For what changes slowly, but costs as much as a step of the walk.
 
 _ACCEPTANCE = 0.234
-_SHORT_STEP, _LONGEST_STEP = 0.2, 0.9
+SHORT_STEP, _LONGEST_STEP = 0.2, 0.9
 # The paper stops at the short step. A narrow region needs less, or nothing is ever accepted.
-_LOWEST_ACCEPTANCE, _SHORTEST_STEP = 0.1, 1e-4
+_LOWEST_ACCEPTANCE, _SHORTEST_STEP = 0.15, 1e-4
 
 
 class Histogram:
@@ -92,6 +92,9 @@ class Steps:
         succeeded = np.bincount(levels, accepted, minlength=len(self.lengths))
         self.tried += tried
         self.accepted += succeeded
-        aim = np.where(self.lengths < _SHORT_STEP, _LOWEST_ACCEPTANCE, _ACCEPTANCE)
-        change = (succeeded - aim * tried) / (tried + 8 + self.tried / 4)
+        short = self.lengths < SHORT_STEP
+        aim = np.where(short, _LOWEST_ACCEPTANCE, _ACCEPTANCE)
+        # A short step may have orders of magnitude to go, so it stays nimble for longer.
+        inertia = 8 + np.where(short, np.sqrt(self.tried), self.tried / 4)
+        change = (succeeded - aim * tried) / (tried / 4 + inertia)
         self.lengths = np.clip(self.lengths * np.exp(change), _SHORTEST_STEP, _LONGEST_STEP)

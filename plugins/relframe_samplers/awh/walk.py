@@ -8,7 +8,7 @@ import numpy as np
 from relframe.plugin import Array, Task
 from relframe_samplers.awh.descent import Descent
 from relframe_samplers.awh.group import Group
-from relframe_samplers.awh.histogram import Histogram, Steps
+from relframe_samplers.awh.histogram import SHORT_STEP, Histogram, Steps
 from relframe_samplers.awh.ladder import Ladder
 from relframe_samplers.awh.record import Record
 from relframe_samplers.moves import Move
@@ -102,6 +102,8 @@ class Walk:
         if self._descent is not None and self._groups_descending:
             # As a share of an independent draw. Rejections count a little, so a stage ends.
             travel = np.mean((proposals - before) ** 2, axis=1) @ np.maximum(accepted, 0.05) / 2
+            # Where steps must be very short, the region is as much smaller.
+            travel *= max(SHORT_STEP / self.steps.lengths[-1], 1) ** 2
             return self._descended(self._descent, group, float(travel))
         if self.round_trips < self.trips_to_settle:
             self.unsettled = self.record.count
