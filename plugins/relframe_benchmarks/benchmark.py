@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from numpy.typing import ArrayLike
+
 import relframe as rf
 from relframe.plugin import Array
 
@@ -22,7 +24,7 @@ class Benchmark:
 
 def on_normals(
     dimension: int,
-    model: Callable[[Array], Array],
+    model: Callable[[Array], ArrayLike],
     returns: Literal["margin", "failed"] = "margin",
 ) -> rf.Problem:
     """A problem whose model takes standard normal points, one to a row."""

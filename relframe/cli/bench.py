@@ -46,7 +46,7 @@ def bench(
     for one run.
     """
     options = dict(map(_parsed, option or ()))
-    rows = []
+    rows: list[dict[str, Any]] = []
     with stdout_reserved() if as_json else nullcontext():
         for row in _harness()(
             problems or (),

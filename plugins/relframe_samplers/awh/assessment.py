@@ -17,8 +17,9 @@ _FEW_TRIPS = 20
 _UNEVEN = 2.0
 _WIDENING = 1.3
 _LARGEST_SHIFT = 2.0
-# The scatter of a run cannot show a way to fail that it never met. One that up to 3 in n trips
-# would meet can go unseen (the rule of three), and is allowed 10 times an ordinary trip's weight.
+# A family favours one way to fail, and the scatter of a run cannot show another that it never met.
+# One that up to 3 in n trips would meet can go unseen (the rule of three); it is allowed 10 times
+# an ordinary trip's weight.
 _UNSEEN_TRIPS = 3 * 10
 _LARGEST_UNSEEN_SHARE = 0.5
 
@@ -58,13 +59,15 @@ def assess(walk: Walk) -> Assessment:
 
     trips = walk.round_trips
     if trips < _FEW_TRIPS:
-        # Too few tours to show their own scatter. It cannot be less than that of counting them.
-        floor = np.sqrt(np.minimum(depths, 1) / (trips + 1))
+        # Too few tours to show their own scatter. It cannot be less than that of counting them,
+        # nor than the bias from walkers that are caught half way.
+        floor = np.sqrt(np.minimum(depths, 1)) * max((trips + 1) ** -0.5, 2.5 / (trips + 1))
         errors, half_widths = np.maximum(errors, floor), np.maximum(half_widths, 2 * floor)
     doubts = _doubts(walk, found[1:3, -1], errors[-1])
     if doubts and trips >= _FEW_TRIPS:
         half_widths = half_widths * _WIDENING
-    low, high = _intervals(depths, half_widths, trips)
+    unseen = min(_UNSEEN_TRIPS / (trips + 1), _LARGEST_UNSEEN_SHARE)
+    low, high = _intervals(depths, half_widths, 0 if isinstance(ladder, Thresholds) else unseen)
 
     if isinstance(ladder, Thresholds):
         reached = np.isfinite(depths)
@@ -73,9 +76,11 @@ def assess(walk: Walk) -> Assessment:
         reached = np.isfinite(depths) & (np.arange(len(depths)) <= levels.max())
         bound = 1.0
     if not reached[-1]:
-        # Failure is rarer than any level; trust those that do not rest on a single batch.
-        sound = reached & np.isfinite(found[3:]).all(axis=0)
-        bound = min(bound, float(high[sound].min()))
+        # Failure is rarer than any level. One that rests on a single batch has no real error
+        # estimate, so only half of its depth is believed.
+        sound = np.isfinite(found[3:]).all(axis=0)
+        bounds = np.where(sound, high, np.maximum(high, np.exp(-depths / 2)))
+        bound = min(bound, float(bounds[reached].min()))
         answer = Estimate(pf=0.0, interval=(0.0, bound), warnings=(never_failed(bound),))
         return Assessment(answer, ladder, np.where(reached, depths, np.inf), low, high)
 
@@ -97,12 +102,11 @@ def _depths(walk: Walk, ladder: Ladder, states: States, levels: Indices, tours: 
     return ladder.depths(states, levels, parts, subsets, walk.histogram.depths)
 
 
-def _intervals(depths: Array, half_widths: Array, trips: int) -> tuple[Array, Array]:
+def _intervals(depths: Array, half_widths: Array, unseen: float) -> tuple[Array, Array]:
     pf, factors = np.exp(-depths), np.exp(np.minimum(half_widths, 100))
     # Near the top, direct draws see everything; the allowance is whole from 1 in 1,000 down.
     rarity = np.minimum(depths / math.log(1000), 1)
-    unseen = rarity * min(_UNSEEN_TRIPS / (trips + 1), _LARGEST_UNSEEN_SHARE)
-    return pf / factors, np.minimum(pf * (factors + unseen), 1)
+    return pf / factors, np.minimum(pf * (factors + rarity * unseen), 1)
 
 
 def _down_to_failure(ladder: Ladder) -> Ladder:
@@ -120,7 +124,7 @@ def _jackknife(depths: Array, without_each: Array) -> tuple[Array, Array]:
     total = squares.sum(axis=0)
     errors = np.sqrt(total * (_BATCHES - 1) / _BATCHES)
     # When a few batches make up the variance it is itself uncertain (Satterthwaite).
-    freedom = np.clip(2 * total**2 / ((squares**2).sum(axis=0) + 1e-300), 2, _BATCHES - 1)
+    freedom = np.clip(3 * total**2 / ((squares**2).sum(axis=0) + 1e-300), 3, _BATCHES - 1)
     return errors, stdtrit(freedom, 0.975) * errors
 
 

@@ -97,12 +97,12 @@ class Climb:
         return min(float(trials[1 + max(int((distances <= _SPACING).sum()) - 1, 0)]), _HIGHEST)
 
     def _ladder(self, top: int) -> FamilyLadder:
-        """Guess the depths by importance sampling from all the pilot's draws."""
+        """Up to where failure is first common, by importance sampling from all the draws."""
         levels = np.array(self._levels)
         log_ratios = self._family.log_ratio(np.array([u for _, u in self._failures]), levels)
         draws = np.bincount(self._draws, minlength=len(levels))
         mixture = logsumexp(log_ratios, b=draws, axis=1, keepdims=True)
-        depths = np.clip(-logsumexp(log_ratios - mixture, axis=0), 0, 40)
-        common = np.flatnonzero(depths[:top] <= -math.log(_COMMON))
+        log_pf = logsumexp(log_ratios - mixture, axis=0)
+        common = np.flatnonzero(log_pf[:top] >= math.log(_COMMON))
         count = len(levels) if self._given else min([top, *common]) + 1
-        return FamilyLadder(self._family, levels[:count], depths[:count])
+        return FamilyLadder(self._family, levels[:count])

@@ -17,12 +17,12 @@ class FamilyLadder(Ladder):
     the condition of failure (eq. 18).
     """
 
-    def __init__(self, family: BoundFamily, family_levels: Array, depths: Array) -> None:
+    def __init__(self, family: BoundFamily, family_levels: Array) -> None:
         self.family = family
         self.label = family.label
         self._levels = np.append(family_levels, family_levels[-1])[::-1].copy()
         self.values = np.exp(self._levels)
-        self.first_depths = np.append(depths, 0.0)[::-1].copy()
+        self.first_depths = np.zeros(len(self._levels))
         self._table = np.full((1024, len(self._levels)), -np.inf, dtype=np.float32)
         self._table[_STABLE, 0] = 0
         self._rows = 1

@@ -76,11 +76,13 @@ class Steps:
         self._waiting: list[tuple[Indices, Flags]] = []
 
     def extend(self, level_count: int) -> None:
-        """New levels start with the step of the lowest so far."""
+        """Levels that have not been tried take the step of the lowest that has."""
         if added := level_count - len(self.lengths):
-            self.lengths = np.pad(self.lengths, (0, added), mode="edge")
+            self.lengths = np.pad(self.lengths, (0, added))
             self.tried = np.pad(self.tried, (0, added))
             self.accepted = np.pad(self.accepted, (0, added))
+        lowest = self.tried.nonzero()[0].max(initial=0)
+        self.lengths[lowest:] = self.lengths[lowest]
 
     def update(self, levels: Indices, accepted: Flags) -> None:
         self._waiting.append((levels, accepted))

@@ -20,7 +20,7 @@ class Archive:
 
     def offer(self, points: Array, states: States) -> None:
         # Every n-th point could be the same walker each time; this sequence has no period.
-        tickets = np.arange(self._offered, self._offered + len(points)) * _GOLDEN % 1
+        tickets: Array = (self._offered + np.arange(len(points), dtype=float)) * _GOLDEN % 1
         self._offered += len(points)
         keep = tickets < self._share
         self._batches.append((points[keep], states[keep], tickets[keep]))

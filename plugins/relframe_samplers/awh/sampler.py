@@ -16,7 +16,7 @@ from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
 from relframe_samplers.awh.assessment import assess
 from relframe_samplers.awh.climb import Climb
-from relframe_samplers.awh.descent import Descent
+from relframe_samplers.awh.descent import Descent, FamilyDescent, MarginDescent
 from relframe_samplers.awh.ladder import Ladder
 from relframe_samplers.awh.tables import full_answer
 from relframe_samplers.awh.thresholds import Thresholds
@@ -79,7 +79,7 @@ class AWH(Sampler):
         walkers = self.walkers or FIRST_WALKERS
         if task.family is None:
             thresholds = Thresholds(self.levels)
-            descent = Descent(thresholds, walkers, task.rng) if self.levels is None else None
+            descent = MarginDescent(thresholds, walkers, task.rng) if self.levels is None else None
             return self._walk(task, thresholds, descent)
         climb = Climb(task, task.family, self.levels)
         ladder = climb.run(walkers)
@@ -88,7 +88,7 @@ class AWH(Sampler):
         if ladder is None or not task.remaining:
             note = f"The budget ended while seeking a {task.family.label} where failure is common."
             return replace(pilot, failure_points=failures if pilot.pf else None, notes=(note,))
-        answer = self._walk(task, ladder, None)
+        answer = self._walk(task, ladder, FamilyDescent(ladder, walkers, task.rng))
         if answer.pf == 0 and (pilot.pf > 0 or pilot.interval[1] < answer.interval[1]):
             return replace(pilot, failure_points=failures if pilot.pf else None)
         return answer

@@ -83,4 +83,4 @@ def _without_repeats(points: Array, weights: Array) -> tuple[Array, Array]:
     """A rejected move repeats a point; give it once, with the sum of its weights."""
     rows = np.ascontiguousarray(points).view(f"V{points.shape[1] * points.itemsize}").ravel()
     _, first, owner = np.unique(rows, return_index=True, return_inverse=True)
-    return points[first], np.bincount(owner, weights)
+    return points[first], np.bincount(owner, weights).astype(float)

@@ -103,7 +103,7 @@ class Walk:
             # As a share of an independent draw. Rejections count a little, so a stage ends.
             travel = np.mean((proposals - before) ** 2, axis=1) @ np.maximum(accepted, 0.05) / 2
             # Where steps must be very short, the region is as much smaller.
-            travel *= max(SHORT_STEP / self.steps.lengths[-1], 1) ** 2
+            travel *= max(SHORT_STEP / self.steps.lengths[levels[0]], 1) ** 2
             return self._descended(self._descent, group, float(travel))
         if self.round_trips < self.trips_to_settle:
             self.unsettled = self.record.count

@@ -155,6 +155,12 @@ def test_any_number_of_walkers(on_normals, walkers, budget):
     assert_right(result, stats.norm.sf(2.5))
 
 
+def test_many_walkers_with_few_steps_each_are_not_biased_low(on_normals):
+    for problem in (on_normals(lambda u: 5 - u[:, 0]), bar(5)):
+        result = awh(problem, 50_000, walkers=1024)
+        assert result.pf == pytest.approx(stats.norm.sf(5), rel=0.6)
+
+
 def test_moves_are_exchangeable(on_normals):
     class Counting(Conditional):
         proposed = 0
