@@ -61,7 +61,8 @@ def assess(walk: Walk) -> Assessment:
     if trips < _FEW_TRIPS:
         # Too few tours to show their own scatter. It cannot be less than that of counting them,
         # nor than the bias from walkers that are caught half way.
-        floor = np.sqrt(np.minimum(depths, 1)) * max((trips + 1) ** -0.5, 2.5 / (trips + 1))
+        counting = np.sqrt(np.minimum(depths, 1) / (trips + 1))
+        floor = np.maximum(counting, 2.5 * _rarity(depths) / (trips + 1))
         errors, half_widths = np.maximum(errors, floor), np.maximum(half_widths, 2 * floor)
     doubts = _doubts(walk, found[1:3, -1], errors[-1])
     if doubts and trips >= _FEW_TRIPS:
@@ -102,11 +103,14 @@ def _depths(walk: Walk, ladder: Ladder, states: States, levels: Indices, tours: 
     return ladder.depths(states, levels, parts, subsets, walk.histogram.depths)
 
 
+def _rarity(depths: Array) -> Array:
+    """0 at the top, where direct draws see everything, and 1 from one in a thousand down."""
+    return np.minimum(depths / math.log(1000), 1)
+
+
 def _intervals(depths: Array, half_widths: Array, unseen: float) -> tuple[Array, Array]:
     pf, factors = np.exp(-depths), np.exp(np.minimum(half_widths, 100))
-    # Near the top, direct draws see everything; the allowance is whole from 1 in 1,000 down.
-    rarity = np.minimum(depths / math.log(1000), 1)
-    return pf / factors, np.minimum(pf * (factors + rarity * unseen), 1)
+    return pf / factors, np.minimum(pf * (factors + _rarity(depths) * unseen), 1)
 
 
 def _down_to_failure(ladder: Ladder) -> Ladder:

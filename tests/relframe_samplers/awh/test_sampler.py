@@ -114,7 +114,7 @@ def test_certain_failure(on_normals, returns, budget):
 def test_impossible_failure_gives_a_bound(on_normals, model, returns, options):
     result = awh(on_normals(model, returns=returns), 2000, **options)
     assert (result.pf, result.calls) == (0, 2000)
-    assert 0 < result.interval[1] < 0.05
+    assert 0 < result.interval[1] <= 1 - 0.025 ** (1 / 64)  # What the first 64 draws alone prove.
     assert "only a bound" in result.warnings[0]
 
 
