@@ -16,19 +16,29 @@ class Benchmark:
     problem: Callable[[], rf.Problem]
     """Makes the problem."""
     reference: float
+    """The failure probability, or the evidence if the model gives a log-likelihood."""
     source: str
     """How the reference was found."""
     budget: int
     """The number of calls at which methods are usually compared on it."""
+    on_request: bool = False
+    """Measured only when named: it takes minutes, or it is kept aside from tuning."""
 
 
 def on_normals(
     dimension: int,
     model: Callable[[Array], ArrayLike],
     returns: Literal["margin", "failed"] = "margin",
+    *,
+    gradient: Callable[[Array], Array] | None = None,
 ) -> rf.Problem:
     """A problem whose model takes standard normal points, one to a row."""
     return rf.Problem(
         {"u": rf.dist("normal", mean=0, std=1, size=dimension)},
-        rf.Function(lambda x: model(x["u"]), returns=returns, vectorized=True),
+        rf.Function(
+            lambda x: model(x["u"]),
+            returns=returns,
+            vectorized=True,
+            gradient=None if gradient is None else lambda x: {"u": gradient(x["u"])},
+        ),
     )

@@ -1,16 +1,22 @@
 """Problems with a margin, from Lidmar et al. (2023), section 4."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
 import relframe as rf
+from relframe.plugin import Array
 from relframe_benchmarks.benchmark import Benchmark, on_normals
 
 
 def linear() -> rf.Problem:
     return on_normals(2, lambda u: 6 - (u[:, 0] + u[:, 1]) / math.sqrt(2))
+
+
+def linear100() -> rf.Problem:
+    return on_normals(100, lambda u: 5 - u.sum(axis=1) / 10)
 
 
 def lognormal_sum() -> rf.Problem:
@@ -25,8 +31,21 @@ def parallel() -> rf.Problem:
     return on_normals(20, lambda u: 1 - np.exp(u.min(axis=1)))
 
 
+def bundle_strength(u: Array) -> Array:
+    """The most that fibres of unit stiffness carry, if they break at the strains ``ndtr(u)``."""
+    intact = np.arange(u.shape[1], 0, -1)
+    return (ndtr(np.sort(u, axis=1)) * intact).max(axis=1)
+
+
+def fibres(load: float) -> rf.Problem:
+    return on_normals(1000, lambda u: bundle_strength(u) - load)
+
+
 MARGINS = (
     Benchmark("linear", linear, float(ndtr(-6)), "closed form", 100_000),
-    Benchmark("lognormal_sum", lognormal_sum, 1.383e-6, "computed numerically", 100_000),
+    Benchmark("linear100", linear100, float(ndtr(-5)), "closed form", 10_000),
+    Benchmark("lognormal_sum", lognormal_sum, 1.383e-6, "convolution", 100_000),
     Benchmark("parallel", parallel, 2.0**-20, "closed form", 100_000),
+    Benchmark("fibres220", partial(fibres, 220), 4.815e-6, "recursion", 500_000, on_request=True),
+    Benchmark("fibres200", partial(fibres, 200), 1.345e-13, "recursion", 200_000, on_request=True),
 )
