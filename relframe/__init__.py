@@ -4,15 +4,18 @@ from relframe.errors import CrashError, InputError, RelframeError
 from relframe.estimate import estimate
 from relframe.function import Function
 from relframe.hookspecs import hookimpl
+from relframe.posterior import Posterior
 from relframe.problem import Problem
 from relframe.registry import adapter, dist, family, register_plugin
 from relframe.result import Result
 from relframe.study.study import load_study
+from relframe.update import update
 
 __all__ = [
     "CrashError",
     "Function",
     "InputError",
+    "Posterior",
     "Problem",
     "RelframeError",
     "Result",
@@ -23,4 +26,5 @@ __all__ = [
     "hookimpl",
     "load_study",
     "register_plugin",
+    "update",
 ]

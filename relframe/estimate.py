@@ -2,20 +2,24 @@
 
 import os
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from relframe.assemble import assemble
-from relframe.contracts.sampler import Estimate, Progress, Sampler
+from relframe.contracts.sampler import Estimate, PosteriorEstimate, Progress, Sampler
 from relframe.errors import InputError, RelframeError
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.session import open_task, output_folder
+from relframe.evaluation.task import ModelTask
 from relframe.output import write_output
+from relframe.posterior import Posterior
 from relframe.problem import Problem
 from relframe.registry import registry
 from relframe.result import Result
 
 DEFAULT_METHOD = "awh"
 _KNOWN_NEEDS = frozenset({"margin", "gradient", "log_likelihood"})
+_Answer = TypeVar("_Answer", Estimate, PosteriorEstimate)
+_Result = TypeVar("_Result", Result, Posterior)
 
 
 def estimate(
@@ -54,19 +58,38 @@ def estimate(
         progress: Called with a `Progress` as the run goes on.
         **options: For the method.
     """
-    name, sampler = prepare(problem, method, options)
-    if problem.returns == "log_likelihood":
+    if isinstance(problem, Problem) and problem.returns == "log_likelihood":
         raise InputError("This model returns a log-likelihood. Use rf.update, not rf.estimate.")
     policy = RunPolicy(workers, on_crash, retries, retry_crashed, keep, executor, scheduler)
+    return run_method(
+        problem, method, options, policy, budget, seed, out, progress, Estimate, assemble
+    )
+
+
+def run_method(
+    problem: Problem,
+    method: str | Sampler,
+    options: Mapping[str, Any],
+    policy: RunPolicy,
+    budget: int | None,
+    seed: int | None,
+    out: str | os.PathLike[str] | None,
+    progress: Callable[[Progress], object] | None,
+    expected: type[_Answer],
+    assembler: Callable[[Problem, ModelTask, _Answer, str, Mapping[str, Any], RunPolicy], _Result],
+) -> _Result:
+    """What estimating and updating share: run the sampler, assemble its answer, and save it."""
+    name, sampler = prepare(problem, method, options)
     folder = output_folder(problem, out)
     with open_task(
         problem, sampler, budget=budget, seed=seed, folder=folder, policy=policy, progress=progress
     ) as task:
         answer = sampler.run(task)
         task.finish()
-        if not isinstance(answer, Estimate):
-            raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not an Estimate.")
-        result = assemble(problem, task, answer, name, options, policy)
+        if not isinstance(answer, expected):
+            kind = "an Estimate" if expected is Estimate else "a PosteriorEstimate"
+            raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
+        result = assembler(problem, task, answer, name, options, policy)
         if folder is not None:
             write_output(result, folder)
     return result

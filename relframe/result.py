@@ -6,17 +6,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from relframe.errors import InputError
 
 if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
     from pandas import DataFrame
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
+_Saved = TypeVar("_Saved", bound="DataclassInstance")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,17 +72,20 @@ class Result:
     def load(cls, path: str | Path) -> "Result":
         """Read a ``result.json``, or the one in an output folder."""
         content = read_versioned(path)
-        try:
-            values = {
-                item.name: decode(content[item.name])
-                for item in fields(cls)
-                if item.name in content
-            }
-            for name in ("interval", "warnings", "notes"):
-                values[name] = tuple(values[name])
-            return cls(**values)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{path} is not a complete result: {error}") from error
+        if content.get("kind") == "posterior":
+            raise InputError(f"{path} holds a posterior. Read it with rf.Posterior.load.")
+        return restored(cls, content, path)
+
+
+def restored(kind: type[_Saved], content: Mapping[str, Any], path: str | Path) -> _Saved:
+    """The dataclass of a file's content. A list comes back as a tuple."""
+    try:
+        values = {
+            item.name: decode(content[item.name]) for item in fields(kind) if item.name in content
+        }
+        return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in values.items()})
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a complete result: {error}") from error
 
 
 def read_versioned(path: str | Path) -> dict[str, Any]:

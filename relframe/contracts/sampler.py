@@ -49,8 +49,12 @@ class PosteriorEstimate:
     points: Array
     log_evidence: float
     evidence_cov: float | None = None
+    """The estimated relative standard error of the evidence."""
+    log_interval: tuple[float, float] | None = None
+    """95 %, of `log_evidence`. If not given, it follows from `evidence_cov`."""
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    tables: Mapping[str, Columns] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
 
 
