@@ -30,6 +30,16 @@ class Conditional:
         return proposals
 
 
+class Metropolis:
+    """Component-wise Metropolis (Au and Beck, 2001): each coordinate walks, or stays, by itself."""
+
+    def propose(self, points: Array, steps: Array, rng: np.random.Generator) -> Array:
+        # The longest step is about the best one for a single normal variable.
+        walked = points + 2 * steps[:, None] * rng.standard_normal(points.shape)
+        rise = (walked * walked - points * points) / 2
+        return np.where(rise < rng.standard_exponential(points.shape), walked, points)
+
+
 class Redraw:
     """Draw one random coordinate afresh (Lidmar et al., 2022, 3.2). It has no step length."""
 
@@ -41,7 +51,11 @@ class Redraw:
         return proposals
 
 
-_MOVES: dict[str, type[Move]] = {"conditional": Conditional, "redraw": Redraw}
+_MOVES: dict[str, type[Move]] = {
+    "conditional": Conditional,
+    "metropolis": Metropolis,
+    "redraw": Redraw,
+}
 
 
 def chosen_move(move: str | Move) -> Move:

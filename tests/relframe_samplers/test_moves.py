@@ -19,7 +19,7 @@ def keeps_a_truncated_normal(move):
     return min(test.pvalue for test in tests) > 1e-3
 
 
-@pytest.mark.parametrize("name", ["conditional", "redraw"])
+@pytest.mark.parametrize("name", ["conditional", "metropolis", "redraw"])
 def test_a_move_keeps_the_distribution(name):
     assert keeps_a_truncated_normal(chosen_move(name))
 
