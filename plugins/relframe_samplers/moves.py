@@ -34,8 +34,7 @@ class Metropolis:
     """Component-wise Metropolis (Au and Beck, 2001): each coordinate walks, or stays, by itself."""
 
     def propose(self, points: Array, steps: Array, rng: np.random.Generator) -> Array:
-        # The longest step is about the best one for a single normal variable.
-        walked = points + 2 * steps[:, None] * rng.standard_normal(points.shape)
+        walked = points + steps[:, None] * rng.standard_normal(points.shape)
         rise = (walked * walked - points * points) / 2
         return np.where(rise < rng.standard_exponential(points.shape), walked, points)
 

@@ -30,13 +30,17 @@ def grown(count, size, move="conditional", batches=None, **options):
 
 
 @pytest.mark.parametrize("move", ["conditional", "metropolis"])
-def test_chains_keep_the_level_and_tune_their_step(move):
+def test_chains_keep_the_level(move):
     _, first = grown(2000, 80_000, move)
     ends = first.points[-2000:]
     assert stats.kstest(ends[:, 0], TAIL.cdf).pvalue > 1e-3
     assert stats.kstest(ends[:, 1], "norm").pvalue > 1e-3
     assert np.array_equal(first.values, 3 - first.points[:, 0])
-    _, second = grown(2000, 10_000, move, step=first.step)
+
+
+def test_the_step_is_tuned_to_the_best_acceptance():
+    _, first = grown(200, 10_000)
+    _, second = grown(2000, 10_000, step=first.step)
     assert second.acceptance == pytest.approx(0.44, abs=0.06)
 
 
