@@ -27,6 +27,10 @@ class RunPolicy:
     executor: str = "local"
     scheduler: Any = None
 
+    @property
+    def is_remote(self) -> bool:
+        return self.executor != "local" or self.scheduler is not None
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "workers", whole_number("workers", self.workers, 1))
         object.__setattr__(self, "retries", whole_number("retries", self.retries, 0))
