@@ -1,0 +1,1 @@
+"""Bayesian updating with structural reliability methods (BUS)."""

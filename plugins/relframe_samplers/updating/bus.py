@@ -1,0 +1,186 @@
+"""BUS with subset simulation (Betz, Papaioannou, Beck and Straub, 2018, Algorithm 2)."""
+
+import math
+
+import numpy as np
+
+from relframe import InputError
+from relframe.plugin import PosteriorEstimate, Sampler, Task
+from relframe_samplers.moves import Move, chosen_move
+from relframe_samplers.precision import checked_target, missed_target
+from relframe_samplers.updating import likelihood
+from relframe_samplers.updating.levels import MOST_HEADROOM, Climb, Level
+from relframe_samplers.updating.likelihood import PUBLISHED_SAMPLES
+from relframe_samplers.updating.plan import (
+    FEWEST_SAMPLES,
+    Pilot,
+    Plan,
+    WholeBudget,
+    affordable_size,
+    pilot_size,
+    room_for_samples,
+)
+
+_DEFAULT_LEVELS = 100
+_DEFAULT_PRIOR_BATCHES = 20
+_FEWEST_SEEDS = 5
+_SAMPLES_TO_TRUST = 200
+_DISTINCT_TO_TRUST = 30
+_COV_TO_TRUST = 1.0
+
+
+class SubsetUpdating(Sampler):
+    """All that BUS and aBUS share: their options, their size and their answer.
+
+    Args:
+        samples_per_level: By default the budget decides, or without one it is 1,000.
+        level_probability: The share of a level's samples that seed the next, ``p_t``.
+        move: The chains' proposal, by name or as an object.
+        target_cov: Run again with larger levels until the evidence's relative standard error is
+            this small.
+    """
+
+    needs = likelihood.NEEDS
+    max_log_likelihood: float | None = None
+
+    def __init__(
+        self,
+        *,
+        samples_per_level: int | None = None,
+        level_probability: float = 0.1,
+        move: str | Move = "conditional",
+        target_cov: float | None = None,
+    ) -> None:
+        if not 0.01 <= level_probability <= 0.5:
+            raise InputError(
+                f"level_probability must lie between 0.01 and 0.5, not {level_probability}."
+            )
+        self._fewest = max(FEWEST_SAMPLES, math.ceil(_FEWEST_SEEDS / level_probability))
+        if samples_per_level is not None and samples_per_level < self._fewest:
+            raise InputError(
+                f"samples_per_level must be at least {self._fewest}, not {samples_per_level}."
+            )
+        if samples_per_level is not None and target_cov is not None:
+            raise InputError("target_cov chooses the samples_per_level. Give only one of them.")
+        self.samples_per_level = samples_per_level
+        self.level_probability = level_probability
+        self.move = chosen_move(move)
+        self.target_cov = checked_target(target_cov)
+        # A run that has exactly this budget is taken to have been given none.
+        size = samples_per_level or (10 if target_cov else 1) * PUBLISHED_SAMPLES
+        self.default_budget = size * (1 + _DEFAULT_LEVELS)
+
+    def run(self, task: Task) -> PosteriorEstimate:
+        plan = self._first_plan(task)
+        notes: list[str] = []
+        while True:
+            start = task.calls
+            climb = Climb(task, plan, self.move, self.max_log_likelihood)
+            climb.run()
+            larger = self._larger_plan(task, plan, climb, task.calls - start)
+            if larger is None:
+                return self._answer(task, plan, climb, notes)
+            notes = [f"The first {task.calls:,} calls served to choose the size of the levels."]
+            plan = larger
+
+    def _first_plan(self, task: Task) -> Plan:
+        least = self.samples_per_level or 2 * self._fewest
+        if task.remaining < least:
+            advice = " or lower samples_per_level" if self.samples_per_level else ""
+            raise InputError(
+                f"The budget of {task.budget:,} is too small: it takes {least:,} calls to start, "
+                f"and most problems several times that. Raise the budget{advice}."
+            )
+        has_budget = task.budget != self.default_budget
+        if self.samples_per_level is None and has_budget:
+            size = max(pilot_size(task), self._fewest)
+            return Pilot(size, self.level_probability, room_for_samples(task), task.budget)
+        size = self.samples_per_level or PUBLISHED_SAMPLES
+        prior_draws = task.budget if has_budget else _DEFAULT_PRIOR_BATCHES * size
+        return Plan(size, self.level_probability, size, prior_draws)
+
+    def _larger_plan(self, task: Task, plan: Plan, climb: Climb, calls: int) -> Plan | None:
+        if isinstance(plan, WholeBudget) or not (isinstance(plan, Pilot) or self.target_cov):
+            return None
+        affordable = affordable_size(task, plan.size, calls)
+        settings = (self.level_probability, room_for_samples(task), task.budget)
+        if self.target_cov is not None:
+            excess = climb.lineage.cov / self.target_cov
+            if excess <= 1 and plan.size >= _SAMPLES_TO_TRUST:
+                return None
+            needed = max(math.ceil(plan.size * max(1.25 * excess**2, 1.5)), _SAMPLES_TO_TRUST)
+            if 1.5 * needed < affordable:
+                return Plan(needed, *settings)
+        if affordable <= plan.size:
+            return None
+        return WholeBudget(affordable, *settings, climb.log_probability)
+
+    def _answer(self, task: Task, plan: Plan, climb: Climb, notes: list[str]) -> PosteriorEstimate:
+        cov = climb.lineage.cov
+        points = climb.points[:, :-1]
+        return PosteriorEstimate(
+            points=points,
+            log_evidence=climb.log_evidence,
+            evidence_cov=cov,
+            log_interval=likelihood.log_interval(climb.log_evidence, cov, climb.lineage.freedom),
+            warnings=(
+                *likelihood.raised_constant(self.max_log_likelihood, climb.largest),
+                *_lowered_constant(self.max_log_likelihood, climb.largest),
+                *likelihood.flat_likelihood(climb.smallest, climb.largest, task.calls),
+                *_thin(plan.size, len(np.unique(points.sum(axis=1))), cov),
+                *missed_target(self.target_cov, cov, task.calls),
+            ),
+            notes=tuple(notes),
+            tables={"levels": dict(zip(Level._fields, np.array(climb.levels).T, strict=True))},
+            details={"samples_per_level": plan.size, "max_log_likelihood": climb.threshold},
+        )
+
+
+class BUS(SubsetUpdating):
+    """For a likelihood with a known bound. Should the run exceed it, it goes on as aBUS and warns.
+
+    Args:
+        max_log_likelihood: The bound, ``-ln c``.
+    """
+
+    def __init__(
+        self,
+        *,
+        max_log_likelihood: float,
+        samples_per_level: int | None = None,
+        level_probability: float = 0.1,
+        move: str | Move = "conditional",
+        target_cov: float | None = None,
+    ) -> None:
+        super().__init__(
+            samples_per_level=samples_per_level,
+            level_probability=level_probability,
+            move=move,
+            target_cov=target_cov,
+        )
+        self.max_log_likelihood = likelihood.checked_constant(max_log_likelihood)
+
+
+def _lowered_constant(given: float | None, largest: float) -> tuple[str, ...]:
+    if given is None or given <= largest + MOST_HEADROOM:
+        return ()
+    return (
+        f"max_log_likelihood = {given:.6g} is far above the largest value seen, {largest:.6g}, so "
+        "the run stopped short of it. If the model can come near it, a peak may have been missed: "
+        "raise the budget. If not, use the method abus.",
+    )
+
+
+def _thin(size: int, distinct: int, cov: float) -> tuple[str, ...]:
+    if distinct < _DISTINCT_TO_TRUST:
+        found = f"Only {distinct} of the posterior samples differ"
+    elif size < _SAMPLES_TO_TRUST:
+        found = f"The levels had only {size} samples, where {PUBLISHED_SAMPLES:,} are usual"
+    elif cov > _COV_TO_TRUST:
+        found = f"The evidence has a CoV of {cov:.2g}"
+    else:
+        return ()
+    return (
+        f"{found}, so the evidence is rough and the samples may miss part of the posterior. Give "
+        "a larger budget, or more samples_per_level.",
+    )
