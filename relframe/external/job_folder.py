@@ -109,7 +109,7 @@ class WrittenFiles:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._names: set[str] = set()
+        self._put: dict[str, bytes] = {}
         # Backdated, since a solver can rewrite a file within one tick of the file system's clock.
         self._stamp = int(time.time()) - 3600
 
@@ -121,20 +121,44 @@ class WrittenFiles:
         if executable:
             path.chmod(0o755)
         os.utime(path, (self._stamp, self._stamp))
-        self._names.add(name.casefold())
+        self._put[name.casefold()] = content
 
-    def read_text(self, name: str) -> str:
+    def read(self, name: str) -> "OutputFile":
         path = self._folder / name
         try:
             content = path.read_bytes()
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             raise Crash(f"the output file '{name}' is missing") from None
-        was_put_there = plain_path(name).casefold() in self._names
-        if was_put_there and abs(path.stat().st_mtime - self._stamp) <= 2:
+        put = self._put.get(plain_path(name).casefold())
+        if put is not None and abs(path.stat().st_mtime - self._stamp) <= 2:
             raise Crash(
                 f"the output file '{name}' is stale: it was copied in, and the solver did not "
                 "write to it"
             )
-        if encoding := wide_encoding(content):
-            content = content.decode(encoding, "replace").encode()
-        return Decoder().decode(content.removeprefix(b"\xef\xbb\xbf"), final=True)
+        if put and len(content) > len(put) and content.startswith(put):
+            # Decoded apart, since the solver may add text in another encoding than the copy's.
+            encoding = wide_encoding(put)
+            copied = _text(put, encoding)
+            return OutputFile(copied + _text(content[len(put) :], encoding), len(copied))
+        return OutputFile(_text(content, wide_encoding(content)))
+
+
+@dataclass(frozen=True)
+class OutputFile:
+    text: str
+    copied: int = 0
+    """How much of its start was there before the run, if the solver only added to it."""
+
+    def check_fresh(self, end: int, what: str) -> None:
+        """Raise `Crash` if the text up to `end` does not reach into what the solver wrote."""
+        if self.copied and end <= self.copied:
+            raise Crash(
+                f"{what} is stale: it was there when the file was copied in, and the solver only "
+                "added to the end. Empty the file, or leave it out of the files to copy"
+            )
+
+
+def _text(content: bytes, encoding: str | None) -> str:
+    if encoding:
+        content = content.decode(encoding, "replace").encode()
+    return Decoder().decode(content.removeprefix(b"\xef\xbb\xbf"), final=True)

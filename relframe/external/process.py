@@ -11,7 +11,7 @@ from typing import Self
 
 from relframe.contracts.adapter import Crash, Job
 from relframe.external.console import Decoder, Log, Scanner
-from relframe.external.job_folder import WrittenFiles
+from relframe.external.job_folder import OutputFile, WrittenFiles
 
 if sys.platform == "win32":
     from relframe.external.windows import Child
@@ -98,9 +98,17 @@ class Process:
         return code
 
     def read_text(self, name: str) -> str:
-        """Stop the solver, and return a file that it wrote. A missing or stale one is a crash."""
+        """Stop the solver, and return a file that it wrote. A missing or stale one is a crash.
+
+        A file that was copied in is stale if it was left alone, or only added to.
+        """
+        file = self._output_file(name)
+        file.check_fresh(0, f"the start of the output file '{name}'")
+        return file.text
+
+    def _output_file(self, name: str) -> OutputFile:
         self._child.stop()
-        return self._files.read_text(name)
+        return self._files.read(name)
 
     def _read(self) -> str | None:
         if self._ended:

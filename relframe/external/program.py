@@ -5,6 +5,7 @@ import functools
 import hashlib
 import math
 import os
+import platform
 import shutil
 import sys
 import sysconfig
@@ -35,7 +36,8 @@ class Program:
         files: Files and folders to copy into each job folder.
         templates: Files to copy with the inputs filled in.
         timeout: Seconds after which a run is a crash.
-        environment: Variables to add to the solver's environment.
+        environment: Variables to add to the solver's environment. A ``PATH`` goes before the
+            machine's own.
         number_format: How templates write a float, such as ``"%.12e"``. By default, exactly.
     """
 
@@ -98,9 +100,10 @@ class Program:
         return digest.hexdigest()
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
-        """Find the program and try the templates. Returns the names of the inputs they use."""
-        if self._own is None and self._program not in self._files.held:
-            self._installed()
+        """Try the templates. Returns the names of the inputs they use.
+
+        The program is sought by `start`, since it may be installed on the workers alone.
+        """
         templates = [*self._files.templates.values(), *self._arguments]
         return frozenset().union(
             *(template.check(inputs) for template in templates if isinstance(template, Template))
@@ -110,14 +113,20 @@ class Program:
         self, inputs: Mapping[str, Any], job: Job, prepare: Callable[[], object] | None = None
     ) -> Process:
         """Fill the job folder, call `prepare` for whatever else it needs, and start the solver."""
+        is_installed = self._own is None and self._program not in self._files.held
+        installed = self._installed() if is_installed else None
         written = self._files.write(inputs, job.folder)
         if prepare is not None:
             prepare()
-        command = [self._executable(job.folder, written)]
+        command = [installed or self._own_executable(job.folder, written)]
         for item in self._arguments:
             command.append(item if isinstance(item, str) else item.render(inputs).decode())
+        environment = self._environment
+        if "PATH" in environment:
+            search_path = environment["PATH"] + os.pathsep + os.environ.get("PATH", os.defpath)
+            environment = environment | {"PATH": search_path}
         try:
-            return Process(command, job, written, self._timeout, self._environment)
+            return Process(command, job, written, self._timeout, environment)
         except OSError as error:
             if error.errno not in _CANNOT_START:
                 raise
@@ -180,7 +189,7 @@ class Program:
                 if in_study or start == b"#!" or text.lower().endswith(_SCRIPTS):
                     self._defining.append(hashlib.sha256(start + file.read()).digest())
 
-    def _executable(self, folder: Path, written: WrittenFiles) -> str:
+    def _own_executable(self, folder: Path, written: WrittenFiles) -> str:
         if self._own is not None:
             origin = self._own.origin
             # In its own folder it finds its libraries. The held copy serves on another machine,
@@ -189,9 +198,7 @@ class Program:
                 return str(origin)
             written.add(origin.name, self._own.content, executable=True)
             return str(folder.absolute() / origin.name)
-        if self._program in self._files.held:
-            return str(folder.absolute() / self._program)
-        return self._installed()
+        return str(folder.absolute() / self._program)
 
     def _installed(self) -> str:
         try:
@@ -210,12 +217,15 @@ def _search(program: str, search_path: str) -> str:
     folders = list(dict.fromkeys([*beside_python, *filter(None, search_path.split(os.pathsep))]))
     if found := shutil.which(program, path=os.pathsep.join(folders)):
         return str(Path(found).absolute())
+    machine = f"on {platform.node() or 'this machine'}"
     if PureWindowsPath(program).anchor:
         problem = "is not executable" if Path(program).exists() else "was not found"
-        raise InputError(f"The program '{program}' {problem}. Check the path and its permissions.")
+        raise InputError(
+            f"The program '{program}' {problem} {machine}. Check the path and its permissions."
+        )
     raise InputError(
-        f"The program '{program}' was not found. It was sought beside Python and on PATH, in: "
-        f"{', '.join(folders)}. Install it, or give its full path."
+        f"The program '{program}' was not found {machine}. It was sought beside Python and on "
+        f"PATH, in: {', '.join(folders)}. Install it, or give its full path."
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from relframe.contracts.adapter import Crash
 from relframe.errors import InputError, suggest
-from relframe.external.job_folder import is_outside, plain_path
+from relframe.external.job_folder import OutputFile, is_outside, plain_path
 from relframe.external.process import Process
 from relframe.options import checked_options
 
@@ -22,6 +22,7 @@ _NUMBER = re.compile(
     r"(?:[edq](?P<exponent>[-+]?\d+)|(?P<bare>[-+]\d{3}))?",
     re.IGNORECASE | re.ASCII,
 )
+_FILLED_LINE = re.compile(r"\S(?:.*\S)?")
 _TRUTH = dict.fromkeys(("true", "t", ".true.", "yes"), True) | dict.fromkeys(
     ("false", "f", ".false.", "no"), False
 )
@@ -86,7 +87,7 @@ class Outputs:
 
         When an output named ``failed`` is true, those that cannot be read are left out.
         """
-        texts: dict[str, str] = {}
+        files: dict[str, OutputFile] = {}
         values: dict[str, Any] = {}
         for name in sorted(self.names, key=lambda name: name != "failed"):
             output = self._outputs[name]
@@ -94,9 +95,9 @@ class Outputs:
                 if output.file is None:
                     values[name] = output.from_match((seen or {}).get(name))
                     continue
-                if output.file not in texts:
-                    texts[output.file] = process.read_text(output.file)
-                values[name] = output.from_text(texts[output.file])
+                if output.file not in files:
+                    files[output.file] = process._output_file(output.file)
+                values[name] = output.from_file(files[output.file])
             except Crash:
                 if not values.get("failed"):
                     raise
@@ -132,15 +133,17 @@ class _Output:
             raise Crash(f"{self.what} is missing: nothing matches '{self.definition.regex}'")
         return self._value(match[match.re.groups] or "")
 
-    def from_text(self, text: str) -> Any:
+    def from_file(self, file: OutputFile) -> Any:
         if self.pattern is not None:
             last = None
-            for match in self.pattern.finditer(text):
+            for match in self.pattern.finditer(file.text):
                 last = match if match[0] else last
+            if last is not None:
+                file.check_fresh(last.end(last.re.groups), self.what)
             return self.from_match(last)
         if self.definition.json is not None:
-            return self._value(self._json_item(text, self.definition.json))
-        return self._value(self._csv_cell(text))
+            return self._value(self._json_item(file.text, self.definition.json))
+        return self._value(self._csv_cell(file))
 
     def _json_item(self, text: str, path: str) -> Any:
         try:
@@ -156,15 +159,19 @@ class _Output:
                 raise Crash(f"{self.what} is missing: there is no '{key}'{hint}") from None
         return item
 
-    def _csv_cell(self, text: str) -> str:
+    def _csv_cell(self, file: OutputFile) -> str:
         column, row = self.definition.csv, self.definition.row or -1
-        lines = [line for line in text.split("\n") if line.strip()]
+        lines = [line for line in file.text.split("\n") if line.strip()]
         delimiter = next((mark for mark in ";\t," if lines and mark in lines[0]), ",")
+        line_ends = [line.end() for line in _FILLED_LINE.finditer(file.text)]
+        rows, row_ends = [], []
         try:
             table = csv.reader(
                 io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True
             )
-            rows = [[cell.strip() for cell in cells] for cells in table]
+            for cells in table:
+                rows.append([cell.strip() for cell in cells])
+                row_ends.append(line_ends[table.line_num - 1])
         except csv.Error as error:
             raise Crash(f"{self.what} cannot be read: {error}") from None
         # A short row was cut off, and a long one has decimal commas between its commas.
@@ -172,7 +179,7 @@ class _Output:
         if isinstance(column, int):
             index = column - (column > 0)
         else:
-            header = rows.pop(0) if rows else []
+            header, rows, row_ends = rows[0] if rows else [], rows[1:], row_ends[1:]
             if header.count(str(column)) != 1:
                 raise Crash(
                     f"{self.what} needs one column '{column}'. {suggest(str(column), header)}"
@@ -180,6 +187,7 @@ class _Output:
             index = header.index(str(column))
         with suppress(IndexError):
             cells = rows[row - (row > 0)]
+            file.check_fresh(row_ends[row - (row > 0)], self.what)
             if len(cells) < width - (lines[0].rstrip()[-1] == delimiter) or any(cells[width:]):
                 raise Crash(f"{self.what}: the row has {len(cells)} cells, the first has {width}")
             return cells[index].replace(",", ".") if delimiter == ";" else cells[index]

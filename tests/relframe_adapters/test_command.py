@@ -161,3 +161,27 @@ def test_the_fingerprint_follows_the_model_alone(tmp_path):
 def test_bad_options(options, message):
     with pytest.raises(rf.InputError, match=message):
         shell("true", **options)
+
+
+@pytest.mark.parametrize(
+    ("copied", "keys", "added", "value"),
+    [
+        ("y = 1\n", {"regex": r"y = (\S+)"}, "no licence\n", None),
+        ("y = 1 m", {"regex": r"y = (\S+)"}, "no licence\n", None),
+        ("å\r\ny = 1\r\n", {"regex": r"y = (\S+)\s*"}, "\n", None),
+        ("y = 1\n", {"regex": r"y = (\S+)"}, "y = 2\n", 2),
+        ("y = ", {"regex": r"y = (\S+)"}, "2\n", 2),
+        ("t,y\n\n0,1", {"csv": "y"}, "\n\n", None),
+        ("t,y\n0,1\n", {"csv": "y", "row": 1}, "1,2\n", None),
+        ("t,y\n0,1\n", {"csv": "y"}, "1,2\n", 2),
+        ("t,y\n", {"csv": "y", "row": 1}, "1,2\n", 2),
+    ],
+)
+def test_only_what_was_added_to_a_copied_file_is_read(run, tmp_path, copied, keys, added, value):
+    (tmp_path / "out").write_bytes(copied.encode("cp1252"))
+    outputs = {"y": {"file": "out", **keys}}
+    outcome = run(
+        shell(f"printf '{added}' >> out", files=["out"], outputs=outputs, base_dir=tmp_path)
+    )
+    assert outcome.outputs.get("y") == value
+    assert value or "stale" in outcome.crash

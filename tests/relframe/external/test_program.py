@@ -88,9 +88,17 @@ def test_a_bare_name_is_sought_beside_python_first(study, tmp_path, monkeypatch)
         (["sh"], {"files": ["."]}, "holds the study itself"),
     ],
 )
-def test_refused_before_any_run(study, command, options, message):
+def test_refused_before_any_run(study, tmp_path, command, options, message):
     with pytest.raises(InputError, match=message):
-        Program(command, base_dir=study, **options).check({"x": 1.0})
+        output(Program(command, base_dir=study, **options), tmp_path / "job", x=1.0)
+    assert not list(tmp_path.glob("job/*"))
+
+
+def test_a_program_is_sought_on_the_machine_that_runs_it(study, tmp_path, monkeypatch):
+    program = Program(["solve", "{{ x }}"], base_dir=study)
+    assert program.check({"x": 1.0}) == {"x"}
+    monkeypatch.setenv("PATH", str(study / "bin"))
+    assert output(program, tmp_path / "job", x=1.0) == "one 1.0"
 
 
 def test_two_files_cannot_share_a_name(study):
@@ -110,6 +118,13 @@ def test_a_copied_output_is_stale_until_it_is_rewritten(study, tmp_path):
     with pytest.raises(Crash, match="stale"):
         output(Program(["true"], files=["out"], base_dir=study), tmp_path / "a")
     assert output(Program(["bin/solve"], files=["out"], base_dir=study), tmp_path / "b") == "one"
+
+
+def test_a_copied_output_that_is_only_added_to_is_stale(study, tmp_path):
+    (study / "out").write_text("1.5\n")
+    program = Program(["sh", "-c", "echo no licence >> out"], files=["out"], base_dir=study)
+    with pytest.raises(Crash, match="stale"):
+        output(program, tmp_path / "job")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -6,11 +6,12 @@ from hypothesis import strategies as st
 
 from relframe import InputError
 from relframe.external import Outputs, parse_number
+from relframe.external.job_folder import OutputFile
 from relframe.plugin import Crash
 
 
 def read(text, name="y", **keys):
-    process = SimpleNamespace(read_text=lambda file: text)
+    process = SimpleNamespace(_output_file=lambda file: OutputFile(text))
     return Outputs({name: {"file": "out", **keys}}).read(process)[name]
 
 
@@ -88,9 +89,11 @@ def test_a_failed_run_may_lack_its_other_outputs():
     outputs = Outputs(
         {"y": {"file": "o", "regex": r"y=(\S+)"}, "failed": {"file": "o", "regex": r"\w+$"}}
     )
-    assert outputs.read(SimpleNamespace(read_text=lambda file: "failed")) == {"failed": True}
+    assert outputs.read(SimpleNamespace(_output_file=lambda file: OutputFile("failed"))) == {
+        "failed": True
+    }
     with pytest.raises(Crash, match="missing"):
-        outputs.read(SimpleNamespace(read_text=lambda file: "stable"))
+        outputs.read(SimpleNamespace(_output_file=lambda file: OutputFile("stable")))
 
 
 @pytest.mark.parametrize(
