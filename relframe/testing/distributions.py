@@ -1,0 +1,104 @@
+"""The contract of a distribution."""
+
+import math
+
+import numpy as np
+import pytest
+
+from relframe.contracts.probability import Distribution
+from relframe.contracts.sampler import Array
+from relframe.testing.differences import carried_log_density, jacobians, normal_log_density
+
+_FAR = 9.0  # Beyond 8.3, ``1 - cdf`` is zero in floating point.
+
+
+class DistributionContract:
+    """Give it the fixture ``distribution``."""
+
+    @pytest.fixture
+    def distribution(self) -> Distribution:
+        """Such as ``rf.dist("logistic", mean=1, std=0.2)``."""
+        raise NotImplementedError("Give your subclass a fixture called 'distribution'.")
+
+    def test_values_are_finite_and_within_the_support(self, distribution: Distribution) -> None:
+        u = _points(distribution, _FAR)
+        x = distribution.from_normal(u)
+        low, high = distribution.support
+        assert x.shape == u.shape
+        assert np.isfinite(x).all(), "Compute the upper tail from the survival function."
+        assert ((low <= x) & (x <= high)).all()
+        if distribution.size is None:
+            assert (np.diff(x) >= 0).all(), "A larger u must give a larger value."
+
+    def test_to_normal_undoes_from_normal_in_both_tails(self, distribution: Distribution) -> None:
+        u = _points(distribution, _FAR)
+        x = distribution.from_normal(u.copy())
+        back = distribution.to_normal(x)
+        # Near a bound, a float cannot tell some values of u apart. Only those are excused.
+        with np.errstate(all="ignore"):
+            above, below = (distribution.to_normal(x + k * np.spacing(x)) for k in (8, -8))
+            blur = np.nan_to_num(np.abs(above - below), posinf=0)
+        at_a_bound = np.isclose(x[..., None], distribution.support, rtol=1e-13, atol=1e-300)
+        wrong = ~((np.abs(back - u) <= 1e-5 + blur) | at_a_bound.any(axis=-1))
+        assert not wrong.any(), f"u = {u[wrong][0]:g} comes back as {back[wrong][0]:g}."
+
+    def test_a_sample_does_not_depend_on_the_others(self, distribution: Distribution) -> None:
+        u = _points(distribution, _FAR)
+        alone = [distribution.from_normal(sample[None].copy())[0] for sample in u]
+        assert np.array_equal(alone, distribution.from_normal(u)), (
+            "The store finds a run by its exact inputs, so even the last bit must be the same."
+        )
+
+    def test_the_density_is_that_of_the_transform(self, distribution: Distribution) -> None:
+        u = _points(distribution, 2.5)
+        expected = carried_log_density(u.reshape(len(u), -1), _slopes(distribution, u))
+        found = distribution.log_density(distribution.from_normal(u))
+        assert found.shape == (len(u),)
+        assert found == pytest.approx(expected, abs=1e-3)
+
+    def test_pull_back_is_the_chain_rule(self, distribution: Distribution) -> None:
+        u = _points(distribution, 2.5)
+        gradient = np.random.default_rng(2).uniform(1, 2, u.shape)
+        expected = np.einsum("no,noi->ni", gradient.reshape(len(u), -1), _slopes(distribution, u))
+        assert distribution.pull_back(u, gradient) == pytest.approx(
+            expected.reshape(u.shape), rel=1e-3, abs=1e-6 * np.abs(expected).max()
+        )
+
+    def test_the_stated_moments_are_true(self, distribution: Distribution) -> None:
+        name, *stated = distribution.describe()
+        assert name
+        if distribution.size is None:
+            found = _moments(distribution)
+            for claim, value in zip(stated, found, strict=True):
+                assert not math.isfinite(claim) or abs(claim - value) <= 2e-3 * found[1]
+
+    def test_varied_scales_the_mean_and_the_cov(self, distribution: Distribution) -> None:
+        varied = distribution.varied(1.02, 0.95)
+        if varied is None or distribution.size is not None:
+            pytest.skip("Only a scalar that offers sensitivities is checked.")
+        mean, std = _moments(distribution)
+        expected = (1.02 * mean, 1.02 * 0.95 * std)
+        assert _moments(varied) == pytest.approx(expected, rel=0, abs=2e-3 * std)
+
+
+def _points(distribution: Distribution, reach: float) -> Array:
+    if distribution.size is None:
+        return np.linspace(-reach, reach, 72)
+    directions = np.random.default_rng(1).standard_normal((36, distribution.size))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return np.linspace(-reach, reach, 36)[:, None] * directions
+
+
+def _slopes(distribution: Distribution, u: Array) -> Array:
+    rows = u.reshape(len(u), -1)
+    return jacobians(
+        lambda points: distribution.from_normal(points.reshape(u.shape)).reshape(rows.shape), rows
+    )
+
+
+def _moments(distribution: Distribution) -> tuple[float, float]:
+    u = np.linspace(-_FAR, _FAR, 1801)
+    weights = np.exp(normal_log_density(u[:, None]))
+    x = distribution.from_normal(u)
+    mean = float(np.average(x, weights=weights))
+    return mean, math.sqrt(np.average((x - mean) ** 2, weights=weights))
