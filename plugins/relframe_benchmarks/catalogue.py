@@ -1,5 +1,8 @@
 """Every reference problem, by name."""
 
+from typing import Any
+
+from relframe_benchmarks.bayesian import BAYESIAN
 from relframe_benchmarks.hamiltonian import HAMILTONIAN
 from relframe_benchmarks.margins import MARGINS
 from relframe_benchmarks.multicanonical import MULTICANONICAL
@@ -8,5 +11,21 @@ from relframe_benchmarks.pass_fail import PASS_FAIL
 
 BENCHMARKS = {
     benchmark.name: benchmark
-    for benchmark in (*MARGINS, NETWORK, *MULTICANONICAL, *HAMILTONIAN, *PASS_FAIL)
+    for benchmark in (*MARGINS, NETWORK, *MULTICANONICAL, *HAMILTONIAN, *PASS_FAIL, *BAYESIAN)
 }
+
+
+def listing() -> list[dict[str, Any]]:
+    """A row for each problem, as ``relframe bench --list`` shows it."""
+    return [
+        {
+            "name": name,
+            "returns": (problem := benchmark.problem()).returns,
+            "dimension": problem.inputs.dimension,
+            "reference": benchmark.reference,
+            "budget": benchmark.budget,
+            "source": benchmark.source,
+            "on_request": benchmark.on_request,
+        }
+        for name, benchmark in BENCHMARKS.items()
+    ]

@@ -10,6 +10,8 @@ import relframe as rf
 from relframe.plugin import Array
 from relframe_benchmarks.benchmark import Benchmark, on_normals
 
+_BLOCK = 8
+
 
 def linear() -> rf.Problem:
     return on_normals(2, lambda u: 6 - (u[:, 0] + u[:, 1]) / math.sqrt(2))
@@ -33,8 +35,14 @@ def parallel() -> rf.Problem:
 
 def bundle_strength(u: Array) -> Array:
     """The most that fibres of unit stiffness carry, if they break at the strains ``ndtr(u)``."""
-    intact = np.arange(u.shape[1], 0, -1)
-    return (ndtr(np.sort(u, axis=1)) * intact).max(axis=1)
+    # `ndtr` is the costly part, so it first bounds each block of fibres by its last and strongest.
+    blocks = np.sort(u, axis=1).reshape(len(u), -1, _BLOCK)
+    intact = np.arange(u.shape[1], 0, -1.0).reshape(-1, _BLOCK)
+    last = ndtr(blocks[:, :, -1])
+    forces = last * intact[:, -1]
+    rows, places = np.nonzero(last * intact[:, 0] >= forces.max(axis=1, keepdims=True))
+    forces[rows, places] = (ndtr(blocks[rows, places]) * intact[places]).max(axis=1)
+    return forces.max(axis=1)
 
 
 def fibres(load: float) -> rf.Problem:
