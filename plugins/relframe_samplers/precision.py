@@ -2,12 +2,16 @@
 
 import math
 
-from scipy.special import betaincinv
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, stdtrit
 
 from relframe import InputError
-from relframe.plugin import Estimate
+from relframe.plugin import Array, Estimate
 
 FEW_FAILURES = 10
+RAREST = 1e-30
+"""No search for failure goes on below this probability."""
 
 
 def checked_target(target_cov: float | None) -> float | None:
@@ -49,3 +53,21 @@ def never_failed(bound: float) -> str:
         f"Failure was never reached, so there is no estimate, only a bound: Pf is below "
         f"{bound:.2g}. Raise the budget, and check that the model can fail."
     )
+
+
+def log_interval(pf: ArrayLike, variance: ArrayLike, freedom: float) -> tuple[Array, Array]:
+    """The 95 % interval of a product of estimates, from the variance of its logarithm.
+
+    Such a product is right on average and too low more often than not, so the interval leans up.
+    """
+    pf, spread = np.asarray(pf, dtype=float), np.sqrt(variance)
+    reach = stdtrit(freedom, 0.975) * spread
+    lean = np.minimum(spread * spread / 2, reach / 2)
+    return pf * np.exp(lean - reach), np.minimum(pf * np.exp(np.minimum(lean + reach, 700)), 1.0)
+
+
+def too_wide(low: float, high: float) -> tuple[str, ...]:
+    """The warning for an answer that is no more than an order of magnitude."""
+    if high <= 20 * low:
+        return ()
+    return ("The interval spans more than a factor of 20, so Pf is only rough. Raise the budget.",)
