@@ -17,7 +17,7 @@ from relframe.result import FORMAT_VERSION, encode, read_versioned, restored
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-SAMPLES_FILE = "samples.npy"
+SAMPLES_FILE = "posterior-samples.npy"
 _MOST_NUMBERS_IN_JSON = 250_000
 
 

@@ -84,9 +84,9 @@ def _closed_form(name: str, budget: int, *measurement: Any) -> Benchmark:
 
 # The budgets are what the published 1,000 samples a level cost.
 BAYESIAN = (
-    _closed_form("bayes_1a", 3_700, 1, 3, 0.3),
-    _closed_form("bayes_1b", 6_400, 1, 5, 0.2),
-    _closed_form("bayes_2", 4_600, 12, 0.462, 0.6),
+    _closed_form("bayes_1a", 3_400, 1, 3, 0.3),
+    _closed_form("bayes_1b", 6_500, 1, 5, 0.2),
+    _closed_form("bayes_2", 4_400, 12, 0.462, 0.6),
     Benchmark("bayes_3", frame, 1.510e-3, "quadrature", 3_700),
-    Benchmark("bayes_sum", measured_sum, _evidence(1, 4, 0.2), "closed form", 5_500),
+    Benchmark("bayes_sum", measured_sum, _evidence(1, 4, 0.2), "closed form", 4_800),
 )

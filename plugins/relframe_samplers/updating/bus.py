@@ -11,6 +11,7 @@ from relframe_samplers.precision import checked_target, missed_target
 from relframe_samplers.updating import likelihood
 from relframe_samplers.updating.levels import MOST_HEADROOM, Climb, Level
 from relframe_samplers.updating.likelihood import PUBLISHED_SAMPLES
+from relframe_samplers.updating.mixing import effective_samples
 from relframe_samplers.updating.plan import (
     FEWEST_SAMPLES,
     Pilot,
@@ -25,7 +26,7 @@ _DEFAULT_LEVELS = 100
 _DEFAULT_PRIOR_BATCHES = 20
 _FEWEST_SEEDS = 5
 _SAMPLES_TO_TRUST = 200
-_DISTINCT_TO_TRUST = 30
+_EFFECTIVE_TO_TRUST = 10
 _COV_TO_TRUST = 1.0
 
 
@@ -105,10 +106,10 @@ class SubsetUpdating(Sampler):
         affordable = affordable_size(task, plan.size, calls)
         settings = (self.level_probability, room_for_samples(task), task.budget)
         if self.target_cov is not None:
-            excess = climb.lineage.cov / self.target_cov
+            excess = climb.cov / self.target_cov
             if excess <= 1 and plan.size >= _SAMPLES_TO_TRUST:
                 return None
-            needed = max(math.ceil(plan.size * max(1.25 * excess**2, 1.5)), _SAMPLES_TO_TRUST)
+            needed = max(math.ceil(plan.size * max(1.4 * excess**2, 1.5)), _SAMPLES_TO_TRUST)
             if 1.5 * needed < affordable:
                 return Plan(needed, *settings)
         if affordable <= plan.size:
@@ -116,23 +117,28 @@ class SubsetUpdating(Sampler):
         return WholeBudget(affordable, *settings, climb.log_probability)
 
     def _answer(self, task: Task, plan: Plan, climb: Climb, notes: list[str]) -> PosteriorEstimate:
-        cov = climb.lineage.cov
+        cov = climb.cov
         points = climb.points[:, :-1]
+        effective = effective_samples(points, climb.ancestries)
         return PosteriorEstimate(
             points=points,
             log_evidence=climb.log_evidence,
             evidence_cov=cov,
-            log_interval=likelihood.log_interval(climb.log_evidence, cov, climb.lineage.freedom),
+            log_interval=climb.log_interval,
             warnings=(
                 *likelihood.raised_constant(self.max_log_likelihood, climb.largest),
                 *_lowered_constant(self.max_log_likelihood, climb.largest),
                 *likelihood.flat_likelihood(climb.smallest, climb.largest, task.calls),
-                *_thin(plan.size, len(np.unique(points.sum(axis=1))), cov),
+                *_thin(plan.size, effective, cov),
                 *missed_target(self.target_cov, cov, task.calls),
             ),
             notes=tuple(notes),
             tables={"levels": dict(zip(Level._fields, np.array(climb.levels).T, strict=True))},
-            details={"samples_per_level": plan.size, "max_log_likelihood": climb.threshold},
+            details={
+                "samples_per_level": plan.size,
+                "max_log_likelihood": climb.threshold,
+                "effective_samples": effective,
+            },
         )
 
 
@@ -171,16 +177,16 @@ def _lowered_constant(given: float | None, largest: float) -> tuple[str, ...]:
     )
 
 
-def _thin(size: int, distinct: int, cov: float) -> tuple[str, ...]:
-    if distinct < _DISTINCT_TO_TRUST:
-        found = f"Only {distinct} of the posterior samples differ"
-    elif size < _SAMPLES_TO_TRUST:
+def _thin(size: int, effective: float, cov: float) -> tuple[str, ...]:
+    if size < _SAMPLES_TO_TRUST:
         found = f"The levels had only {size} samples, where {PUBLISHED_SAMPLES:,} are usual"
+    elif effective < _EFFECTIVE_TO_TRUST:
+        found = f"For some inputs the samples are worth only about {effective:.0f} independent ones"
     elif cov > _COV_TO_TRUST:
         found = f"The evidence has a CoV of {cov:.2g}"
     else:
         return ()
     return (
-        f"{found}, so the evidence is rough and the samples may miss part of the posterior. Give "
+        f"{found}, so the answer is rough and may miss part of the posterior. Give "
         "a larger budget, or more samples_per_level.",
     )

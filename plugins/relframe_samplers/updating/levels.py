@@ -20,13 +20,14 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from relframe import RelframeError
 from relframe.plugin import Array, Task
-from relframe_samplers.chains import FIRST_STEP, SHORTEST_STEP, grow
+from relframe_samplers.chains import FIRST_STEP, SHORTEST_STEP, Indices, grow
 from relframe_samplers.moves import Move
+from relframe_samplers.subset.lineage import Lineage, freedom
 from relframe_samplers.updating import likelihood
-from relframe_samplers.updating.lineage import Lineage
 from relframe_samplers.updating.plan import FEWEST_SAMPLES, Plan
 
 _MOST_LEVELS = 2000
+_LEVELS_TRACED = 12
 # Levels above the largest likelihood only thin out pi: they cost calls and add error.
 MOST_HEADROOM = math.log(1000)
 
@@ -48,8 +49,11 @@ class Climb:
         self.smallest, self.largest = math.inf, -math.inf
         self.threshold = -math.inf
         self.levels: list[Level] = []
-        self._step = self._tuned_step = FIRST_STEP
+        self.ancestries: list[Indices] = []
+        """For each recent level, the chain there that each sample descends from."""
+        self._tuned_step = FIRST_STEP
         self._narrowing = 1.0
+        self._lineage = Lineage()
 
     @property
     def goal(self) -> float:
@@ -62,6 +66,15 @@ class Climb:
     def log_evidence(self) -> float:
         return self.log_probability + self.threshold
 
+    @property
+    def cov(self) -> float:
+        """Of the evidence. It is that of counting the samples, so a little on the safe side."""
+        return math.sqrt(math.expm1(min(self._search_variance + self._lineage.variances[-1], 100)))
+
+    @property
+    def log_interval(self) -> tuple[float, float]:
+        return likelihood.log_interval(self.log_evidence, self.cov, freedom(self._lineage.families))
+
     def run(self) -> None:
         size = min(self._plan.size, self._plan.most_samples)
         self._draw_from_prior(size)
@@ -69,7 +82,7 @@ class Climb:
             scores = self._redraw_pi()
             wanted = math.ceil(self._plan.level_probability * max(size, len(scores)) - 1e-9)
             threshold = min(_threshold(scores, wanted), self.goal)
-            self._enter(threshold, np.flatnonzero(scores >= threshold))
+            self._enter(threshold, scores >= threshold)
             if self.threshold >= self.goal:
                 return
             size = len(self.values)
@@ -100,7 +113,8 @@ class Climb:
         self.points = np.concatenate([points for points, _ in kept])
         self.values = np.concatenate([values for _, values in kept])
         self.log_probability = math.log(found / draws)
-        self.lineage = Lineage(found, draws)
+        self._search_variance = 1 / found - 1 / draws
+        self._seed_of = np.arange(found)
 
     def _redraw_pi(self) -> Array:
         """Step 4e, which costs no call and parts the repeated samples. Returns the scores."""
@@ -113,11 +127,12 @@ class Climb:
         """For each sample's inputs, the chance that a fresh pi puts them in a level."""
         return np.minimum(self.values - threshold, 0)
 
-    def _enter(self, threshold: float, seeds: NDArray[np.intp]) -> None:
-        """Count the level's probability, and fill it with chains from the seeds."""
+    def _enter(self, threshold: float, passed: NDArray[np.bool_]) -> None:
+        """Count the level's probability, and fill it with chains from those that passed."""
         weights = np.exp(self._log_chances(threshold) - self._log_chances(self.threshold))
         probability = float(weights.mean())
-        self.lineage.weigh(weights)
+        self._lineage.add(self._seed_of, passed)
+        seeds = np.flatnonzero(passed)
         self.log_probability += math.log(probability)
         self.threshold = threshold
         is_last = threshold >= self.goal
@@ -127,9 +142,7 @@ class Climb:
         # Replaced before the chains grow, so that two whole levels are never held with the seeds.
         self.points, self.values = self.points[seeds], self.values[seeds]
         new = min(calls, max(self._plan.most_samples - len(seeds), 0))
-        self._step = max(
-            self._tuned_step * self._narrowing ** -math.log(probability), SHORTEST_STEP
-        )
+        step = max(self._tuned_step * self._narrowing ** -math.log(probability), SHORTEST_STEP)
         chains = grow(
             self.points,
             self.values,
@@ -140,11 +153,12 @@ class Climb:
             ),
             move=self._move,
             rng=self._task.rng,
-            step=self._step,
+            step=step,
             thinning=calls // new if new else 1,
         )
-        self.points, self.values = chains.points, chains.values
-        self.lineage.descend(seeds[chains.seed_of], chains.seed_of)
+        self.points, self.values, self._seed_of = chains.points, chains.values, chains.seed_of
+        older = self.ancestries[-_LEVELS_TRACED:]
+        self.ancestries = [*(chain[seeds][chains.seed_of] for chain in older), chains.seed_of]
         acceptance = chains.acceptance if new else math.nan
         self.levels.append(Level(threshold, probability, len(self.values), chains.step, acceptance))
         if new:
