@@ -2,25 +2,10 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-solver_is_remote = ContextVar("solver_is_remote", default=False)
-"""True while a model is checked that will run on other machines, and need not be installed here."""
-
-
-@contextmanager
-def checking_for(*, remote: bool) -> Iterator[None]:
-    before = solver_is_remote.get()
-    solver_is_remote.set(remote)
-    try:
-        yield
-    finally:
-        solver_is_remote.set(before)
 
 
 class Crash(Exception):

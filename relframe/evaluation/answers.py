@@ -58,12 +58,25 @@ def answers(
     return found
 
 
+def answers_of_runs(
+    problem: Problem,
+    values: Mapping[str, Any],
+    outputs: Mapping[str, Any],
+    outcomes: Sequence[Outcome],
+) -> Array:
+    """`answers` for `stacked` outputs. A crash is NaN even where the inputs alone would decide."""
+    found = answers(problem, values, outputs, len(outcomes))
+    found[[outcome.crash is not None for outcome in outcomes]] = np.nan
+    return found
+
+
 def answer_of(problem: Problem, inputs: Mapping[str, Any], outcome: Outcome) -> float:
     values = {
         name: value if name in problem.inputs.constants else np.asarray(value)[None]
         for name, value in inputs.items()
     }
-    return float(answers(problem, values, stacked([outcome], needed_outputs(problem)), 1)[0])
+    outputs = stacked([outcome], needed_outputs(problem))
+    return float(answers_of_runs(problem, values, outputs, [outcome])[0])
 
 
 def _verdicts(failed: Array) -> Array:

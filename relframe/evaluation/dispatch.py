@@ -1,23 +1,34 @@
 """One solver run's way: the store first, then a worker, with retries."""
 
-import hashlib
-import itertools
 import queue
-import secrets
 import threading
+import time
+import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from relframe.contracts.adapter import Adapter, Outcome
 from relframe.contracts.executor import Executor, Runner
-from relframe.errors import CrashError
+from relframe.errors import CrashError, RelframeError
+from relframe.evaluation.folder import JobFolders
 from relframe.evaluation.policy import RunPolicy
-from relframe.evaluation.store import Store, key_of
+from relframe.evaluation.portable import PortableRunner, runner_for
+from relframe.evaluation.store import Store, key_of, model_digest
 
-JOBS_FOLDER = "jobs"
-_Request = tuple[bytes, Mapping[str, Any], "Future[Outcome]"]
+_POLL_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits.
+_SECONDS_BEFORE_EXPLAINING = 3.0
+_SECONDS_TO_STOP = 10.0
+
+
+@dataclass(slots=True, eq=False)
+class Run:
+    """A solver run that has been asked for."""
+
+    key: bytes
+    inputs: Mapping[str, Any]
+    outcome: Outcome | None = None
 
 
 def crash_error(outcome: Outcome, inputs: Mapping[str, Any]) -> CrashError:
@@ -38,7 +49,11 @@ def crash_error(outcome: Outcome, inputs: Mapping[str, Any]) -> CrashError:
 
 
 class Dispatcher:
-    """Hands runs to `policy.workers` threads in the order asked, and stores each as it ends."""
+    """Hands runs to `policy.workers` threads in the order asked, and stores each as it ends.
+
+    Ctrl-C can strike the sampler's thread between any two instructions, and would leave a
+    `Future`, `Condition` or `Thread.join` in disorder. So that thread only uses `SimpleQueue`.
+    """
 
     def __init__(
         self,
@@ -47,81 +62,110 @@ class Dispatcher:
         executor: Executor,
         policy: RunPolicy,
         store: Store | None,
-        folder: Path,
+        jobs: JobFolders,
         observe: Callable[[Mapping[str, Any], Outcome], object],
     ) -> None:
         self.solver_runs = 0
         self.cache_hits = 0
+        self.model = model_digest(adapter) if store else ""
         self._adapter = adapter
         self._used_inputs = used_inputs
         self._executor = executor
         self._policy = policy
         self._store = store
+        self._jobs = jobs
         self._observe = observe
-        self._model = (
-            hashlib.sha256(adapter.fingerprint().encode()).hexdigest()[:32] if store else ""
-        )
-        self._jobs = folder / JOBS_FOLDER
-        # Names that no earlier start has used, so a kept folder is never written over.
-        self._job_names = map(f"{secrets.token_hex(3)}-{{}}".format, itertools.count(1))
-        self._queue: queue.SimpleQueue[_Request | None] = queue.SimpleQueue()
-        self._threads: list[threading.Thread] = []
-        self._in_flight: dict[bytes, Future[Outcome]] = {}
+        self._runner: Runner | None = None
+        self._runs_in_this_process = False
+        self._queue: queue.SimpleQueue[Run | None] = queue.SimpleQueue()
+        self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
+        self._threads = 0
+        self._in_flight: dict[bytes, Run] = {}
+        self._solving: set[Run] = set()
+        self._crashed_now: set[bytes] = set()
         self._lock = threading.Lock()
         self._error: BaseException | None = None
-        self._interrupted = False
+        self._closed = False
 
-    def submit(self, inputs: Mapping[str, Any]) -> "Outcome | Future[Outcome]":
+    def submit(self, inputs: Mapping[str, Any]) -> Outcome | Run:
+        if self._error is not None:
+            raise self._error
         used = self._used_inputs
-        key = key_of(self._model, {n: v for n, v in inputs.items() if used is None or n in used})
+        key = key_of(self.model, {n: v for n, v in inputs.items() if used is None or n in used})
         # In this order: a run leaves `_in_flight` only after it has entered the store.
         known = self._in_flight.get(key) or self._stored(key)
         if known is not None:
             self.cache_hits += 1
             return known
-        if not self._threads:
-            self._executor.start(Runner(self._adapter, self._policy.keep), self._policy.workers)
-        future: Future[Outcome] = Future()
-        self._in_flight[key] = future
-        if (
-            len(self._threads) < min(self._policy.workers, len(self._in_flight))
-            or not self._threads
-        ):
-            self._threads.append(threading.Thread(target=self._work, daemon=True))
-            self._threads[-1].start()
-        self._queue.put((key, inputs, future))
-        return future
+        if self._runner is None:
+            self._start()
+        if self._runs_in_this_process:  # Only in this thread can Ctrl-C stop it.
+            return self._solve(key, inputs)
+        run = self._in_flight[key] = Run(key, inputs)
+        if self._threads < min(self._policy.workers, len(self._in_flight)):
+            self._threads += 1
+            threading.Thread(target=self._work, daemon=True).start()
+        self._queue.put(run)
+        return run
+
+    def wait(self, run: Run, on_news: Callable[[], object]) -> Outcome:
+        """Raises as soon as any run stops the study. `on_news` is called as others end."""
+        while run.outcome is None:
+            if self._error is not None:
+                raise self._error
+            if self._await_news():
+                on_news()
+        return run.outcome
+
+    def _await_news(self) -> bool:
+        try:
+            self._news.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            return False
+        while not self._news.empty():
+            self._news.get()
+        return True
+
+    def _start(self) -> None:
+        self._runner = runner_for(self._adapter, self._policy)
+        self._runs_in_this_process = not (
+            self._adapter.external or isinstance(self._runner, PortableRunner)
+        )
+        self._executor.start(self._runner, self._policy.workers)
 
     def _stored(self, key: bytes) -> Outcome | None:
         outcome = self._store.get(key) if self._store else None
         if outcome is None or outcome.crash is None:
             return outcome
-        # Under "stop", running again is how the user says that the cause is mended.
-        return None if self._policy.retry_crashed or self._policy.on_crash == "stop" else outcome
+        if self._policy.on_crash == "stop":  # Running again says that the cause is mended.
+            return None
+        return None if self._policy.retry_crashed and key not in self._crashed_now else outcome
 
     def _work(self) -> None:
-        while (request := self._queue.get()) is not None:
-            key, inputs, future = request
+        while (run := self._queue.get()) is not None:
+            self._solving.add(run)
             try:
-                if self._error is not None:
-                    raise self._error
-                outcome = self._solve(key, inputs)
+                if self._error is None:
+                    run.outcome = self._solve(run.key, run.inputs)
             except BaseException as error:
                 self._error = self._error or error
-                future.set_exception(self._error)
-            else:
-                future.set_result(outcome)
-            del self._in_flight[key]
+            del self._in_flight[run.key]
+            self._solving.remove(run)
+            self._news.put(None)
 
     def _solve(self, key: bytes, inputs: Mapping[str, Any]) -> Outcome:
-        for _ in range(self._policy.retries + 1):
-            outcome = self._executor.run(inputs, self._jobs / next(self._job_names))
+        for retries_left in range(self._policy.retries, -1, -1):
+            outcome = self._executor.run(inputs, self._jobs.fresh())
             if outcome.crash is None:
                 break
-            if self._interrupted:  # We stopped it, so it says nothing about the model.
+            if self._closed:  # We stopped it, so it says nothing about the model.
                 raise KeyboardInterrupt
+            if not retries_left:
+                self._crashed_now.add(key)
+            elif self._store:
+                self._store.put_retried(self.model, outcome)
         if self._store:
-            self._store.put(key, self._model, self._adapter.solver, inputs, outcome)
+            self._store.put(key, self.model, self._adapter.solver, inputs, outcome)
         with self._lock:
             self.solver_runs += 1
             self._observe(inputs, outcome)
@@ -129,22 +173,46 @@ class Dispatcher:
             raise crash_error(outcome, inputs)
         return outcome
 
+    def finish(self) -> None:
+        """Complete all runs, also those that nobody waits for."""
+        while self._in_flight and self._error is None:
+            self._await_news()
+        if self._error is not None:
+            raise self._error
+
     def close(self, error: BaseException | None) -> None:
-        """Finish all runs; after an error only those begun; after an interrupt none."""
-        if not self._threads or self._interrupted:
-            return
-        self._error = self._error or error
-        for _ in self._threads:
-            self._queue.put(None)
+        """After an error, the runs that have begun are completed; after an interrupt, stopped."""
         try:
-            if error is None or isinstance(error, Exception):
-                for thread in self._threads:
-                    while thread.is_alive():
-                        thread.join(0.2)  # Windows delivers Ctrl-C only between waits.
+            self._error = self._error or error or RelframeError("The run is over.")
+            if isinstance(error, Exception):
+                self._complete_begun_runs(error)
         finally:
-            self._interrupted = True
-            self._error = self._error or KeyboardInterrupt()
+            self._closed = True
+            for _ in range(self._threads):
+                self._queue.put(None)
+            if self._runner is not None:
+                self._stop(self._runner)
+
+    def _complete_begun_runs(self, error: Exception) -> None:
+        self._await_idle(_SECONDS_BEFORE_EXPLAINING)
+        if count := len(self._solving):
+            first_line = str(error).partition("\n")[0]
+            with suppress(Warning):
+                warnings.warn(
+                    f"{first_line}\nThe study stops when the {count} run(s) under way are stored. "
+                    "Ctrl-C gives them up.",
+                    stacklevel=1,
+                )
+        self._await_idle(float("inf"))
+
+    def _stop(self, runner: Runner) -> None:
+        try:
             self._executor.close()
-            if self._adapter.external:  # A Python model in a thread cannot be stopped.
-                for thread in self._threads:
-                    thread.join(10)
+            self._await_idle(_SECONDS_TO_STOP)
+        finally:
+            runner.close()
+
+    def _await_idle(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while self._solving and time.monotonic() < deadline:
+            self._await_news()

@@ -3,16 +3,17 @@
 import os
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from relframe.contracts.adapter import Adapter
 from relframe.contracts.executor import Executor
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.sampler import Progress, Sampler
-from relframe.errors import InputError, RelframeError
-from relframe.evaluation.dispatch import JOBS_FOLDER, Dispatcher
+from relframe.evaluation.dispatch import Dispatcher
+from relframe.evaluation.folder import JobFolders, locked, old_result_set_aside
 from relframe.evaluation.policy import RunPolicy, whole_number
+from relframe.evaluation.status import StatusWriter
 from relframe.evaluation.store import Store
 from relframe.evaluation.task import ModelTask
 from relframe.function import Function
@@ -48,6 +49,7 @@ def open_task(
     seed = None if seed is None else whole_number("seed", seed, 0)
     model = _model_for(problem, sampler)
     used_inputs = model.check(problem.inputs.typical())
+    bound_family = _family_for(problem, sampler)
     executor = _executor_for(policy)
     hook = registry().manager.hook
     observers = [progress] if progress else []
@@ -56,15 +58,16 @@ def open_task(
 
     with ExitStack() as held:
         store = None
+        jobs = JobFolders(folder or Path())
         if folder is not None:
-            held.enter_context(_locked(folder))
+            held.enter_context(locked(folder))
             store = Store(folder)
             held.callback(store.close)
+            held.enter_context(jobs.tidied(store))
         seed = _remembered_seed(store) if seed is None else seed
         dispatcher = None
-        is_local = policy.executor == "local" and policy.scheduler is None
         uses_store = store is not None and getattr(model, "cache", True)
-        uses_workers = policy.workers > 1 or not is_local
+        uses_workers = policy.workers > 1 or policy.is_remote
         if isinstance(model, Function) and model.vectorized and not model.cache:
             uses_workers = False
         if uses_store or uses_workers:
@@ -74,22 +77,36 @@ def open_task(
                 executor,
                 policy,
                 store if uses_store else None,
-                folder or Path(),
+                jobs,
                 lambda inputs, outcome: hook.relframe_evaluation_finished(
                     inputs=inputs, outcome=outcome
                 ),
             )
+        if folder is not None and store is not None:
+            about = {
+                "solver": model.solver,
+                "model": dispatcher.model if dispatcher else "",
+                "seed": seed,
+                "budget": budget,
+                "workers": policy.workers,
+                "on_crash": policy.on_crash,
+            }
+            observers.insert(0, held.enter_context(StatusWriter(store, about)))
+            held.enter_context(old_result_set_aside(folder))
+        if dispatcher is not None:
             held.push(lambda _kind, error, _traceback: dispatcher.close(error))
-        yield ModelTask(
+        task = ModelTask(
             problem,
             model,
-            family=_family_for(problem, sampler),
+            family=bound_family,
             budget=budget,
             seed=seed,
             policy=policy,
             dispatcher=dispatcher,
             observers=observers,
         )
+        yield task
+        task.finish()
 
 
 def _model_for(problem: Problem, sampler: Sampler) -> Adapter:
@@ -122,30 +139,3 @@ def _remembered_seed(store: Store | None) -> int:
         if store:
             store.set_note("seed", seed)
     return seed
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    import filelock
-
-    lock = filelock.FileLock(folder / "lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise RelframeError(
-            f"Another run is using the output folder {folder}. Wait for it, or choose another."
-        ) from None
-    except OSError as error:
-        raise InputError(f"The output folder {folder} cannot be used: {error}") from error
-    try:
-        yield
-    except OSError as error:
-        raise RelframeError(
-            f"The run had to stop: {error}. If the disk is full, make room and run the same "
-            "command again; the runs stored so far are kept."
-        ) from error
-    finally:
-        with suppress(OSError):
-            (folder / JOBS_FOLDER).rmdir()
-        lock.release()

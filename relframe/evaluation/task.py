@@ -2,9 +2,8 @@
 
 import threading
 import traceback
+import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,8 @@ from relframe.contracts.probability import BoundFamily
 from relframe.contracts.sampler import Array, Progress
 from relframe.contracts.task import Task
 from relframe.errors import CrashError, RelframeError
-from relframe.evaluation.answers import answers, needed_outputs, stacked
-from relframe.evaluation.dispatch import Dispatcher, crash_error
+from relframe.evaluation.answers import answers, answers_of_runs, needed_outputs, stacked
+from relframe.evaluation.dispatch import Dispatcher, Run, crash_error
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record
 from relframe.function import GRADIENT_PREFIX, Function
@@ -62,10 +61,12 @@ class ModelTask(Task):
         self._observers = observers
         self._needed = needed_outputs(problem)
         self._answered = 0
+        self._called_on_the_spot = 0
+        self._may_warn_of_constants = model.external
 
     @property
     def solver_runs(self) -> int:
-        return self._dispatcher.solver_runs if self._dispatcher else self.calls
+        return self._dispatcher.solver_runs if self._dispatcher else self._called_on_the_spot
 
     @property
     def cache_hits(self) -> int:
@@ -74,7 +75,7 @@ class ModelTask(Task):
     def finish(self) -> None:
         """Wait for the runs that the sampler asked for and did not wait for."""
         if self._dispatcher:
-            self._dispatcher.close(None)
+            self._dispatcher.finish()
 
     def submit(self, points: Array) -> Callable[[], Array]:
         wait = self._start(points)
@@ -111,11 +112,12 @@ class ModelTask(Task):
         self.latest = (pf, interval)
         if self.record.trace.wanted(1):
             self.record.trace.rows.append((self._answered, pf, *(interval or (np.nan, np.nan))))
-        self._notify(self._answered)
+        self._notify()
 
-    def _notify(self, calls: int) -> None:
+    def _notify(self) -> None:
         for observer in self._observers:
-            observer(Progress(calls, self.budget, self.solver_runs, *self.latest))
+            runs = self.solver_runs
+            observer(Progress(runs + self.cache_hits, self.budget, runs, *self.latest))
 
     def _checked(self, points: Array) -> Array:
         points = np.asarray(points, dtype=float)
@@ -145,7 +147,11 @@ class ModelTask(Task):
             return lambda: evaluated
         points = points.copy()  # The sampler may use its array again before it waits.
         submit = dispatcher.submit if dispatcher else self._call_one
-        pending = [submit(self._row(values, index)) for index in range(count)]
+        pending: list[Outcome | Run] = []
+        for index in range(count):
+            pending.append(submit(self._row(values, index)))
+            if isinstance(pending[-1], Outcome):
+                self._notify()
         return lambda: self._collect(points, values, pending)
 
     def _row(self, values: Mapping[str, Any], index: int) -> dict[str, Any]:
@@ -162,15 +168,18 @@ class ModelTask(Task):
             outputs = model._outputs(values, (len(points),))
         except RelframeError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             where = "".join(traceback.format_tb(error.__traceback__)[-1:])
             raise CrashError(
                 f"{model.solver} raised {type(error).__name__}: {error}\n{where}"
                 "A vectorised model marks a single crashed sample by NaN."
             ) from error
-        return self._finish(points, values, outputs), outputs
+        self._called_on_the_spot += len(points)
+        found = answers(self._problem, values, outputs, len(points))
+        return self._finish(points, values, found), outputs
 
     def _call_one(self, inputs: Mapping[str, Any]) -> Outcome:
+        self._called_on_the_spot += 1
         for _ in range(self._policy.retries + 1):
             outcome = Runner(self._model)(inputs, Path(), _NEVER)
             if outcome.crash is None:
@@ -180,26 +189,36 @@ class ModelTask(Task):
         return outcome
 
     def _collect(
-        self, points: Array, values: Mapping[str, Any], pending: "list[Outcome | Future[Outcome]]"
+        self, points: Array, values: Mapping[str, Any], pending: list[Outcome | Run]
     ) -> _Evaluated:
-        outcomes = []
-        for run in pending:
-            outcomes.append(run if isinstance(run, Outcome) else _awaited(run))
-            if run is not outcomes[-1]:
-                self._notify(self._answered + len(outcomes))
+        outcomes = [run if isinstance(run, Outcome) else self._awaited(run) for run in pending]
         names = self._needed
         if self._has_gradient:
             names |= {n for o in outcomes for n in o.outputs if n.startswith(GRADIENT_PREFIX)}
         outputs = stacked(outcomes, names)
-        found = self._finish(points, values, outputs)
+        found = answers_of_runs(self._problem, values, outputs, outcomes)
+        found = self._finish(points, values, found)
         for point, outcome, answer in zip(points, outcomes, found, strict=True):
             self.record.add_outcome(point, outcome, bool(answer <= 0), self._needed)
+        if self._may_warn_of_constants:
+            self._warn_of_constant_outputs()
         return found, outputs
 
-    def _finish(
-        self, points: Array, values: Mapping[str, Any], outputs: Mapping[str, Any]
-    ) -> Array:
-        found = answers(self._problem, values, outputs, len(points))
+    def _warn_of_constant_outputs(self) -> None:
+        """The result says it too, but that may be a week away."""
+        for name in self.record.constant_outputs():
+            self._may_warn_of_constants = False
+            warnings.warn(
+                f"The output '{name}' has been the same in every run so far. Check that the "
+                "inputs reach the solver and that the right value is read.",
+                stacklevel=1,
+            )
+
+    def _awaited(self, run: Run) -> Outcome:
+        assert self._dispatcher
+        return self._dispatcher.wait(run, self._notify)
+
+    def _finish(self, points: Array, values: Mapping[str, Any], found: Array) -> Array:
         crashed = np.isnan(found)
         if crashed.any():
             if self._policy.on_crash == "stop":
@@ -212,7 +231,7 @@ class ModelTask(Task):
             found[crashed] = self._value_of_a_crash()
         self.record.add_answers(points, found)
         self._answered += len(points)
-        self._notify(self._answered)
+        self._notify()
         return found
 
     def _value_of_a_crash(self) -> float:
@@ -220,10 +239,3 @@ class ModelTask(Task):
             return -np.inf  # Either way, a crashed run cannot explain the data.
         size = np.inf if self.returns == "margin" else 1.0
         return -size if self._policy.on_crash == "fail" else size
-
-
-def _awaited(future: "Future[Outcome]") -> Outcome:
-    while not future.done():
-        with suppress(TimeoutError):
-            future.exception(timeout=0.5)  # Windows delivers Ctrl-C only between waits.
-    return future.result()

@@ -1,45 +1,47 @@
 """The program of a local worker: runs a Python model for the process that started it."""
 
+import faulthandler
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from relframe.errors import InputError, RelframeError
+from relframe.errors import RelframeError
+from relframe.evaluation.interpreter import READY, unpickled
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C stops.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What the model prints must not mix with the answers.
+    if sys.platform != "win32":  # A forked copy that held the pipe would hide this one's death.
+        os.register_at_fork(after_in_child=answers.close)
+    faulthandler.enable()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     sys.path[:], pickled_runner = inbox.get()
-    runner = None
+    runner, never = None, threading.Event()
     while True:
         inputs, folder = inbox.get()
         try:
-            runner = runner or _unpickled(pickled_runner)
-            answer = runner(inputs, folder, threading.Event())
+            if runner is None:
+                runner = unpickled(pickled_runner)
+                _send(READY, answers)
+            answer: object = runner(inputs, folder, never)
         except (RelframeError, OSError) as error:
             answer = error
-        sys.stdout.flush()
-        pickle.dump(answer, answers)
+        with suppress(OSError):
+            sys.stdout.flush()
+        _send(answer, answers)
+
+
+def _send(message: object, answers: BinaryIO) -> None:
+    with suppress(BrokenPipeError):  # The parent is dead, and `_listen` is about to end this.
+        pickle.dump(message, answers)
         answers.flush()
-
-
-def _unpickled(pickled_runner: bytes) -> Any:
-    try:
-        return pickle.loads(pickled_runner)
-    except Exception as error:
-        raise InputError(
-            f"A worker process cannot load the model ({error}). Use workers = 1."
-        ) from error
 
 
 def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:

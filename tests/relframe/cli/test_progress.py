@@ -3,7 +3,8 @@ import io
 import pytest
 from rich.console import Console
 
-from relframe.cli.progress import Pace, ProgressDisplay, duration
+from relframe.cli.progress import ProgressDisplay, duration
+from relframe.evaluation.pace import Pace
 from relframe.plugin import Progress
 
 

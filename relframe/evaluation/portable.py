@@ -1,0 +1,123 @@
+"""A model on its way to another process or machine."""
+
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.executor import Runner
+from relframe.errors import InputError
+from relframe.evaluation.interpreter import Interpreter, unpickled
+from relframe.evaluation.policy import RunPolicy
+from relframe.function import Function
+
+
+def runner_for(model: Adapter, policy: RunPolicy) -> Runner:
+    """A plain `Runner` where the model can stay in this process."""
+    plain = Runner(model, policy.keep)
+    must_travel = policy.is_remote or (policy.workers > 1 and not model.external)
+    # A function that a study names shares nothing with this process, so it may as well run where
+    # its death is only a crash. One handed to `Function` may count on its caller's state.
+    is_named = isinstance(model, Function) and type(model) is not Function
+    if not (must_travel or is_named):
+        return plain
+    try:
+        pickled = _pickled(plain, with_own_modules=policy.is_remote)
+    except Exception as error:
+        if not must_travel:
+            return plain
+        raise InputError(
+            f"The model cannot be sent to worker processes ({error}). "
+            "Run it on this machine, with workers = 1."
+        ) from error
+    return PortableRunner(model, policy.keep, pickled, tuple(sys.path))
+
+
+@dataclass(frozen=True)
+class PortableRunner(Runner):
+    """Wherever it is called, it runs a Python model in interpreters of its own."""
+
+    _pickled: bytes = b""
+    _search_path: tuple[str, ...] = ()
+    _idle: list[Interpreter] = field(default_factory=list)
+    _closed: threading.Event = field(default_factory=threading.Event)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (self._pickled,)
+
+    def __call__(
+        self,
+        inputs: Mapping[str, Any],
+        folder: Path,
+        cancelled: threading.Event,
+        echo: Callable[[str], object] | None = None,
+    ) -> Outcome:
+        if self.adapter.external:
+            return super().__call__(inputs, folder, cancelled, echo)
+        interpreter = self._interpreter()
+        try:
+            outcome = interpreter.run(inputs, folder, cancelled)
+        except BaseException:
+            interpreter.stop()
+            raise
+        self._idle.append(interpreter)
+        if self._closed.is_set():
+            self.close()
+        return outcome
+
+    def _interpreter(self) -> Interpreter:
+        with suppress(IndexError):
+            while not (interpreter := self._idle.pop()).is_alive:
+                interpreter.stop()
+            return interpreter
+        return Interpreter(self._search_path, self._pickled)
+
+    def close(self) -> None:
+        self._closed.set()
+        stopping = []
+        with suppress(IndexError):
+            while True:
+                stopping.append(self._idle.pop())
+                stopping[-1].ask_to_stop()
+        for interpreter in stopping:
+            interpreter.stop()
+
+
+def _arrived(pickled: bytes) -> PortableRunner:
+    plain = unpickled(pickled)
+    return PortableRunner(plain.adapter, plain.keep, pickled, tuple(sys.path))
+
+
+def _pickled(runner: Runner, *, with_own_modules: bool) -> bytes:
+    import cloudpickle
+
+    if with_own_modules:
+        # Failing that, the workers may be able to import them.
+        with suppress(Exception), ExitStack() as registered:
+            already = cloudpickle.list_registry_pickle_by_value()
+            for module in _own_modules():
+                if module.__name__ not in already:
+                    cloudpickle.register_pickle_by_value(module)
+                    registered.callback(cloudpickle.unregister_pickle_by_value, module)
+            pickled = cloudpickle.dumps(runner)
+            pickle.loads(pickled)
+            return pickled
+    return cloudpickle.dumps(runner)
+
+
+def _own_modules() -> Iterator[ModuleType]:
+    """The user's imported files, which another machine will not have."""
+    for name, module in list(sys.modules.items()):
+        if type(module) is not ModuleType or name.startswith(("relframe", "_relframe")):
+            continue
+        file = Path(vars(module).get("__file__") or "")
+        installed = {"site-packages", "dist-packages"} & set(file.parts)
+        in_python = file.is_relative_to(Path(pickle.__file__).parent)
+        if file.suffix == ".py" and module.__name__ == name and not (installed or in_python):
+            yield module

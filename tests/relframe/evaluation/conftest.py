@@ -1,0 +1,103 @@
+import json
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from relframe.evaluation.status import read_status
+
+# Notes each start. A file named "hold" makes it wait, with a grandchild, until it is killed.
+SOLVER = """
+echo "$1" >> "$2/starts"
+if [ -e "$2/hold" ]; then sleep 600 & echo "$$ $!" >> "$2/held"; wait; fi
+if [ -e "$2/extra" ]; then . "$2/extra"; fi
+sleep 0.01
+echo "sag = $1"
+"""
+STUDY = """
+[inputs]
+load = {{ dist = "normal", mean = 0, std = 1 }}
+[model]
+{model}
+[failure]
+when = "sag > 1.5"
+[sampler]
+method = "awh"
+budget = {budget}
+seed = 1
+[run]
+retries = 0
+on_crash = "fail"
+"""
+COMMAND = """
+adapter = "command"
+command = ["sh", "solver.sh", "{{{{ load }}}}", "{folder}"]
+outputs = {{ sag = {{ regex = 'sag = (\\S+)' }} }}
+"""
+
+
+class Site:
+    """A study on a real solver process, run by real relframe processes."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.study = folder / "study.toml"
+        self.out = folder / "study-results"
+        self.processes = []
+        (folder / "solver.sh").write_text(SOLVER)
+        self.write()
+
+    def write(self, budget=200, model=None, more=""):
+        model = model or COMMAND.format(folder=self.folder)
+        self.study.write_text(STUDY.format(model=model + more, budget=budget))
+
+    def use_python(self, source, budget=200):
+        (self.folder / "model.py").write_text(source)
+        self.write(budget, 'adapter = "python"\nfunction = "model.py:sag"\nreturns = "outputs"')
+
+    def start(self, *words, **options):
+        command = [sys.executable, "-m", "relframe", "run", self.study, "--json", *map(str, words)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        self.processes.append(subprocess.Popen(command, text=True, **pipes, **options))
+        return self.processes[-1]
+
+    def finish(self, *words):
+        stdout, stderr = self.start(*words).communicate(timeout=300)
+        assert stdout, stderr
+        return json.loads(stdout)
+
+    def words(self, name):
+        path = self.folder / name
+        return path.read_text().split() if path.exists() else []
+
+    def status(self):
+        return read_status(self.out)
+
+    def survivors(self):
+        alive = []
+        for pid in self.words("held"):
+            with suppress(psutil.NoSuchProcess):
+                if psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE:
+                    alive.append(pid)
+        return alive
+
+    @staticmethod
+    def until(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, "waited in vain"
+            time.sleep(0.01)
+
+
+@pytest.fixture
+def site(tmp_path):
+    if sys.platform == "win32":
+        pytest.skip("needs a POSIX shell and signals")
+    site = Site(tmp_path)
+    yield site
+    for process in site.processes:
+        process.kill()
+        process.communicate()
