@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from relframe.cli.summary import print_summary
-from relframe.cli.terminal import console, stdout_reserved
+from relframe.cli.terminal import console, say, stdout_reserved
 from relframe.result import Result
-from relframe.study.study import Study, load_study
+from relframe.study.study import Study, load_study, located
 
 
 def run(
@@ -36,6 +36,10 @@ def run(
         bool, typer.Option("--retry-crashed", help="Run stored crashes again.")
     ] = False,
     keep: Annotated[bool, typer.Option("--keep", help="Keep good runs' job folders too.")] = False,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(help="Run on the Dask cluster with this scheduler.", metavar="ADDRESS"),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print only the result, as JSON.")
     ] = False,
@@ -50,6 +54,7 @@ def run(
         "on_crash": on_crash,
         "retry_crashed": retry_crashed or None,
         "keep": keep or None,
+        "scheduler": scheduler,
     }
     with stdout_reserved() if as_json else nullcontext():
         loaded = load_study(study)
@@ -64,6 +69,9 @@ def run(
 def _run(study: Study, overrides: dict[str, Any]) -> Result:
     from relframe.cli.progress import ProgressDisplay
 
+    with located(study.path, "[model]"):
+        for warning in study.problem._check_model():  # The result that repeats it may be days away.
+            say("Warning", warning, "bold yellow", stderr=True)
     try:
         with ProgressDisplay(console(stderr=True)) as display:
             return study.run(progress=display, **overrides)

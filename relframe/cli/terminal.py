@@ -70,11 +70,12 @@ def _show_warning(
 
 @contextmanager
 def _terminate_as_interrupt() -> Iterator[None]:
-    """A queue's time limit (SIGTERM) or Ctrl-Break gets the same orderly stop as Ctrl-C."""
+    """A queue's time limit, a lost terminal or Ctrl-Break stops as Ctrl-C does."""
     previous = {}
     if threading.current_thread() is threading.main_thread():
-        for name in ("SIGTERM", "SIGBREAK"):
-            if number := getattr(signal, name, None):
+        for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
                 previous[number] = signal.signal(number, signal.default_int_handler)
     try:
         yield
