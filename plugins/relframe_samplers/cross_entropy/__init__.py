@@ -1,0 +1,1 @@
+"""Improved cross entropy."""
