@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from relframe.contracts.probability import Distribution
 from relframe.contracts.sampler import Array
+from relframe.dependence import Correlations, Group, parents_first, reachable
 from relframe.errors import InputError
 from relframe.registry import registry
 
@@ -27,25 +28,59 @@ class Inputs:
     Points `u` have shape ``(n, dimension)``. Values map each name to an array with samples on
     its first axis. A family needs `distributions`, `constants`, `dimension`, `coordinates`,
     `block`, `to_physical`, `to_normal` and `log_density`; the rest serves the core.
+
+    Correlations first mix the points into each input's normal scores. Each input then maps its
+    scores to values, after its parents.
     """
 
-    def __init__(self, inputs: Mapping[str, Any]) -> None:
+    def __init__(
+        self, inputs: Mapping[str, Any], correlations: Mapping[str, Any] | None = None
+    ) -> None:
         if not isinstance(inputs, Mapping):
             raise InputError("inputs must map each name to a distribution or a constant.")
-        self.distributions: dict[str, Distribution] = {}
-        self.constants: dict[str, Any] = {}
+        distributions: dict[str, Distribution] = {}
+        constants: dict[str, Any] = {}
         for name, definition in inputs.items():
             _check_name(name)
             if isinstance(definition, Distribution):
-                self.distributions[name] = definition
+                distributions[name] = definition
             elif any(hasattr(type(definition), method) for method in ("rvs", "icdf")):
-                self.distributions[name] = _from_scipy(name, definition)
+                distributions[name] = _from_scipy(name, definition)
             else:
-                self.constants[name] = _constant(name, definition)
-        if not self.distributions:
+                constants[name] = _constant(name, definition)
+        if not distributions:
             raise InputError("No input is random. Give at least one a distribution.")
-        self.names = tuple(inputs)
-        self.random = tuple(self.distributions)
+        stated = Correlations(correlations, distributions, constants)
+        self._parents = {name: found.parents for name, found in distributions.items()}
+        for name in parents_first(distributions, constants):
+            family_tree = reachable(self._parents[name], self._parents)
+            random = {key: distributions[key] for key in family_tree if key in distributions}
+            fixed = {key: constants[key] for key in family_tree if key in constants}
+            try:
+                ancestors = Inputs._of(random, fixed, stated.groups(random))
+                distributions[name] = distributions[name].bind(ancestors)
+            except InputError as error:
+                raise InputError(f"The input '{name}': {error}") from None
+        self._arrange(distributions, constants, stated.groups(distributions))
+        self.names: tuple[str, ...] = tuple(inputs)
+
+    @classmethod
+    def _of(
+        cls, distributions: dict[str, Distribution], constants: dict[str, Any], groups: list[Group]
+    ) -> "Inputs":
+        """From parts that are checked and bound already."""
+        inputs = cls.__new__(cls)
+        inputs._arrange(distributions, constants, groups)
+        inputs.names = (*distributions, *constants)
+        return inputs
+
+    def _arrange(
+        self, distributions: dict[str, Distribution], constants: dict[str, Any], groups: list[Group]
+    ) -> None:
+        self.distributions, self.constants = distributions, constants
+        self.random = tuple(distributions)
+        roots = [name for name, found in distributions.items() if not found.parents]
+        self._order = roots + parents_first(distributions, constants)
         self.dimension = 0
         self._columns: dict[str, int | slice] = {}
         for name, distribution in self.distributions.items():
@@ -58,30 +93,50 @@ class Inputs:
                 f"The inputs hold {self.dimension:,} random numbers; the limit is "
                 f"{MAX_DIMENSION:,}. Check each 'size'."
             )
+        self._groups = [(group, self._columns_of(group.names)) for group in groups]
+
+    def _columns_of(self, names: Iterable[str]) -> NDArray[np.intp]:
+        return np.concatenate([np.r_[self._columns[name]] for name in names])
+
+    def _scores(self, u: Array) -> Array:
+        scores = np.array(u, dtype=float) if self._groups else u
+        for group, columns in self._groups:
+            scores[:, columns] = group.scores.from_normal(u[:, columns])
+        return scores
 
     def to_physical(self, u: Array) -> dict[str, Any]:
         """The value of every input at the points. Constants are as they were given."""
-        values = self.constants.copy()
-        for name, columns in self._columns.items():
+        values, scores = self.constants.copy(), self._scores(u)
+        for name in self._order:
             # The copy shields `u`, and NumPy may round differently on strided arrays.
-            values[name] = self.distributions[name].from_normal(u[:, columns].copy())
+            own = scores[:, self._columns[name]].copy()
+            values[name] = self.distributions[name].given(values).from_normal(own)
         return values
 
     def to_normal(self, values: Mapping[str, Any]) -> Array:
-        """The inverse of `to_physical`. It is infinite outside an input's support."""
+        """The inverse of `to_physical`. It is not finite outside an input's support."""
+        u = self._scores_of(values, self.random)
+        for group, columns in self._groups:
+            u[:, columns] = group.scores.to_normal(u[:, columns])
+        return u
+
+    def _scores_of(self, values: Mapping[str, Any], names: Iterable[str]) -> Array:
         return np.column_stack(
             [
-                distribution.to_normal(np.asarray(values[name], dtype=float))
-                for name, distribution in self.distributions.items()
+                self.distributions[name].given(values).to_normal(np.asarray(values[name], float))
+                for name in names
             ]
         )
 
     def log_density(self, values: Mapping[str, Any]) -> Array:
         """The log of the joint density in physical units, with shape ``(n,)``."""
         first, *others = (
-            distribution.log_density(np.asarray(values[name], dtype=float))
+            distribution.given(values).log_density(np.asarray(values[name], dtype=float))
             for name, distribution in self.distributions.items()
         )
+        others += [
+            group.log_ratio(self._scores_of(values, group.names)) for group, _ in self._groups
+        ]
         return sum(others, first)
 
     def block(self, names: Iterable[str]) -> tuple["Inputs", NDArray[np.intp]]:
@@ -89,9 +144,21 @@ class Inputs:
 
         Returns them, and the columns of `u` that are their coordinates.
         """
-        members = {name: self.distributions[name] for name in names}
-        columns = np.concatenate([np.r_[self._columns[name]] for name in members])
-        return Inputs(members), columns
+        members = {name: self.distributions[name] for name in reachable(names, self._links)}
+        groups = [group for group, _ in self._groups if group.names[0] in members]
+        return Inputs._of(members, {}, groups), self._columns_of(members)
+
+    @cached_property
+    def _links(self) -> dict[str, list[str]]:
+        pairs = [
+            (name, parent) for name in self.random for parent in self.distributions[name].parents
+        ]
+        pairs += [(group.names[0], name) for group, _ in self._groups for name in group.names[1:]]
+        links: dict[str, list[str]] = {}
+        for first, second in pairs:
+            links.setdefault(first, []).append(second)
+            links.setdefault(second, []).append(first)
+        return links
 
     @cached_property
     def coordinates(self) -> tuple[str, ...]:
@@ -111,12 +178,23 @@ class Inputs:
 
     def pull_back(self, u: Array, gradients: Mapping[str, Any]) -> Array:
         """Gradients in physical units as gradients in `u`. A missing name counts as zero."""
-        pulled = np.zeros(u.shape)
-        for name, columns in self._columns.items():
-            if name in gradients:
-                pulled[:, columns] = self.distributions[name].pull_back(
-                    u[:, columns].copy(), np.asarray(gradients[name], dtype=float)
-                )
+        pulled, scores = np.zeros(u.shape), self._scores(u)
+        slopes = {
+            name: np.asarray(gradients[name], float) for name in self.random if name in gradients
+        }
+        # Children come last, so the last input tells whether there are any.
+        values = self.to_physical(u) if self.distributions[self._order[-1]].parents else {}
+        for name in reversed(self._order):
+            if name in slopes:
+                distribution, columns = self.distributions[name], self._columns[name]
+                own = scores[:, columns].copy()
+                for parent, slope in distribution.pull_to_parents(
+                    values, own, slopes[name]
+                ).items():
+                    slopes[parent] = slopes.get(parent, 0.0) + slope
+                pulled[:, columns] = distribution.given(values).pull_back(own, slopes[name])
+        for group, joined in self._groups:
+            pulled[:, joined] = group.scores.pull_back(u[:, joined], pulled[:, joined])
         return pulled
 
     def table(self, u: Array) -> "DataFrame":
@@ -145,8 +223,19 @@ class Inputs:
         return DataFrame(rows, columns=columns, index=Index(self.names, name="input"))
 
     def _replaced(self, name: str, distribution: Distribution) -> "Inputs":
-        """The same random inputs, with another distribution for one."""
-        return Inputs({**self.distributions, name: distribution})
+        """The same random inputs and coefficients, with another distribution for one."""
+        changed = {**self.distributions, name: distribution}
+        groups = [
+            Group.fitted(group.names, group.kind, group.matrix, changed)
+            if group.kind == "linear" and name in group.names  # The others hold for any shape.
+            else group
+            for group, _ in self._groups
+        ]
+        return Inputs._of(changed, {}, groups)
+
+    def _with_ancestors(self, names: Iterable[str]) -> set[str]:
+        """These names, and the inputs from which they take their parameters."""
+        return set(reachable(names, self._parents))
 
 
 def _check_name(name: object) -> None:
@@ -194,6 +283,5 @@ def _random_row(distribution: Distribution) -> tuple[Any, ...]:
     u = np.array([-_ONE_IN_A_MILLION, 0.0, _ONE_IN_A_MILLION])
     if distribution.size is not None:
         name = f"{name}[{distribution.size}]"
-        u = np.repeat(u[:, None], distribution.size, axis=1)
-    low, median, high = distribution.from_normal(u)
+    low, median, high = distribution.quantiles(u)
     return name, mean, std, np.min(low), np.median(median), np.max(high)

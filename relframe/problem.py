@@ -22,6 +22,9 @@ class Problem:
         family: A way to make failure likelier, for models that only say stable or failed.
         failure: When the structure has failed, in terms of outputs and inputs, such as
             ``"sag > span / 250"``. Not needed if the model returns a margin or a verdict.
+        correlations: Such as ``{"kind": "rank", "pairs": [("c", "phi", -0.5)]}``. The kind is
+            ``linear``, ``rank`` or ``normal_space``. In place of ``pairs`` it takes a
+            ``matrix``, with the names of its rows as ``inputs``.
     """
 
     def __init__(
@@ -31,12 +34,13 @@ class Problem:
         *,
         family: Family | None = None,
         failure: str | None = None,
+        correlations: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(model, Adapter):
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
         if family is not None and not isinstance(family, Family):
             raise InputError("family must be made by rf.family(...).")
-        self.inputs = Inputs(inputs)
+        self.inputs = Inputs(inputs, correlations)
         self.model = model
         self.family = family
         self.failure = failure
@@ -88,9 +92,10 @@ class Problem:
             return ()
         if self._condition is not None:
             used |= self._condition.names
+        needed = self.inputs._with_ancestors(used)
         return tuple(
             f"The input '{name}' is used by neither the model nor the failure condition. "
             "Check the templates, or remove it."
             for name in self.inputs.names
-            if name not in used
+            if name not in needed
         )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relframe.contracts.sampler import Array
+from relframe.errors import InputError
 from relframe.inputs import Inputs
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def sensitivities(inputs: Inputs, points_u: Array, weights: Array | None = None)
     """``d ln Pf / d ln mean`` at a fixed CoV, and ``d ln Pf / d ln CoV`` at a fixed mean.
 
     `weights` are the failure points' shares of Pf, up to a factor. The components of a vector
-    change together. Whatever the points cannot tell is NaN.
+    change together, and correlations stay as given. Whatever the points cannot tell is NaN.
     """
     from pandas import DataFrame, Index
 
@@ -69,7 +70,10 @@ def _slope(
         # which no sample gives.
         if varied is None or varied.support != distribution.support:
             return math.nan
-        log_densities.append(block._replaced(name, varied).log_density(values))
+        try:
+            log_densities.append(block._replaced(name, varied).log_density(values))
+        except InputError:  # A linear coefficient at the very edge of what can be reached.
+            return math.nan
     if not np.isfinite(log_densities).all():
         return math.nan
     return float(shares @ (log_densities[0] - log_densities[1])) / (2 * (mean_step + cov_step))

@@ -13,6 +13,9 @@ _DISTRIBUTIONS = {
     "gamma": "gamma_beta:gamma",
     "beta": "gamma_beta:beta",
     "scipy": "from_scipy:from_scipy",
+    "normal_field": "fields:normal_field",
+    "lognormal_field": "fields:lognormal_field",
+    "nataf": "nataf:nataf",
 }
 
 

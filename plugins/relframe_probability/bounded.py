@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from relframe.plugin import Array
+from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import Marginal
 from relframe_probability.parameters import Number, Parameters
 from relframe_probability.tails import normal_of
@@ -86,6 +87,7 @@ def _probability_within(distance: Array, near: float, far: float) -> Array:
     return np.where(distance < near, distance * distance / near, past_mode)
 
 
+@takes_parents
 def uniform(
     *,
     lower: Number = None,
@@ -104,6 +106,7 @@ def uniform(
     return check.finish(marginal, None, None, size)
 
 
+@takes_parents
 def triangular(
     *,
     minimum: Number = None,

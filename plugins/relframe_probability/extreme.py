@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp, zeta
 
 from relframe.plugin import Array
+from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import Marginal
 from relframe_probability.parameters import Number, Parameters
 
@@ -112,6 +113,7 @@ def _weibull_cov(shape: float) -> float:
     return math.sqrt(math.expm1(log_ratio))
 
 
+@takes_parents
 def gumbel(
     *,
     mean: Number = None,
@@ -132,6 +134,7 @@ def gumbel(
     return check.finish(marginal, lower, upper, size)
 
 
+@takes_parents
 def weibull(
     *,
     mean: Number = None,
@@ -157,6 +160,7 @@ def weibull(
     return check.finish(marginal, lower, upper, size)
 
 
+@takes_parents
 def exponential(
     *,
     mean: Number = None,

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from relframe import InputError
 from relframe.plugin import Array, suggest
 from relframe_probability.far_tails import LibraryMarginal
+from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import Marginal
 from relframe_probability.parameters import Number, Parameters
 
@@ -94,6 +95,7 @@ class FromScipy(LibraryMarginal):
         return self.source.log_pdf((x - self.offset) / self.factor) - math.log(self.factor)
 
 
+@takes_parents
 def from_scipy(
     *,
     distribution: Any,

@@ -7,6 +7,7 @@ from scipy import special
 
 from relframe.plugin import Array
 from relframe_probability.far_tails import LibraryMarginal
+from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import Marginal
 from relframe_probability.parameters import Number, Parameters
 
@@ -98,6 +99,7 @@ class Beta(LibraryMarginal):
         return np.where((low <= x) & (x <= high), inside, -np.inf)
 
 
+@takes_parents
 def gamma(
     *,
     mean: Number = None,
@@ -120,6 +122,7 @@ def gamma(
     return check.finish(marginal, lower, upper, size)
 
 
+@takes_parents
 def beta(
     *,
     mean: Number = None,

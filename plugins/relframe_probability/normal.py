@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from relframe.plugin import Array
+from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import LOG_ROOT_TWO_PI, Marginal
 from relframe_probability.parameters import Number, Parameters
 
@@ -71,6 +72,7 @@ class Lognormal(Marginal):
         return gradient * np.exp(u * self.log_std) * (self.scale * self.log_std)
 
 
+@takes_parents
 def normal(
     *,
     mean: float | int,
@@ -84,6 +86,7 @@ def normal(
     return _NORMAL.finish(Normal(*_NORMAL.moments(mean, std, cov)), lower, upper, size)
 
 
+@takes_parents
 def lognormal(
     *,
     mean: Number = None,

@@ -1,7 +1,8 @@
 """The family that divides the strengths by a safety factor ``s = exp(level)``.
 
 Lidmar, Edelbro, Vatcher and Spross, Probabilistic Engineering Mechanics 74 (2023) 103501,
-section 5.4, which treats independent lognormal strengths. Here they may have any distribution.
+section 5.4, which treats independent lognormal strengths. Here they may have any distribution,
+and depend on other inputs.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ import numpy as np
 
 from relframe import InputError
 from relframe.plugin import Array, BoundFamily, Distribution, Family, Inputs, suggest
+from relframe_probability.fields import at_a_point
+from relframe_probability.hierarchical import Hierarchical
 from relframe_probability.normal import Lognormal
 
 _RIGHT_ANGLE = 90.0
@@ -40,23 +43,47 @@ class StrengthReduction(Family):
             _check_strength(name, inputs)
         for name in self.angles:
             _check_angle(name, inputs.distributions[name])
-        drift = np.zeros(inputs.dimension)
-        others = []
-        for name in self.inputs:
-            strength = inputs.distributions[name]
-            block, columns = inputs.block([name])
-            is_alone = len(block.distributions) == 1
-            if is_alone and type(strength) is Lognormal and strength.shift == 0:
-                drift[columns] = -1 / strength.log_std
-            else:
-                others.append(name)
-        if not others and not self.angles:
-            return _Shifted(drift)
-        return _Transported(_Shifted(drift), inputs, others, self.angles)
+        strengths = self.inputs + self.angles
+        _check_hierarchy(strengths, inputs)
+        parents = {name for found in inputs.distributions.values() for name in found.parents}
+        awkward = [
+            name
+            for name in strengths
+            if name in self.angles or name in parents or not _log_std(inputs.distributions[name])
+        ]
+        # A lognormal that depends on an awkward strength is carried along with it.
+        carried = inputs.block(awkward)[0].distributions if awkward else {}
+        shifted = _Shifted(_drift([name for name in self.inputs if name not in carried], inputs))
+        if not carried:
+            return shifted
+        return _Transported(
+            shifted, inputs, [name for name in self.inputs if name in carried], self.angles
+        )
+
+
+def _log_std(strength: Distribution) -> float | None:
+    """That of a plain lognormal or lognormal field, whose logarithm is linear in `u`."""
+    marginal = at_a_point(strength)
+    return marginal.log_std if type(marginal) is Lognormal and marginal.shift == 0 else None
+
+
+def _drift(lognormals: Sequence[str], inputs: Inputs) -> Array:
+    """How far the coordinates move for each unit of level."""
+    drift = np.zeros(inputs.dimension)
+    for name in lognormals:
+        block, columns = inputs.block([name])
+        strength = inputs.distributions[name]
+        if len(block.distributions) == 1 and isinstance(strength, Lognormal):
+            drift[columns] -= 1 / strength.log_std
+        else:  # The move is the same from every point, so measure it from the medians.
+            values = block.to_physical(np.zeros((1, block.dimension)))
+            values[name] = values[name] / np.e
+            drift[columns] += block.to_normal(values)[0]
+    return drift
 
 
 class _Shifted(BoundFamily):
-    """Dividing an independent lognormal moves its coordinate by ``level * drift``."""
+    """Dividing lognormals, correlated or not, moves the coordinates by ``level * drift``."""
 
     label = "safety_factor"
 
@@ -189,9 +216,25 @@ def _check_strength(name: str, inputs: Inputs) -> None:
         )
 
 
+def _check_hierarchy(strengths: Sequence[str], inputs: Inputs) -> None:
+    for name, child in inputs.distributions.items():
+        for parent in child.parents:
+            if parent in strengths and name not in strengths:
+                raise InputError(
+                    f"Strength reduction names '{parent}', a parameter of '{name}'. Dividing it "
+                    f"would leave '{name}' as it is. Name '{name}', instead or as well."
+                )
+        marginal = at_a_point(child)
+        if name in strengths and isinstance(marginal, Hierarchical) and marginal.ends_move:
+            raise InputError(
+                f"Strength reduction cannot divide '{name}': its bounds depend on other inputs, "
+                "and the reduced values would pass them. Give it fixed bounds, leave it out of "
+                "the family, or use the family 'widening'."
+            )
+
+
 def _check_angle(name: str, angle: Distribution) -> None:
-    u = np.array([-2.33, 2.33])  # 1 % lies beyond each.
-    reach = np.abs(angle.from_normal(u if angle.size is None else np.outer(u, np.ones(angle.size))))
+    reach = np.abs(angle.quantiles(np.array([-2.33, 2.33])))  # 1 % lies beyond each.
     if reach.max() >= _RIGHT_ANGLE:
         raise InputError(
             f"Strength reduction takes '{name}' for a friction angle, but it is often beyond 90 "

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +12,16 @@ from relframe.contracts.sampler import Array
 if TYPE_CHECKING:
     from relframe.inputs import Inputs
 
+Gradients = dict[str, Array]
+
 
 class Distribution(ABC):
     """A continuous input. Arrays have shape ``(n,)``, or ``(n, size)`` for a vector."""
 
     size: int | None = None
     support: tuple[float, float] = (-math.inf, math.inf)
+    parents: tuple[str, ...] = ()
+    """The inputs that are its parameters. With any, `bind` and `given` are called."""
 
     @abstractmethod
     def from_normal(self, u: Array) -> Array:
@@ -36,6 +41,22 @@ class Distribution(ABC):
     def describe(self) -> tuple[str, float, float]:
         """Its name, mean and standard deviation, for the table of inputs. NaN if unknown."""
         return type(self).__name__, math.nan, math.nan
+
+    def quantiles(self, u: Array) -> Array:
+        """What each component, taken alone, is at these few standard normal values."""
+        return self.from_normal(u if self.size is None else np.repeat(u[:, None], self.size, 1))
+
+    def bind(self, ancestors: "Inputs") -> "Distribution":
+        """Meet its parents and theirs. Raises `InputError` if they can give a bad parameter."""
+        return self
+
+    def given(self, values: Mapping[str, Any]) -> "Distribution":
+        """The distribution of each sample, once its parents have these values."""
+        return self
+
+    def pull_to_parents(self, values: Mapping[str, Any], u: Array, gradient: Array) -> Gradients:
+        """What a gradient with respect to this input adds to those of its parents."""
+        return {}
 
     def varied(self, mean_factor: float, cov_factor: float) -> "Distribution | None":
         """Its like, with the mean and the CoV multiplied. Without it, sensitivities are NaN."""

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from relframe.errors import InputError, suggest
 from relframe.options import accepts
@@ -14,6 +14,12 @@ from relframe.options import accepts
 def _whole(value: Any) -> Any:
     """TOML reads ``1e6`` as a float."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _inputs(value: Any) -> Any:
+    if not isinstance(value, dict | str):
+        raise ValueError('write a table [inputs], or a file\'s name, as in inputs = "inputs.csv"')
+    return value
 
 
 _Whole = Annotated[int, BeforeValidator(_whole)]
@@ -52,6 +58,14 @@ class SamplerTable(_PluginTable):
                 raise InputError(f"unknown key '{key}'. {near}")
 
 
+class CorrelationsTable(_Table):
+    kind: str | None = None
+    pairs: list[Any] | None = None
+    inputs: list[str] | None = None
+    matrix: list[Any] | None = None
+    table: str | None = None
+
+
 class FailureTable(_Table):
     when: str
 
@@ -71,7 +85,8 @@ class RunTable(_Table):
 class StudyFile(_Table):
     title: str | None = None
     plugins: list[str] = []
-    inputs: dict[str, Any]
+    inputs: Annotated[dict[str, Any] | str, PlainValidator(_inputs)]
+    correlations: CorrelationsTable | None = None
     model: ModelTable
     failure: FailureTable | None = None
     family: FamilyTable | None = None
@@ -80,6 +95,7 @@ class StudyFile(_Table):
 
 
 _TABLES: dict[str, type[_Table]] = {
+    "correlations": CorrelationsTable,
     "model": ModelTable,
     "failure": FailureTable,
     "family": FamilyTable,
@@ -97,6 +113,8 @@ _EXPECTED = {
 
 
 def validated(content: dict[str, Any], path: Path) -> StudyFile:
+    if isinstance(content.get("correlations"), str):  # Short for a table that states its kind.
+        content = {**content, "correlations": {"table": content["correlations"]}}
     try:
         study = StudyFile.model_validate(content)
     except ValidationError as error:
@@ -139,5 +157,5 @@ def _misspelt(key: str, known: tuple[str, ...]) -> str | None:
 def _home_of(key: str) -> str | None:
     if key in StudyFile.model_fields:
         return "It belongs at the top of the file, before the first table."
-    homes = [name for name, table in _TABLES.items() if key in table.model_fields]
-    return f"It belongs under [{homes[0]}]." if homes else None
+    homes = [f"[{name}]" for name, table in _TABLES.items() if key in table.model_fields]
+    return f"It belongs under {' or '.join(homes)}." if homes else None

@@ -2,8 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +15,9 @@ from relframe.options import accepts
 from relframe.problem import Problem
 from relframe.registry import registry
 from relframe.result import Result
+from relframe.study.places import create, located
+
+__all__ = ["Study", "load_plugins", "load_study", "located"]
 
 if TYPE_CHECKING:
     from relframe.study.schema import StudyFile
@@ -108,56 +110,29 @@ def load_plugins(names: list[str], path: Path) -> None:
 
 
 def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
-    inputs = {}
-    for name, definition in file.inputs.items():
-        with located(path, f"[inputs] {name}"):
-            inputs[name] = _input(definition, base_dir)
+    from relframe.study.definitions import correlations_of, inputs_of
+
+    inputs = inputs_of(file.inputs, path)
+    with located(path, "[correlations]"):
+        correlations = correlations_of(file.correlations, inputs, path.parent)
     with located(path, "[model]"):
-        model = _create("adapter", file.model.adapter, file.model.options, base_dir)
+        model = create("adapter", file.model.adapter, file.model.options, base_dir)
     family = None
     if file.family is not None:
         with located(path, "[family]"):
-            family = _create("family", file.family.kind, file.family.options, base_dir)
+            family = create("family", file.family.kind, file.family.options, base_dir)
     try:
-        return Problem(
-            inputs, model, family=family, failure=file.failure.when if file.failure else None
-        )
+        failure = file.failure.when if file.failure else None
+        return Problem(inputs, model, family=family, failure=failure, correlations=correlations)
     except InputError as error:
         fault = error
     # Find the table at fault by taking the problem's steps one at a time.
-    with located(path, "[inputs]"):
-        checked = Inputs(inputs)
+    with located(path, file.inputs if isinstance(file.inputs, str) else "[inputs]"):
+        Inputs(inputs)
+    with located(path, "[correlations]"):
+        checked = Inputs(inputs, correlations)
     with located(path, "[family]"):
         if family is not None:
             family.bind(checked)
     with located(path, "[failure] when"):
         raise fault
-
-
-def _input(definition: Any, base_dir: Path) -> Any:
-    if not isinstance(definition, dict):
-        return definition
-    parameters = dict(definition)
-    kind = parameters.pop("dist", None)
-    if not isinstance(kind, str):
-        raise InputError(
-            "The key 'dist' must name a distribution, as in "
-            '{ dist = "normal", mean = 10, std = 2 }. A constant is a plain number.'
-        )
-    return _create("distribution", kind, parameters, base_dir)
-
-
-def _create(kind: str, name: str, options: Mapping[str, Any], base_dir: Path) -> Any:
-    if "base_dir" in options:
-        raise InputError("Unknown key 'base_dir'. Paths are relative to the study file.")
-    return registry().create(kind, name, options, base_dir)
-
-
-@contextmanager
-def located(path: Path, key: str | None) -> Iterator[None]:
-    """Put the file and the key in front of a complaint."""
-    try:
-        yield
-    except (InputError, OSError) as error:
-        place = f"{path}, {key}" if key else path
-        raise InputError(f"{place}: {error}") from error

@@ -1,0 +1,136 @@
+"""The Nataf model: correlated inputs are maps of correlated standard normal scores.
+
+Liu and Der Kiureghian, Probabilistic Engineering Mechanics 1 (1986) 105-112. In place of their
+fitted formulas, a linear coefficient is summed as Mehler's series in the normal-space one.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from relframe import InputError
+from relframe.plugin import Array, Distribution
+from relframe_probability.correlated_normal import CorrelatedNormal, factor_of
+from relframe_probability.fields import Field, at_a_point
+from relframe_probability.hierarchical import Hierarchical
+from relframe_probability.marginal import Marginal
+
+_GRID = np.linspace(-12, 12, 481)
+_WEIGHTS = np.exp(-0.5 * _GRID**2) / np.exp(-0.5 * _GRID**2).sum()
+_TERMS = 80
+
+
+def nataf(*, inputs: Any, matrix: Any, kind: str) -> Distribution:
+    """The joint normal scores behind a problem's `correlations`. It is not meant as an input."""
+    names = list(inputs)
+    for first, second in np.argwhere(np.triu(matrix, 1)):
+        _check_pair(names[first], names[second], inputs, kind)
+    if kind == "linear":
+        in_normal_space = _from_linear(matrix, inputs)
+    else:
+        in_normal_space = 2 * np.sin(np.pi / 6 * matrix) if kind == "rank" else matrix.copy()
+    np.fill_diagonal(in_normal_space, 1.0)
+    factor = factor_of(in_normal_space)
+    if factor is None:
+        raise _contradiction(names, matrix, in_normal_space, kind)
+    return CorrelatedNormal(factor, inputs[names[0]].size or 1)
+
+
+def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kind: str) -> None:
+    pair = f"The correlation of '{first}' and '{second}'"
+    for name in (first, second):
+        found = inputs[name]
+        if found.parents and kind != "normal_space":
+            raise InputError(
+                f"{pair}: '{name}' takes a parameter from another input, so its coefficient can "
+                'only be of the kind "normal_space". Use that, or correlate its parents.'
+            )
+        marginal = at_a_point(found)
+        if isinstance(marginal, Hierarchical) and {first, second} & {*marginal.ancestors.random}:
+            raise InputError(f"{pair} follows from the parameters of '{name}'. Remove it.")
+        if found.size and not (isinstance(found, Marginal | Field) or found.parents):
+            raise InputError(f"{pair}: the components of '{name}' may depend on each other.")
+    one, other = inputs[first], inputs[second]
+    if isinstance(one, Field) and isinstance(other, Field):
+        alike = np.array_equal(one.scores.factor, other.scores.factor)
+    else:
+        alike = one.size == other.size and isinstance(one, Field) == isinstance(other, Field)
+    if not alike:
+        raise InputError(
+            f"{pair} needs two single numbers, two vectors of one size, or two fields with the "
+            "same points and correlation lengths."
+        )
+
+
+def _from_linear(matrix: Array, inputs: Mapping[str, Distribution]) -> Array:
+    names = list(inputs)
+    expansions = np.array([_expansion(name, at_a_point(found)) for name, found in inputs.items()])
+    first, second = np.nonzero(np.triu(matrix, 1))
+    wanted, series = matrix[first, second], (expansions[first] * expansions[second]).T
+    series = series[: np.nonzero(np.abs(series).max(axis=1) > 1e-16)[0].max() + 1]
+    least, most = polyval(-1.0, series), polyval(1.0, series)
+    for index in np.nonzero((wanted <= least) | (wanted >= most))[0]:
+        raise InputError(
+            f"'{names[first[index]]}' and '{names[second[index]]}' cannot have the linear "
+            f"correlation {wanted[index]:g}: their distributions only reach from "
+            f"{least[index]:.4f} to {most[index]:.4f}. Check the coefficient, and whether it is "
+            'of the kind "rank" or "normal_space".'
+        )
+    found = np.zeros(len(wanted))
+    for halving in range(1, 53):  # The linear coefficient rises with the normal-space one.
+        found += np.sign(wanted - polyval(found, series, tensor=False)) * 0.5**halving
+    result = np.eye(len(names))
+    result[first, second] = result[second, first] = found
+    return result
+
+
+def _expansion(name: str, marginal: Distribution) -> Array:
+    is_built_in = isinstance(marginal, Marginal)
+    deviation = marginal.describe()[2]
+    if math.isinf(deviation) or (is_built_in and math.isnan(deviation)):
+        raise InputError(
+            f"'{name}' has no finite deviation, and so no linear correlation. "
+            'Give coefficients of the kind "rank".'
+        )
+    return (_hermite_series if is_built_in else _hermite_series.__wrapped__)(marginal)
+
+
+@lru_cache(maxsize=1024)
+def _hermite_series(marginal: Distribution) -> Array:
+    """The standardised input, in orthonormal Hermite polynomials of its normal score."""
+    x = marginal.from_normal(_GRID.copy())
+    x = x - _WEIGHTS @ x
+    return _hermite_polynomials() @ (_WEIGHTS * x) / math.sqrt(_WEIGHTS @ (x * x))
+
+
+@cache
+def _hermite_polynomials() -> Array:
+    rows = [np.ones(len(_GRID)), _GRID]
+    for degree in range(2, _TERMS):
+        rows.append((_GRID * rows[-1] - math.sqrt(degree - 1) * rows[-2]) / math.sqrt(degree))
+    return np.array(rows)
+
+
+def _contradiction(names: list[str], given: Array, converted: Array, kind: str) -> InputError:
+    """Name a set of inputs whose coefficients conflict, and from which none can be spared."""
+    matrix = given if factor_of(given) is None else converted
+    kept = list(range(len(names)))
+    for index in reversed(range(len(names))):
+        others = [other for other in kept if other != index]
+        if factor_of(matrix[np.ix_(others, others)]) is None:
+            kept = others
+    listed = ", ".join(f"'{names[index]}'" for index in kept[:20]) + ", ..." * (len(kept) > 20)
+    cause = (
+        "contradict each other: their matrix is not positive definite"
+        if matrix is given
+        else f"are out of the Nataf model's reach as {kind} coefficients: converted to normal "
+        "space, their matrix is not positive definite"
+    )
+    return InputError(
+        f"The correlations among {listed} {cause}. Check their signs, or weaken them. "
+        "A pair that is not given counts as uncorrelated."
+    )

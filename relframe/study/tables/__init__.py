@@ -1,0 +1,1 @@
+"""Tables in CSV and xlsx files, as people save them. Start from `table.read_table`."""

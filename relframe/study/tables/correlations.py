@@ -1,0 +1,123 @@
+"""Correlations from a table: a matrix with the inputs' names, or a list of pairs."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from relframe.dependence import ROUNDING, check_pair, kind_of_coefficient
+from relframe.errors import suggest
+from relframe.study.places import located
+from relframe.study.tables.cell import Cell
+from relframe.study.tables.table import Grid, Row, Table, find_grid, header_score, unit_of
+
+
+def _numbered(*marks: str) -> list[str]:
+    words = ("input", "name", "variable", "var", "parameter", "namn", "variabel")
+    return [f"{word}{gap}{mark}" for word in words for gap in ("", "_") for mark in marks]
+
+
+_COLUMNS = {
+    "first": ("a", "from", *_numbered("1", "a")),
+    "second": ("b", "to", *_numbered("2", "b")),
+    "coefficient": (
+        *("correlation", "correlation_coefficient", "corr", "rho", "\u03c1", "r", "value"),
+        *("korrelation", "koefficient", "korrelationskoefficient"),
+    ),
+    "kind": ("type", "typ"),
+}
+_pairs_score = header_score(_COLUMNS, ("first", "second", "coefficient"))
+_EXPECTED = "the inputs' names above a matrix, or the columns 'first', 'second' and 'coefficient'"
+
+_Entry = tuple[str, str, Cell, float]
+
+
+def read_correlations(
+    source: str, folder: Path, inputs: Mapping[str, Any], kind: str | None
+) -> dict[str, Any]:
+    """The `correlations` of a problem. The kind is the study's, or that of a column 'kind'."""
+    folded = {name.casefold() for name in inputs}
+
+    def matrix_score(row: Row) -> int:
+        if any(cell.is_number for cell in row):
+            return 0
+        named = sum(cell.text.casefold() in folded for cell in row)
+        # With a single name, the corner must be blank: the other name is then misspelt.
+        is_misspelt = named == 1 and not row[0].text and sum(bool(cell.text) for cell in row) == 2
+        return named if named > 1 or is_misspelt else 0
+
+    def score(row: Row) -> int:
+        return max(_pairs_score(row), matrix_score(row))
+
+    grid = find_grid(source, folder, score, _EXPECTED)
+    if _pairs_score(grid.header) > matrix_score(grid.header):
+        table = Table(grid, _COLUMNS)
+        table.check_other_columns()
+        entries, kind = _pairs(table, inputs), _kind(table, kind)
+    else:
+        entries = _matrix(grid, inputs)
+    seen: dict[frozenset[str], _Entry] = {}
+    names = set(inputs)
+    for entry in entries:
+        first, second, cell, value = entry
+        if first == second and abs(value - 1) <= ROUNDING:
+            continue
+        if first == second:
+            raise cell.error(
+                f"the correlation of '{first}' with itself must be 1, not {value:g}. Give "
+                "correlations, not covariances, and check that the row lines up with the header."
+            )
+        with located(cell.place):
+            check_pair(first, second, value, names, set())
+        *_, earlier, before = seen.setdefault(frozenset((first, second)), entry)
+        if abs(before - value) > ROUNDING:
+            raise cell.error(
+                f"the correlation of '{first}' and '{second}' is {value:g} here, but {before:g} "
+                f"in {earlier.address}. Make them agree, or leave one empty."
+            )
+    return {"kind": kind, "pairs": [(a, b, value) for a, b, _, value in seen.values() if value]}
+
+
+def _name(cell: Cell, inputs: Mapping[str, Any]) -> str:
+    if cell.word() not in inputs:
+        raise cell.error(f"{cell.text!r:.60} is no input. {suggest(cell.text, inputs)}")
+    return cell.text
+
+
+def _pairs(table: Table, inputs: Mapping[str, Any]) -> Iterator[_Entry]:
+    in_percent = unit_of(table.headers["coefficient"]) == "%"
+    for row in table.rows:
+        first, second = (_name(table.cell(row, column), inputs) for column in ("first", "second"))
+        cell = table.cell(row, "coefficient")
+        yield first, second, cell, table.number(cell, in_percent)
+
+
+def _kind(table: Table, kind: str | None) -> str | None:
+    for row in table.rows:
+        if cell := table.cells(row).get("kind"):
+            with located(cell.place):
+                own = kind_of_coefficient(cell.text)
+            if kind is not None and own != kind_of_coefficient(kind):
+                raise cell.error(f"the kind is '{own}' here, but '{kind}' elsewhere. Use one kind.")
+            kind = own
+    return kind
+
+
+def _matrix(grid: Grid, inputs: Mapping[str, Any]) -> Iterator[_Entry]:
+    start = next(i for i in range(len(grid.header)) if any(row[i].text for row in grid.rows))
+    has_labels = not grid.rows[0][start].is_number
+    table = Table(Grid(grid.name, [], grid.rows, grid.delimiter), {})
+    for header in grid.header[start + has_labels :]:
+        if header.text in inputs or any(row[header.column].is_number for row in grid.rows):
+            table.claim(header, _name(header, inputs))
+    names = list(table.headers)
+    if not has_labels and len(grid.rows) != len(names):
+        raise grid.rows[0][start].error(
+            f"the matrix has {len(names)} columns but {len(grid.rows)} rows. "
+            "Start each row with its input's name."
+        )
+    for index, row in enumerate(grid.rows):
+        first = _name(row[start], inputs) if has_labels else names[index]
+        for second, cell in table.cells(row).items():
+            # No coefficient is in the thousands, so 1.000 needs no other number to settle it.
+            is_one = cell.text in ("1.000", "1,000")
+            yield first, second, cell, 1.0 if is_one else table.number(cell)

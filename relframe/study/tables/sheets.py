@@ -1,0 +1,86 @@
+"""The cells of a CSV file or a workbook, before anything is known of their meaning."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from relframe.errors import InputError
+from relframe.study.tables.cell import Cell, tidy
+from relframe.study.text import read_text
+
+MAX_BYTES = 20_000_000
+MAX_CELLS = 1_000_000
+HEADER_WITHIN = 100
+"""The number of filled rows among which a header is sought."""
+
+_DELIMITERS = (";", "\t", ",", "|")
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that hold anything. A text file gives one sheet for each delimiter it may have."""
+
+    name: str
+    rows: list[list[Cell]]
+    delimiter: str | None = None
+    fault: str | None = None
+    """Why the rows end early."""
+
+
+def read_sheets(source: str, folder: Path) -> list[Sheet]:
+    """`source` is a path. For one sheet of a workbook it is as ``site.xlsx#Inputs``."""
+    named = re.fullmatch(r"(.+?\.xls[xm])#(.+)", source, re.IGNORECASE)
+    path = folder / (named[1] if named else source)
+    if not path.exists() and "\\" in source:  # Written on Windows, and read elsewhere.
+        path = Path(str(path).replace("\\", "/"))
+    start = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(4)
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError(
+            f"{path} is in Excel's old format or has a password. Save it as plain .xlsx or as CSV."
+        )
+    if start == b"PK\x03\x04":
+        from relframe.study.tables.workbook import read_workbook
+
+        books = read_workbook(path, named[2] if named else None, MAX_CELLS)
+        return [Sheet(name, rows) for name, rows in books.items()]
+    text = read_text(path, MAX_BYTES)
+    if declared := _DECLARED.match(text):
+        return [_split(str(path), "\n" + text[declared.end() :], declared[1])]
+    present = [mark for mark in _DELIMITERS if mark in text]
+    if text.count("\n") + max(map(text.count, _DELIMITERS)) > MAX_CELLS:
+        raise InputError(f"{path} has more cells than the limit of {MAX_CELLS:,}.")
+    # The semicolon comes first in any case, which keeps a lone column's decimal commas whole.
+    return [_split(str(path), text, mark) for mark in dict.fromkeys([";", *present])]
+
+
+def _split(name: str, text: str, delimiter: str) -> Sheet:
+    # Strict, since a quote that never closes would swallow the rows after it.
+    padded = re.sub(rf'" +(?=[{re.escape(delimiter)}\n])', '"', text)
+    reader = csv.reader(
+        io.StringIO(padded), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    rows: list[list[Cell]] = []
+    number = 0
+    while True:
+        number += 1
+        try:
+            texts = next(reader, None)
+        except csv.Error as error:
+            fault = (
+                f"{name}, row {number}: the row cannot be read ({error}). Look for a stray double "
+                "quote; within quotes, one is written twice."
+            )
+            return Sheet(name, rows, delimiter, fault)
+        if texts is None:
+            return Sheet(name, rows, delimiter)
+        row = [Cell(name, number, column, tidy(text)) for column, text in enumerate(texts)]
+        if any(cell.text for cell in row):
+            rows.append(row)
