@@ -1,0 +1,1 @@
+"""Importance sampling steered by a surrogate."""
