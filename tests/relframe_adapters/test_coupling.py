@@ -151,3 +151,9 @@ def test_an_unused_input_and_a_constant_output_are_warned_of(result):
     warnings = " ".join(result(inputs="idle = 1", script="cp data* 'ut å.txt'")["warnings"])
     assert "'idle' is used by neither" in warnings
     assert "'y' was the same in every run" in warnings
+
+
+def test_the_warning_of_an_unused_input_does_not_wait_for_the_result(relframe):
+    ended = relframe("run", inputs="idle = 1", script="exit 3")
+    assert ended.exit_code == 1
+    assert "'idle' is used by neither" in said(ended).partition("crashed")[0]
