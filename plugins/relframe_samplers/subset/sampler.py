@@ -17,7 +17,7 @@ from relframe_samplers.subset.descent import Descent
 from relframe_samplers.subset.pooling import is_worth_pooling, pooled
 from relframe_samplers.subset.sizing import Sizing
 
-_PILOT_SEEDS = 50
+_PILOT_SEEDS = 30
 _SAMPLES_FOR_A_PILOT = 50_000
 _NUMBERS_IN_A_LEVEL = 20_000_000
 _LARGEST_LEVEL = 200_000
@@ -39,7 +39,7 @@ class Subset(Sampler):
     def __init__(
         self,
         *,
-        level_probability: float = 0.2,
+        level_probability: float = 0.1,
         population: int | None = None,
         move: str | Move = "conditional",
         thinning: int = 1,

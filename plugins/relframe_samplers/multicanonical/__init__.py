@@ -1,0 +1,1 @@
+"""Multicanonical Monte Carlo, plain and on nested subsets."""
