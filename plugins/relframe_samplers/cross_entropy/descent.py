@@ -7,21 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relframe.plugin import Array, Task
+from relframe_samplers.cross_entropy import facets, leads
 from relframe_samplers.cross_entropy.directions import Slope
 from relframe_samplers.cross_entropy.pool import Pool, clipped, effective
-from relframe_samplers.cross_entropy.proposal import (
-    Blend,
-    Mirrored,
-    Proposal,
-    Round,
-    log_sum,
-    squared_radii,
-)
-from relframe_samplers.cross_entropy.selection import Sample, select
+from relframe_samplers.cross_entropy.proposal import Blend, Mirrored, Proposal, Round, log_sum
+from relframe_samplers.cross_entropy.selection import FULL_RANK, Sample, select
 
-_EFFECTIVE_SHARE = 0.25  # Of a stage's size. The paper's weight CoV of 1.5 is 0.31.
-_MOST_LEADS = 4
-_MOST_INPUTS_FOR_LEADS = 40  # Beyond, a single point is mostly noise, and shows no direction.
+_EFFECTIVE_SHARE = 0.2  # Of a stage's size. The paper's weight CoV of 1.5 is 0.31.
 
 
 @dataclass(frozen=True)
@@ -47,18 +39,24 @@ class Descent:
         self.proposal: Proposal = Round(np.zeros(task.dimension))
         self.name = "the inputs' own distribution"
         self.width = math.inf
-        self.leads = 0
-        """Places outside the fitted proposal that it is about to look into."""
+        self.has_leads = False
+        """Whether there are places outside the fitted proposal still to look into."""
+        self._searching = self.proposal
+        """The same with scouts, which go too far out to be of use to an estimate."""
+        few = FULL_RANK < task.dimension <= facets.MOST_INPUTS
+        self._facets = facets.Facets(task.dimension, task.rng) if few else None
         self._slope = Slope(task.dimension)
 
     def step(self) -> None:
         task, pool = self._task, self.pool
-        points = self.proposal.draw(self.size, task.rng)
+        points = self._searching.draw(self.size, task.rng)
         margins = task.evaluate(points)
-        pool.add(self.proposal, points, margins)
+        pool.add(self._searching, points, margins)
+        if len(pool.points) <= len(self.stages) * self.size:  # It has dropped its oldest runs.
+            self._slope.restart()
         fit = pool.latest_fit(self.width)
         failures = points[margins <= 0]
-        pf = float(np.exp(-self.proposal.log_ratio(failures)).sum() / self.size)
+        pf = float(np.exp(-self._searching.log_ratio(failures)).sum() / self.size)
         self.width = pool.narrowest(self.width, _EFFECTIVE_SHARE * self.size)
         aimed = pool.aimed(self.width)
         level = float(log_sum(aimed))
@@ -72,44 +70,34 @@ class Descent:
         odd = rows % 2 == 1
         if odd.all() or not odd.any():
             return
-        slopes = self._slope.fit(pool.points, pool.depths(), self.size)
+        slopes = self._slope.fit(pool.points, pool.depths())
+        loads = pool.loads()
+        normals = [None] * 3 if self._facets is None else self._facets.fit(pool.points, loads)
+        parts = (~odd, odd, slice(None))
         even_half, odd_half, whole = (
-            Sample(pool.points[rows[part]], weights[part], slope, rng)
-            for part, slope in zip((~odd, odd, slice(None)), slopes, strict=True)
+            Sample(pool.points[rows[part]], weights[part], slope, facets, rng)
+            for part, slope, facets in zip(parts, slopes, normals, strict=True)
         )
         # The region is about as far out as a half-space of its probability.
-        wide = Round(np.zeros(dimension), math.sqrt(1 + min(-2 * level, 200) / dimension))
+        distance, origin = math.sqrt(min(max(-2 * level, 0), 200)), np.zeros(dimension)
+        wide = Round(origin, math.sqrt(1 + distance**2 / dimension))
         fitted, self.name = select(even_half, odd_half, whole, wide)
-        leads = self._leads(fitted, whole, level) if dimension <= _MOST_INPUTS_FOR_LEADS else []
-        self.leads = len(leads)
-        self.proposal = Blend(
-            (0.87, fitted),
-            (0.1, wide),
-            (0.03, Mirrored(fitted)),
-            *((0.04, lead) for lead in leads),
-        )
-
-    def _leads(self, fitted: Proposal, sample: Sample, level: float) -> list[Proposal]:
-        """Look around runs that came as near to failure as the rest, in a direction of their own.
-
-        The first run in a new mode is usually too deep in it to have any weight, so it is judged
-        by where it would lie at the usual distance from the origin.
-        """
-        pool = self.pool
-        indicator = pool.log_indicator(self.width)
-        shares = np.exp(pool.log_weights + indicator - level)
-        points = pool.points[indicator >= shares @ np.where(shares > 0, indicator, 0)]
-        usual = sample.weights @ squared_radii(sample.points) / sample.weights.sum()
-        squares = squared_radii(points)
-        points = (points * np.sqrt(np.minimum(usual / squares, 1))[:, None])[np.argsort(squares)]
-        # A point is covered if its weight would be at most so many times the usual one.
-        enough = -level - math.log(200)
-        points = points[fitted.log_ratio(points) < enough]
-        leads: list[Proposal] = []
-        while len(points) and len(leads) < _MOST_LEADS:
-            leads.append(Round(points[0]))
-            points = points[1:][leads[-1].log_ratio(points[1:]) < enough]
-        return leads
+        guarded = [(0.87, fitted), (0.1, wide), (0.03, Mirrored(fitted))]
+        found, scouts = [], []
+        if self._facets is not None:
+            centres = self._facets.design_points(weights @ loads[rows] / weights.sum())
+            found += leads.from_facets(centres, fitted, level, rng)
+        if dimension <= leads.MOST_INPUTS:
+            indicator = pool.log_indicator(self.width)
+            near = pool.points[indicator >= weights @ indicator[rows] / weights.sum()]
+            found += leads.from_runs(
+                near, whole, Blend((1, fitted), *((1, lead) for lead in found)), level, rng
+            )
+            scouts = [(0.08, Round(origin, max(distance / 2, 1)))]
+        self.has_leads = bool(found)
+        guarded += [(min(0.07, 0.25 / len(found)), lead) for lead in found]
+        self.proposal = Blend(*guarded)
+        self._searching = Blend(*guarded, *scouts)
 
 
 def _thinned(

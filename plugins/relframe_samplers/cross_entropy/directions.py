@@ -25,15 +25,16 @@ class Slope:
         self._noise = 0.3
         """The variance of depth that the plane does not explain."""
 
-    def fit(self, points: Array, depths: Array, new: int) -> list[Array]:
-        """The last `new` points have come since the previous fit."""
+    def restart(self) -> None:
+        self._grams[:], self._rows = 0, 0
+
+    def fit(self, points: Array, depths: Array) -> list[Array]:
+        """The points are those of the previous fit and more, unless `restart` was called."""
         dimension = points.shape[1]
         halves = [(points[half::2], depths[half::2]) for half in (0, 1)]
         if not self._grams.size:
             slopes = [(y - y.mean()) @ x for x, y in halves]
             return [*slopes, slopes[0] + slopes[1]]
-        if self._rows + new != len(points):  # The pool has dropped its oldest.
-            self._grams[:], self._rows = 0, 0
         for half, gram in enumerate(self._grams):
             fresh = points[self._rows + (self._rows + half) % 2 :: 2]
             fresh = np.column_stack([fresh, np.ones(len(fresh))])

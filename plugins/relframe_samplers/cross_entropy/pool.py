@@ -109,3 +109,11 @@ class Pool:
         masses = np.bincount(level, np.exp(self.log_weights - self.log_weights.max()))
         below = (np.cumsum(masses) - masses / 2) / masses.sum()
         return -ndtri(below.clip(1e-40, 1 - 1e-4))[level]
+
+    def loads(self) -> Array:
+        """The margins, turned over and scaled to the spread of the earliest stage."""
+        low, middle, high = np.quantile(self._finite[: self._stages[0].size], [0.16, 0.5, 0.84])
+        if high == low:
+            return self.depths()
+        reach = 10 * (high - low)
+        return 2 * (middle - self._finite).clip(-reach, reach) / (high - low)

@@ -83,7 +83,6 @@ class CrossEntropy(Sampler):
     def _stage_size(self, task: Task) -> int:
         if self.stage_size is not None:
             return self.stage_size
-        largest = 500 + 10 * task.dimension
         if self.target_cov is None:
             largest = 2000 + 10 * task.dimension
         else:  # The budget is then only a ceiling.
@@ -137,7 +136,7 @@ def _is_settled(descent: Descent, target_cov: float | None, remaining: int) -> b
     at_failure = sum(stage.width == 0 for stage in stages) - 1
     if at_failure < 2:
         return False
-    if stages[-1].fit >= _GOOD_FIT and not descent.leads:
+    if stages[-1].fit >= _GOOD_FIT and not descent.has_leads:
         return True
     return at_failure >= 4 and (
         stages[-1].fit >= _GOOD_FIT or remaining <= len(stages) * descent.size
@@ -145,14 +144,16 @@ def _is_settled(descent: Descent, target_cov: float | None, remaining: int) -> b
 
 
 def _is_lost(descent: Descent) -> bool:
-    stages = descent.stages
-    if len(stages) < 4:
+    if len(descent.stages) < 4:
         return False
-    stalled = descent.width > 0 and stages[-1].log_probability > stages[-4].log_probability - 0.5
-    return stalled or all(stage.fit < _POOR_FIT for stage in stages[-3:])
+    before, *latest = descent.stages[-4:]
+    # A mode that is found late also holds the descent up, but it brings failures.
+    stalled = latest[-1].log_probability > before.log_probability - 0.5
+    stalled = stalled and not any(stage.failures for stage in latest)
+    return stalled or all(stage.fit < _POOR_FIT for stage in latest)
 
 
 def _is_promising(descent: Descent) -> bool:
     latest = descent.stages[-2:]
     fits = sum(stage.fit for stage in latest) / len(latest) >= 2 * _POOR_FIT
-    return fits and any(stage.failures for stage in latest)
+    return fits and (any(stage.failures for stage in latest) or latest[-1].fit >= _GOOD_FIT / 2)

@@ -12,7 +12,7 @@ from relframe_samplers.cross_entropy.proposal import Blend, Proposal, log_sum
 from relframe_samplers.cross_entropy.skewed import Marginals
 from relframe_samplers.cross_entropy.subspace import fit_subspace
 
-_FULL_RANK = 6  # Up to so many inputs, a mixture simply spans them all.
+FULL_RANK = 6  # Up to so many inputs, a mixture simply spans them all.
 _MOST_SCREENED = 12
 _POINTS_FOR_A_MODE = 10
 _LEAST_SHARE = 0.15
@@ -21,9 +21,17 @@ _LEAST_SHARE = 0.15
 class Sample:
     """Weighted points, and what the families need to know of them."""
 
-    def __init__(self, points: Array, weights: Array, slope: Array, rng: np.random.Generator):
+    def __init__(
+        self,
+        points: Array,
+        weights: Array,
+        slope: Array,
+        normals: Array | None,
+        rng: np.random.Generator,
+    ) -> None:
         self.points, self._slope, self._rng = points, slope, rng
         self.weights = weights * weights.sum() / (weights @ weights)
+        self.normals = normals
         self.dimension = points.shape[1]
         self._bases: dict[str, Array] = {}
 
@@ -46,6 +54,16 @@ class Sample:
         mean = unit(self.weights @ self.points)
         return with_principal(mean, self.points, self.weights, self._rng)
 
+    def across_facets(self) -> Array:
+        """Of the span of the facets' normals, the part in which the points stand out."""
+        assert self.normals is not None
+        span = np.linalg.qr(self.normals.T)[0]
+        inner = self.points @ span
+        count = self.weights.sum()
+        moments, turns = np.linalg.eigh((inner.T * self.weights) @ inner / count)
+        rank = max(np.sum(moments > 1 + 2 * np.sqrt(len(moments) / count)), 1)
+        return span @ turns[:, -rank:]
+
     def screened(self) -> Array:
         """The axes of the inputs that stand out."""
         evidence = self.marginals.evidence
@@ -57,10 +75,12 @@ class Sample:
 
 
 _RADIUS, _ALL, _SLOPE = "the radius", "all inputs", "the margin's slope"
+_FACETS = "the normals of the margin's facets"
 _SPANS: dict[str, Callable[[Sample], Array]] = {
     _RADIUS: lambda sample: np.empty((sample.dimension, 0)),
     _ALL: lambda sample: np.eye(sample.dimension),
     _SLOPE: Sample.along_slope,
+    _FACETS: Sample.across_facets,
     "the slope and principal directions": Sample.around_slope,
     "the mean and principal directions": Sample.around_mean,
     "the inputs that stand out": Sample.screened,
@@ -100,7 +120,8 @@ def select(even: Sample, odd: Sample, whole: Sample, guard: Proposal) -> tuple[P
     candidates = [tried(name, fit) for name, fit in _PRODUCTS.items()]
     candidates += [mixture(_RADIUS, 1), mixture(_SLOPE, 1)]
     spans = [span for span in _SPANS if span not in (_RADIUS, _ALL, _SLOPE)]
-    spans = [_ALL] if whole.dimension <= _FULL_RANK else spans
+    spans = [span for span in spans if span != _FACETS or whole.normals is not None]
+    spans = [_ALL] if whole.dimension <= FULL_RANK else spans
     pairs = {span: mixture(span, 2) for span in spans}
     span = max(pairs, key=lambda span: weights @ pairs[span].held_out)
     candidates += [*pairs.values(), mixture(span, 1)]

@@ -16,7 +16,9 @@ from relframe_samplers.cross_entropy.proposal import Blend, Proposal, squared_ra
 _STEP = 0.125
 _GRID = _STEP * np.arange(-72, 73)
 _NORMAL = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
-_BELOW = np.minimum(_GRID[:, None] - _GRID, 0) ** 2
+_MODES = _GRID[24:-24]
+_BELOW = np.minimum(_GRID[:, None] - _MODES, 0).astype(np.float32) ** 2
+_ABOVE = np.maximum(_GRID[:, None] - _MODES, 0).astype(np.float32) ** 2
 _PARAMETERS = 3
 _NARROWEST = 0.1
 
@@ -93,11 +95,11 @@ class Marginals:
 
 def _fit(histograms: Array) -> tuple[Array, Array, Array, Array]:
     """Mode, spreads and mean log-likelihood. Given the mode, the spreads have a closed form."""
-    below = np.cbrt(histograms @ _BELOW + 1e-4)
-    above = np.cbrt(histograms @ _BELOW.T + 1e-4)
+    single = histograms.astype(np.float32)  # Several times faster, and ample for a fit.
+    below, above = (np.exp(np.log(single @ side + 1e-4) / 3) for side in (_BELOW, _ABOVE))
     rows, best = np.arange(len(histograms)), np.argmin(below + above, axis=1)
-    below, above = below[rows, best], above[rows, best]
+    below, above = below[rows, best].astype(float), above[rows, best].astype(float)
     root = np.sqrt(below + above)
     left, right = np.maximum(below * root, _NARROWEST), np.maximum(above * root, _NARROWEST)
     likelihoods = -(below**3 / left**2 + above**3 / right**2) / 2 - np.log(left + right)
-    return _GRID[best], left, right, likelihoods
+    return _MODES[best], left, right, likelihoods

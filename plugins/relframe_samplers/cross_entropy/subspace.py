@@ -77,7 +77,7 @@ def fit_subspace(
     """Weighted expectation-maximisation. The weights sum to the effective number of points."""
     inner = points @ basis
     rank = basis.shape[1]
-    claims = _first_claims(inner, weights, modes, rng)
+    claims = clusters(inner, weights, modes, rng)
     prior = 1 + rank / 2  # So many points speak for the standard normal's covariance.
     for _ in range(_ROUNDS if modes > 1 else 1):
         claims = claims * weights
@@ -115,7 +115,7 @@ def _fit_shell(squares: Array, weights: Array, rank: int) -> Shell | None:
     return shell if gain > _LEAST_RADIAL_GAIN else None
 
 
-def _first_claims(inner: Array, weights: Array, modes: int, rng: np.random.Generator) -> Array:
+def clusters(inner: Array, weights: Array, modes: int, rng: np.random.Generator) -> Array:
     """Seeds as in k-means++, but keener on far points, so that a small mode gets its own."""
     distances: list[Array] = []
     pull = weights

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import stdtrit
@@ -98,7 +99,7 @@ class Tally:
         One that is too low only shows that the proposal has improved since.
         """
         stages = self._descent.stages
-        for before, stage in zip(stages, stages[1:], strict=False):
+        for before, stage in pairwise(stages):
             count = stage.fit * stage.calls
             if before.width == 0 and stage.pf > pf * math.exp(4 * math.sqrt(1 / count + cov**2)):
                 return stage.pf
