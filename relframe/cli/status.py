@@ -51,7 +51,7 @@ def _rows(found: Mapping[str, Any]) -> dict[str, str]:
         "State": _state(found),
         "Solver": found["solver"],
         "Calls": calls,
-        "Estimate" if found["state"] == "finished" else "Running estimate": _estimate(found),
+        "Running estimate": _estimate(found),
         "Stored runs": stored,
         "Crashes": f"{found['crashes']:,}{counted[found['on_crash']] if found['crashes'] else ''}",
     }
@@ -78,7 +78,7 @@ def _estimate(found: Mapping[str, Any]) -> str:
     text = f"Pf {pf:.2e}" if pf else "no failure seen"
     if interval and None not in interval:
         text += " (95 % interval {:.2e} to {:.2e})".format(*interval)
-    return f"{text}; the result has any warnings" if found["state"] == "finished" else text
+    return f"{text}; result.json has the final answer" if found["state"] == "finished" else text
 
 
 def _print_crashes(title: str, crashes: Sequence[Mapping[str, Any]]) -> None:

@@ -86,3 +86,14 @@ def test_a_solver_s_constant_output_is_pointed_out_before_the_end():
     model = Scripted(lambda number: crash() if number >= 100 else {"sag": 0.5})
     with pytest.warns(UserWarning, match="so far"):
         run(model, budget=100)
+
+
+def test_a_model_that_changes_its_inputs_is_retried_with_the_true_ones():
+    seen = []
+
+    def model(values):
+        seen.append(values.pop("load"))
+        return 1 / (len(seen) - 1)
+
+    run(rf.Function(model), None, budget=1)
+    assert seen == [seen[0]] * 2
