@@ -26,10 +26,10 @@ def stacked(outcomes: Sequence[Outcome], names: frozenset[str]) -> dict[str, Arr
             if name not in outcome.outputs and not excused:
                 raise _no_such_output(name, outcome.outputs)
         given = [outcome.outputs.get(name) for outcome in outcomes]
-        shapes = {np.shape(value) for value in given if isinstance(value, list)} or {()}
+        shapes: set[tuple[int, ...]] = {np.shape(v) for v in given if isinstance(v, list)}
         if len(shapes) > 1:
             raise InputError(f"The output '{name}' changes its length from run to run.")
-        missing = np.full(shapes.pop(), np.nan)
+        missing = np.full(shapes.pop() if shapes else (), np.nan)
         columns[name] = np.array([missing if value is None else value for value in given], float)
     if "failed" not in columns:
         columns["failed"] = np.array([o.outputs.get("failed") is True for o in outcomes], float)

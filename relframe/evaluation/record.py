@@ -66,7 +66,7 @@ class Record:
                 self.borderline_points = set()
             if outputs["borderline"]:
                 self.borderline_points.add(point.tobytes())
-        if np.ndim(outputs.get("history")) == 2 and self.histories[failed].wanted(1):
+        if np.ndim(outputs.get("history", 0)) == 2 and self.histories[failed].wanted(1):
             self.histories[failed].rows.append(outputs["history"])
         self._finished += outcome.crash is None
         for name in watched:
