@@ -16,7 +16,7 @@ from relframe.problem import Problem
 from relframe.registry import registry
 from relframe.result import Result
 
-DEFAULT_METHOD = "awh"
+DEFAULT_METHOD = "auto"
 _KNOWN_NEEDS = frozenset({"margin", "gradient", "log_likelihood"})
 _Answer = TypeVar("_Answer", Estimate, PosteriorEstimate)
 _Result = TypeVar("_Result", Result, Posterior)

@@ -8,11 +8,10 @@ from relframe.plugin import Estimate, Task
 from relframe_samplers.awh.sampler import AWH
 from relframe_samplers.cross_entropy.sampler import CrossEntropy
 from relframe_samplers.guided.campaign import Campaign
-from relframe_samplers.guided.sampler import Guided
+from relframe_samplers.guided.sampler import MOST_INPUTS, Guided
 from relframe_samplers.monte_carlo import MonteCarlo
 from relframe_samplers.subset.sampler import Subset
 
-_MOST_INPUTS_TO_GUIDE = 150
 _COMMON_FAILURE = 1 / 3
 # For each kind of model: the calls that the surrogate gets to prove itself, and the relative
 # variance of one run beyond which the method that would take over usually does better.
@@ -26,7 +25,7 @@ class Auto(Guided):
     """
 
     def run(self, task: Task) -> Estimate:
-        if task.dimension > _MOST_INPUTS_TO_GUIDE:
+        if task.dimension > _most_inputs_to_guide(task):
             why = f"{task.dimension} random inputs are too many for a surrogate"
             return self._without_surrogate(task, why)
         campaign = Campaign(task, self.batch)
@@ -54,6 +53,12 @@ class Auto(Guided):
             return _chosen(attempted, "cross_entropy", why)
         answer = Subset(target_cov=self.target_cov).run(task)
         return _chosen(answer, "subset", f"{why}, and cross entropy found no proposal that fits")
+
+
+def _most_inputs_to_guide(task: Task) -> int:
+    # AWH by widening needs ever more levels with more inputs, so it is the very last resort.
+    only_widening = task.family is not None and task.family.label == "spread_factor"
+    return MOST_INPUTS if task.returns == "failed" and only_widening else MOST_INPUTS // 2
 
 
 def _should_give_way(task: Task, campaign: Campaign) -> bool:

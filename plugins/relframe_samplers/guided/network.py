@@ -17,7 +17,7 @@ from relframe.plugin import Array
 
 SHARPNESS = 4.0
 """Logits for each unit of the network's value."""
-_SIGN_COST = 15.0
+_SIGN_COST = 15.0  # For each unit by which a margin's forecast is on the wrong side of zero.
 _OUTLIER = 4.0  # Student's degrees of freedom for a margin's residuals.
 
 
@@ -217,9 +217,10 @@ def _looseness(values: Array) -> Array:
 
 def _cholesky(hessian: Array, ridge: float) -> Array:
     """Of the Hessian plus a ridge, raised as far as its single-precision rounding demands."""
-    diagonal = np.diag(hessian)
     for rounding in (1e-6, 1e-5, 1e-4, 1e-3, 1.0):
-        factor, failure = dpotrf(hessian + np.diag(ridge + rounding * diagonal), overwrite_a=True)
+        raised = hessian.copy()
+        raised.flat[:: len(raised) + 1] += ridge + rounding * hessian.diagonal()
+        factor, failure = dpotrf(raised.T, overwrite_a=True, clean=False)
         if not failure:
             break
     return factor

@@ -20,7 +20,7 @@ from relframe.plugin import Estimate, Sampler, Task
 from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.precision import checked_target, missed_target
 
-_MOST_INPUTS = 300
+MOST_INPUTS = 300
 
 
 class Guided(Sampler):
@@ -44,9 +44,9 @@ class Guided(Sampler):
             self.default_budget = 100_000
 
     def run(self, task: Task) -> Estimate:
-        if task.dimension > _MOST_INPUTS:
+        if task.dimension > MOST_INPUTS:
             raise InputError(
-                f"The method 'guided' takes up to {_MOST_INPUTS} random inputs, and this problem "
+                f"The method 'guided' takes up to {MOST_INPUTS} random inputs, and this problem "
                 f"has {task.dimension}. Use 'auto' or 'awh'."
             )
         campaign = Campaign(task, self.batch)

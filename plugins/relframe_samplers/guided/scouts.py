@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relframe.plugin import Array, Task
-
 from relframe_samplers.guided.proposal import Boundary
 
 _CHILDREN = 4

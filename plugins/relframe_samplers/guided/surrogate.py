@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from relframe.plugin import Array
-
 from relframe_samplers.guided.network import Lessons, Network
 from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
 
@@ -42,7 +41,7 @@ class Committee:
 class Surrogate:
     def __init__(self, dimension: int, rng: np.random.Generator) -> None:
         self._rng = rng
-        ramps = int(np.clip(110 // (dimension + 2), 3, 12))
+        ramps = int(np.clip(110 // (dimension + 2), 3 if dimension <= 120 else 2, 12))
         self._networks = [Network(dimension, ramps, evenness, rng) for evenness in _EVENNESS]
         self._steps = 6 if dimension <= 40 else 4
         self.points = np.empty((0, dimension))
