@@ -1,0 +1,1 @@
+"""Hamiltonian chains on a smoothed failure region, with a post-processing adjustment."""

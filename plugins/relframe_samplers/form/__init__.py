@@ -1,0 +1,5 @@
+"""The first-order reliability method, and the checks of its assumptions."""
+
+from relframe_samplers.form.sampler import FORM
+
+__all__ = ["FORM"]
