@@ -32,7 +32,7 @@ PEAKS = {
     "bayes_3": 0.0,
 }
 # For each number of inputs, the seeds to run and the published number of effective samples.
-DIMENSIONS = {1: (200, 176), 10: (200, 179), 100: (200, 176), 1000: (50, 175), 10_000: (10, 171)}
+DIMENSIONS = {1: (200, 176), 10: (200, 179), 100: (200, 176), 1000: (200, 175), 10_000: (10, 171)}
 HEADER = """\
 | Problem | Method | Seeds | Calls | Evidence bias | CoV | Coverage | Mean (exact) \
 | Deviation (exact) | Effective samples (published) |
@@ -79,7 +79,7 @@ def tables():
             print_row(*case, 50, "rejection", max_log_likelihood=PEAKS[name])
     reference = PROBLEMS["bayes_sum"].reference
     for dimension, (seeds, published) in DIMENSIONS.items():
-        label, known = f"bayes_sum, {dimension:,} inputs", (3.846, 0.196, published)
+        label, known = f"bayes_sum in {dimension:,}-D", (3.846, 0.196, published)
         print_row(label, measured_sum(dimension), reference, known, seeds, "abus", scaled_sum)
 
 
