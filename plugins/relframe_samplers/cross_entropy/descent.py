@@ -14,6 +14,7 @@ from relframe_samplers.cross_entropy.proposal import Blend, Mirrored, Proposal, 
 from relframe_samplers.cross_entropy.selection import FULL_RANK, Sample, select
 
 _EFFECTIVE_SHARE = 0.2  # Of a stage's size. The paper's weight CoV of 1.5 is 0.31.
+_SCOUTS = 40  # In a stage, if it can spare them.
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Stage:
     width: float
     """Of the smoothed indicator that its runs allowed next."""
     log_probability: float
-    """Of the region so smoothed."""
+    """Of a sharp region as small as the one so smoothed."""
 
 
 class Descent:
@@ -59,7 +60,7 @@ class Descent:
         pf = float(np.exp(-self._searching.log_ratio(failures)).sum() / self.size)
         self.width = pool.narrowest(self.width, _EFFECTIVE_SHARE * self.size)
         aimed = pool.aimed(self.width)
-        level = float(log_sum(aimed))
+        level = pool.log_probability(self.width)
         self.stages.append(Stage(self.size, self.name, len(failures), fit, pf, self.width, level))
         task.report(min(float(np.exp(pool.log_weights[pool.margins <= 0]).sum()), 1.0))
         self._refit(clipped(aimed), level)
@@ -93,7 +94,8 @@ class Descent:
             found += leads.from_runs(
                 near, whole, Blend((1, fitted), *((1, lead) for lead in found)), level, rng
             )
-            scouts = [(0.08, Round(origin, max(distance / 2, 1)))]
+            share = min(max(_SCOUTS / self.size, 0.08), 0.3)
+            scouts = [(share, Round(origin, max(distance / 2, 2)))]
         self.has_leads = bool(found)
         guarded += [(min(0.07, 0.25 / len(found)), lead) for lead in found]
         self.proposal = Blend(*guarded)

@@ -74,6 +74,15 @@ class Pool:
         """Log-weights that make the pool a sample of the smoothed failure region."""
         return self.log_weights + self.log_indicator(width)
 
+    def log_probability(self, width: float) -> float:
+        """Of a sharp region that is as far, in relative entropy, from the inputs' distribution."""
+        indicator = self.log_indicator(width)
+        inside = np.isfinite(indicator)
+        indicator = indicator[inside] - indicator.max()
+        aimed = self.log_weights[inside] + indicator
+        total = log_sum(aimed)
+        return float(total - np.exp(aimed - total) @ indicator)
+
     def latest_fit(self, width: float) -> float:
         """The effective share of the last stage alone: 1 if its proposal was perfect."""
         size = self._stages[-1].size
@@ -90,7 +99,8 @@ class Pool:
         safe = self._finite[self._finite > 0]
         if not len(safe):
             return 0.0
-        # Below a tenth of the least safe margin, nothing changes but the weights' unevenness.
+        if np.ptp(self._finite) == 0:  # A plateau points nowhere.
+            return width
         high = min(width, 10 * safe.max())
         low = min(max(safe.min() / 30, 1e-300), high)
         trials = np.geomspace(low, high, 24)

@@ -150,10 +150,11 @@ def _is_lost(descent: Descent) -> bool:
     # A mode that is found late also holds the descent up, but it brings failures.
     stalled = latest[-1].log_probability > before.log_probability - 0.5
     stalled = stalled and not any(stage.failures for stage in latest)
-    return stalled or all(stage.fit < _POOR_FIT for stage in latest)
+    return stalled or (descent.width > 0 and all(stage.fit < _POOR_FIT for stage in latest))
 
 
 def _is_promising(descent: Descent) -> bool:
+    """A fair fit will do close to failure. With some way still to go, it must be better."""
     latest = descent.stages[-2:]
-    fits = sum(stage.fit for stage in latest) / len(latest) >= 2 * _POOR_FIT
-    return fits and (any(stage.failures for stage in latest) or latest[-1].fit >= _GOOD_FIT / 2)
+    is_close = latest[-1].failures >= descent.size / 10
+    return max(stage.fit for stage in latest) >= _POOR_FIT * (2 if is_close else 4)
