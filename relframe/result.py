@@ -44,6 +44,13 @@ class Result:
     """The share of `pf` that rests on crashed runs counted as failures."""
     borderline_share: float | None = None
     """The share of `pf` from runs that ended within a factor of 10 of the tolerance."""
+    target_pf: float | None = None
+    prior_pf: float | None = None
+    """With observations, `pf` is the probability given them, and this the one without."""
+    prior_interval: tuple[float, float] | None = None
+    log_evidence: float | None = None
+    """Of the observations."""
+    posterior_samples: "DataFrame | None" = field(default=None, repr=False)
     design_point: Mapping[str, Any] | None = field(default=None, repr=False)
     curve: "DataFrame | None" = field(default=None, repr=False)
     sensitivities: "DataFrame | None" = field(default=None, repr=False)
