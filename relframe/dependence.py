@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 from typing import Any
@@ -44,10 +44,18 @@ class Group:
         options = {"inputs": {name: inputs[name] for name in names}, "matrix": matrix, "kind": kind}
         return cls(tuple(names), kind, matrix, registry().create("distribution", "nataf", options))
 
+    def refitted(self, inputs: Mapping[str, Distribution]) -> "Group":
+        """With the same coefficients, for inputs of which some have changed."""
+        if self.kind != "linear":  # The other kinds do not depend on the inputs' shapes.
+            return self
+        options: dict[str, Any] = {"matrix": self.matrix, "kind": self.kind, "before": self.scores}
+        options["inputs"] = {name: inputs[name] for name in self.names}
+        return replace(self, scores=registry().create("distribution", "nataf", options))
+
     def log_ratio(self, scores: Array) -> Array:
         """The log of the joint density over what it would be without the correlations."""
         finite = np.isfinite(scores).all(axis=1)
-        scores = np.where(finite[:, None], scores, 0.0)
+        scores = np.where(np.isfinite(scores), scores, 0.0)
         independent = -0.5 * (scores * scores + math.log(2 * math.pi)).sum(axis=1)
         return np.where(finite, self.scores.log_density(scores) - independent, -np.inf)
 

@@ -222,16 +222,22 @@ class Inputs:
         columns = ["distribution", "mean", "std", "1e-6", "median", "1 - 1e-6"]
         return DataFrame(rows, columns=columns, index=Index(self.names, name="input"))
 
-    def _replaced(self, name: str, distribution: Distribution) -> "Inputs":
-        """The same random inputs and coefficients, with another distribution for one."""
-        changed = {**self.distributions, name: distribution}
-        groups = [
-            Group.fitted(group.names, group.kind, group.matrix, changed)
-            if group.kind == "linear" and name in group.names  # The others hold for any shape.
-            else group
-            for group, _ in self._groups
-        ]
-        return Inputs._of(changed, {}, groups)
+    def _log_density_with(
+        self, name: str, distribution: Distribution, values: Mapping[str, Any], scores: Array
+    ) -> Array:
+        """The terms of `log_density` that change when one input has another distribution.
+
+        `scores` are those of the values, under the present distributions.
+        """
+        own = distribution.given(values)
+        log_density = own.log_density(values[name])
+        for group, columns in self._groups:
+            if name in group.names:
+                scores = scores.copy()
+                scores[:, self._columns[name]] = own.to_normal(values[name])
+                changed = group.refitted({**self.distributions, name: distribution})
+                log_density = log_density + changed.log_ratio(scores[:, columns])
+        return log_density
 
     def _with_ancestors(self, names: Iterable[str]) -> set[str]:
         """These names, and the inputs from which they take their parameters."""

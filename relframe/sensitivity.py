@@ -36,14 +36,19 @@ def sensitivities(inputs: Inputs, points_u: Array, weights: Array | None = None)
         points_u, weights = points_u[counted], weights[counted]
     if _effective_number(weights) >= _FEWEST_POINTS:
         shares = weights / weights.sum()
-        for row, name in enumerate(inputs.random):
-            block, columns = inputs.block([name])
-            values = block.to_physical(points_u[:, columns])
-            _, mean, std = inputs.distributions[name].describe()
-            # A step in the mean must be small beside the scatter, too.
-            mean_step = _STEP * (std / abs(mean) if std < abs(mean) else 1.0)
-            slopes[row, 0] = _slope(block, name, values, shares, mean_step, 0.0)
-            slopes[row, 1] = _slope(block, name, values, shares, 0.0, _STEP)
+        rows = {name: row for row, name in enumerate(inputs.random)}
+        while rows:
+            block, columns = inputs.block([next(reversed(rows))])
+            points = points_u[:, columns]
+            failures = block.to_physical(points), block._scores(points), shares
+            for name, distribution in block.distributions.items():
+                _, mean, std = distribution.describe()
+                # A step in the mean must be small beside the scatter, too.
+                mean_step = _STEP * (std / abs(mean) if std < abs(mean) else 1.0)
+                slopes[rows.pop(name)] = (
+                    _slope(block, name, *failures, mean_step, 0.0),
+                    _slope(block, name, *failures, 0.0, _STEP),
+                )
     return DataFrame(slopes, columns=["mean", "cov"], index=Index(inputs.random, name="input"))
 
 
@@ -58,6 +63,7 @@ def _slope(
     block: Inputs,
     name: str,
     values: Mapping[str, Any],
+    scores: Array,
     shares: Array,
     mean_step: float,
     cov_step: float,
@@ -71,7 +77,7 @@ def _slope(
         if varied is None or varied.support != distribution.support:
             return math.nan
         try:
-            log_densities.append(block._replaced(name, varied).log_density(values))
+            log_densities.append(block._log_density_with(name, varied, values, scores))
         except InputError:  # A linear coefficient at the very edge of what can be reached.
             return math.nan
     if not np.isfinite(log_densities).all():

@@ -35,7 +35,7 @@ class Field(Distribution):
     def log_density(self, x: Array) -> Array:
         scores = self.marginal.to_normal(x)
         inside = np.isfinite(scores).all(axis=1)
-        scores = np.where(inside[:, None], scores, 0.0)
+        scores = np.where(np.isfinite(scores), scores, 0.0)
         independent = (-0.5 * scores * scores - LOG_ROOT_TWO_PI).sum(axis=1)
         joint = self.marginal.log_density(x) + self.scores.log_density(scores) - independent
         return np.where(inside, joint, -np.inf)

@@ -24,20 +24,29 @@ _WEIGHTS = np.exp(-0.5 * _GRID**2) / np.exp(-0.5 * _GRID**2).sum()
 _TERMS = 80
 
 
-def nataf(*, inputs: Any, matrix: Any, kind: str) -> Distribution:
+class _Scores(CorrelatedNormal):
+    """It remembers what it was fitted to, so that a changed input costs only its own pairs."""
+
+    inputs: Mapping[str, Distribution]
+    matrix: Array
+
+
+def nataf(*, inputs: Any, matrix: Any, kind: str, before: Any = None) -> Distribution:
     """The joint normal scores behind a problem's `correlations`. It is not meant as an input."""
     names = list(inputs)
-    for first, second in np.argwhere(np.triu(matrix, 1)):
+    for first, second in np.argwhere(np.triu(matrix, 1)) if before is None else ():
         _check_pair(names[first], names[second], inputs, kind)
     if kind == "linear":
-        in_normal_space = _from_linear(matrix, inputs)
+        in_normal_space = _from_linear(matrix, inputs, before)
     else:
         in_normal_space = 2 * np.sin(np.pi / 6 * matrix) if kind == "rank" else matrix.copy()
     np.fill_diagonal(in_normal_space, 1.0)
     factor = factor_of(in_normal_space)
     if factor is None:
         raise _contradiction(names, matrix, in_normal_space, kind)
-    return CorrelatedNormal(factor, inputs[names[0]].size or 1)
+    scores = _Scores(factor, inputs[names[0]].size or 1)
+    scores.inputs, scores.matrix = inputs, in_normal_space
+    return scores
 
 
 def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kind: str) -> None:
@@ -66,13 +75,16 @@ def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kin
         )
 
 
-def _from_linear(matrix: Array, inputs: Mapping[str, Distribution]) -> Array:
+def _from_linear(
+    matrix: Array, inputs: Mapping[str, Distribution], before: _Scores | None
+) -> Array:
     names = list(inputs)
     expansions = np.array([_expansion(name, at_a_point(found)) for name, found in inputs.items()])
-    first, second = np.nonzero(np.triu(matrix, 1))
+    is_new = np.array([before is None or before.inputs[name] is not inputs[name] for name in names])
+    first, second = np.nonzero(np.triu(matrix, 1) * (is_new | is_new[:, None]))
     wanted, series = matrix[first, second], (expansions[first] * expansions[second]).T
     series = series[: np.nonzero(np.abs(series).max(axis=1) > 1e-16)[0].max() + 1]
-    least, most = polyval(-1.0, series), polyval(1.0, series)
+    least, most = (-1.0) ** np.arange(len(series)) @ series, series.sum(axis=0)
     for index in np.nonzero((wanted <= least) | (wanted >= most))[0]:
         raise InputError(
             f"'{names[first[index]]}' and '{names[second[index]]}' cannot have the linear "
@@ -83,7 +95,7 @@ def _from_linear(matrix: Array, inputs: Mapping[str, Distribution]) -> Array:
     found = np.zeros(len(wanted))
     for halving in range(1, 53):  # The linear coefficient rises with the normal-space one.
         found += np.sign(wanted - polyval(found, series, tensor=False)) * 0.5**halving
-    result = np.eye(len(names))
+    result = np.eye(len(names)) if before is None else before.matrix.copy()
     result[first, second] = result[second, first] = found
     return result
 

@@ -28,10 +28,29 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from error
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
+    if line := _stray_line(data):
+        raise InputError(
+            f"{path}, line {line}: the file is UTF-8, but this line is not. Type its special "
+            "characters again, and save the file as UTF-8."
+        )
     text = decode(data)
     if text is None:
         raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _stray_line(data: bytes) -> int | None:
+    """The first bad line of a file that is mostly UTF-8, and that a code page would garble."""
+    if b"\0" in data or _unicode_encoding(data) not in (None, "utf-8-sig"):
+        return None
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        valid = data.decode("utf-8", errors="ignore")
+        accented = len(valid) - len(valid.encode("ascii", errors="ignore"))
+        if accented >= len(data) - len(valid.encode()):
+            return data.count(b"\n", 0, error.start) + 1
+    return None
 
 
 def decode(data: bytes) -> str | None:

@@ -17,6 +17,9 @@ _STRINGS = re.compile(
       | "(?P<basic>(?:[^"\\\n]|\\[^\n])*+)"?""",
     re.VERBOSE | re.DOTALL,
 )
+_STRINGS_OR_ODD_SPACE = re.compile(
+    _STRINGS.pattern + r"| (?P<space>[\u00a0\u2009\u202f])", _STRINGS.flags
+)
 _HARMLESS_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
 _DRIVE = re.compile(r"(?:^|=)[A-Za-z]:\\(?!\\)")
 _PATH = re.compile(r"^\.{1,2}\\|\.[A-Za-z]\w{0,7}(?::\w+)?$|^[\w.\-/:\\]*\\\w[\w.\-]+$")
@@ -26,6 +29,8 @@ _LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]*+[ \t]*+\.){{{MAX_NESTING}}}")
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
     _refuse_backslashes(path, text)
+    # Text pasted from a document has no-break spaces, which look like any other.
+    text = _STRINGS_OR_ODD_SPACE.sub(lambda found: " " if found["space"] else found[0], text)
     too_deep = InputError(f"{path} is nested more than {MAX_NESTING} deep.")
     if _LONG_KEY.search(_STRINGS.sub("", text)):  # These take tomllib quadratic time.
         raise too_deep

@@ -78,9 +78,12 @@ def read_correlations(
 
 
 def _name(cell: Cell, inputs: Mapping[str, Any]) -> str:
-    if cell.word() not in inputs:
+    if cell.word() in inputs:
+        return cell.text
+    alike = [name for name in inputs if name.casefold() == cell.text.casefold()]
+    if len(alike) != 1:
         raise cell.error(f"{cell.text!r:.60} is no input. {suggest(cell.text, inputs)}")
-    return cell.text
+    return alike[0]
 
 
 def _pairs(table: Table, inputs: Mapping[str, Any]) -> Iterator[_Entry]:
@@ -103,20 +106,23 @@ def _kind(table: Table, kind: str | None) -> str | None:
 
 
 def _matrix(grid: Grid, inputs: Mapping[str, Any]) -> Iterator[_Entry]:
-    start = next(i for i in range(len(grid.header)) if any(row[i].text for row in grid.rows))
-    has_labels = not grid.rows[0][start].is_number
+    # The rows' names are in the first column that starts with a word.
+    words = [cell for cell in grid.rows[0] if any(map(str.isalpha, cell.text))]
+    words = [cell for cell in words if not (cell.is_number or cell.is_empty)]
+    labels = words[0].column if words else None
     table = Table(Grid(grid.name, [], grid.rows, grid.delimiter), {})
-    for header in grid.header[start + has_labels :]:
-        if header.text in inputs or any(row[header.column].is_number for row in grid.rows):
+    for header in grid.header:
+        has_numbers = any(row[header.column].is_number for row in grid.rows)
+        if header.column != labels and (header.text in inputs or has_numbers):
             table.claim(header, _name(header, inputs))
     names = list(table.headers)
-    if not has_labels and len(grid.rows) != len(names):
-        raise grid.rows[0][start].error(
+    if labels is None and len(grid.rows) != len(names):
+        raise grid.rows[0][0].error(
             f"the matrix has {len(names)} columns but {len(grid.rows)} rows. "
             "Start each row with its input's name."
         )
     for index, row in enumerate(grid.rows):
-        first = _name(row[start], inputs) if has_labels else names[index]
+        first = names[index] if labels is None else _name(row[labels], inputs)
         for second, cell in table.cells(row).items():
             # No coefficient is in the thousands, so 1.000 needs no other number to settle it.
             is_one = cell.text in ("1.000", "1,000")

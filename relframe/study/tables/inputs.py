@@ -23,7 +23,7 @@ _COLUMNS = {
     "distribution": (),
     "mean": ("mean_value", "average", "medel", "medelvärde", "väntevärde"),
     "value": ("värde",),
-    "cov": ("cv", "coefficient_of_variation", "variationskoefficient"),
+    "cov": ("cv", "co_v", "c_o_v", "coefficient_of_variation", "variationskoefficient"),
     "std": (
         *("sd", "stdev", "stddev", "std_dev", "st_dev", "std_deviation", "standard_deviation"),
         *("standardavvikelse", "stdav"),

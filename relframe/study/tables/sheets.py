@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ HEADER_WITHIN = 100
 """The number of filled rows among which a header is sought."""
 
 _DELIMITERS = (";", "\t", ",", "|")
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*\n', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Sheet:
     delimiter: str | None = None
     fault: str | None = None
     """Why the rows end early."""
+    whole: "Callable[[], Sheet] | None" = None
+    """Gives all the rows, if only those that may hold the header have been split so far."""
 
 
 def read_sheets(source: str, folder: Path) -> list[Sheet]:
@@ -52,16 +55,16 @@ def read_sheets(source: str, folder: Path) -> list[Sheet]:
         books = read_workbook(path, named[2] if named else None, MAX_CELLS)
         return [Sheet(name, rows) for name, rows in books.items()]
     text = read_text(path, MAX_BYTES)
-    if declared := _DECLARED.match(text):
-        return [_split(str(path), "\n" + text[declared.end() :], declared[1])]
     present = [mark for mark in _DELIMITERS if mark in text]
     if text.count("\n") + max(map(text.count, _DELIMITERS)) > MAX_CELLS:
         raise InputError(f"{path} has more cells than the limit of {MAX_CELLS:,}.")
+    if declared := _DECLARED.match(text):
+        return [_split(str(path), "\n" + text[declared.end() :], declared[1])]
     # The semicolon comes first in any case, which keeps a lone column's decimal commas whole.
     return [_split(str(path), text, mark) for mark in dict.fromkeys([";", *present])]
 
 
-def _split(name: str, text: str, delimiter: str) -> Sheet:
+def _split(name: str, text: str, delimiter: str, is_peek: bool = True) -> Sheet:
     # Strict, since a quote that never closes would swallow the rows after it.
     padded = re.sub(rf'" +(?=[{re.escape(delimiter)}\n])', '"', text)
     reader = csv.reader(
@@ -81,6 +84,8 @@ def _split(name: str, text: str, delimiter: str) -> Sheet:
             return Sheet(name, rows, delimiter, fault)
         if texts is None:
             return Sheet(name, rows, delimiter)
-        row = [Cell(name, number, column, tidy(text)) for column, text in enumerate(texts)]
+        row = [Cell(name, number, column, tidy(raw)) for column, raw in enumerate(texts)]
         if any(cell.text for cell in row):
             rows.append(row)
+        if is_peek and len(rows) == HEADER_WITHIN:
+            return Sheet(name, rows, delimiter, whole=lambda: _split(name, text, delimiter, False))

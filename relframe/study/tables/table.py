@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import pairwise
@@ -25,6 +25,9 @@ _REMARK = re.compile(
 )
 _BRACKETS = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:,| in| i)?\s*(%))\s*", re.DOTALL)
 _SCALED_UNIT = re.compile(r"(?:[kMG](?:Pa|N)|[mc]m|(?i:mpa|kpa|gpa))(?![a-z]).*|%")
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|(?:[kMG]?(?:Pa|N)|[mck]?m|kg|deg)(?:/m\d?)?|[%°-]")
+_COMMENT = re.compile(r"#(?!\d|N/A$|[A-Z/0]+[!?]$)")  # Not a number, nor an error such as #REF!.
+_TOTALS = ("total", "totals", "totalt", "sum", "summa", "average", "mean", "medel")
 # A value in it shows that it is a row of the table whose delimiters have gone wrong.
 _NO_PROSE = re.compile(r"[,;\t|] ?[-+]?\d|\d[.,]\d|^[-+\d]")
 
@@ -78,13 +81,15 @@ def find_grid(source: str, folder: Path, score: Callable[[Row], int], expected: 
             f"Name one, as in '{source}{titles[0]}'."
         )
     _, index, sheet = max(found, key=lambda candidate: candidate[0])
+    sheet = sheet.whole() if sheet.whole else sheet
     if sheet.fault:
         raise InputError(sheet.fault)
     return _below(sheet, index)
 
 
 def _below(sheet: Sheet, index: int) -> Grid:
-    header, rows = sheet.rows[index], []
+    header = sheet.rows[index]
+    rows: list[Row] = []
     titles = [cell.text for cell in header if cell.text]
     for row in sheet.rows[:index]:
         # A row that sorting has moved above the header has the same shape as those below it.
@@ -101,8 +106,11 @@ def _below(sheet: Sheet, index: int) -> Grid:
     for row in sheet.rows[index + 1 :]:
         filled = [cell.text for cell in row if cell.text]
         is_prose = len(filled) == 1 < len(titles) and " " in filled[0]
-        is_comment = filled[0].startswith("#") and not any(cell.fault for cell in row[:1])
+        is_comment = _COMMENT.match(filled[0])
         if filled == titles or is_comment or (is_prose and not _NO_PROSE.search(filled[0])):
+            continue
+        if not rows and all(map(_UNIT_CELL.fullmatch, filled)):
+            header = _with_units(header, row)
             continue
         _refuse_overflow(row, header, sheet.delimiter)
         padding = [Cell(sheet.name, row[0].row, column) for column in range(len(row), len(header))]
@@ -110,6 +118,17 @@ def _below(sheet: Sheet, index: int) -> Grid:
     if not rows:
         raise InputError(f"{sheet.name} has no rows below its header in row {header[0].row}.")
     return Grid(sheet.name, header, rows, sheet.delimiter)
+
+
+def _with_units(header: Row, units: Row) -> Row:
+    """A row of units below the header counts as part of it."""
+    by_column = {cell.column: cell.text.strip("[]() -") for cell in units}
+    return [
+        replace(cell, text=f"{cell.text} ({unit})")
+        if (unit := by_column.get(cell.column))
+        else cell
+        for cell in header
+    ]
 
 
 def _shape(row: Row) -> list[bool]:
@@ -130,7 +149,7 @@ def _refuse_overflow(row: Row, header: Row, delimiter: str | None) -> None:
         for cell in row[first:]
         if not cell.is_empty and (cell.column >= len(header) or not header[cell.column].text)
     ]
-    if split and (strays or len(row) > len(header)):
+    if split and len(row) > len(header):
         cell, after = split[0]
         raise cell.error(
             f"the row has more cells than the header, so '{cell.text},{after.text}' may be one "
@@ -156,6 +175,11 @@ class Table:
                 self.claim(header, self._known[key])
             elif not _REMARK.fullmatch(key):
                 self.others.append(header)
+        read = {header.column for header in self.headers.values()}
+        for row in self.rows:
+            label = next((cell for cell in row if cell.text), row[0])
+            if read and label.column < min(read) and label.text.casefold().rstrip(":") in _TOTALS:
+                raise label.error(f"'{label.text}' seems to sum up other rows. Remove its row.")
 
     def claim(self, header: Cell, column: str) -> None:
         """Read the cells under a header as this column. Do so before any number is read."""

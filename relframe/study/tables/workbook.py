@@ -17,6 +17,7 @@ from relframe.study.tables.cell import Cell, tidy
 
 MAX_UNPACKED_BYTES = 100_000_000
 
+_LAST_ROW = 2**20
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})""")
 
@@ -77,7 +78,7 @@ def _rows(name: str, values: Any, formulas: Any, limit: int) -> dict[int, list[C
     rows, count = {}, 0
     for number, pair in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
         count += len(pair[0])
-        if count > limit:
+        if count > limit or number > _LAST_ROW:
             raise InputError(f"{name} has more cells than the limit of {limit:,}.")
         row = [
             Cell(name, number, column, *_content(value, formula))

@@ -74,6 +74,7 @@ def study(text):
         "Site 4, by name\n\n" + CLEAN.replace("\n", "\n,,,\n\n") + "Source: the site report\n",
         CLEAN.replace("cov\n", "cov,unit,Lab\n").replace("0.4\n", '0.4,Pa,"two, or\nthree"\n'),
         CLEAN.replace("cov\n", "cov,std\n").replace("0.4\n", "0.4,200000\n") + "#x,normal,1,1\n",
+        CLEAN.replace("cov\n", "cov\n,,[Pa],%\n").replace("0.4", "40").replace("0.07", "7"),
         SWEDISH,
         "sep=;\n" + SWEDISH.replace("500000", "500\u00a0000"),
         SWEDISH.replace("name;dist;mean;cov", "Namn;Fördelning;Medelvärde;Variationskoefficient"),
@@ -106,6 +107,8 @@ def test_every_form_gives_the_clean_files_inputs(content):
         (SWEDISH.replace("500000", "500.000"), "C2.*could be"),
         (CLEAN.replace("name", "nme"), "no header row with the column 'name'"),
         ("", "is empty"),
+        (CLEAN + "#REF!,normal,1,0.1\n", "A5.*cannot name"),
+        (CLEAN.encode() + b"\xe5,,1\n", "line 5: the file is UTF-8"),
         pytest.param("," * 1_000_001, "limit of 1,000,000", id="wide"),
     ],
 )
@@ -190,6 +193,7 @@ def correlations(content):
         "Pairs\nInput 1;Input 2;Rho;Kind;Note\na;b;0,5;Spearman;lab\na;phi;-25 %\n",
         ",a,b,phi\na,1,0.5,-0.25\nb,0.5,1,0\nphi,-0.25,0,1\n",
         "name;a;b;phi\nphi;-0,25;;1,000\nb;0,5;1\n",
+        "B,PHI,\n0.5,-0.25,a\n1,0,b\n",
         "a,b,phi\n1,0.5,-0.25\n,1,0\n,,1\n",
     ],
 )
@@ -251,6 +255,19 @@ def test_tables_and_the_study_file_give_what_python_does():
     u = np.random.default_rng(1).standard_normal((3, 4))
     for inputs in (written, study('inputs = "i.csv"\ncorrelations = "r.csv"')):
         assert inputs.table(u).equals(expected.table(u))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [("3,0,1", "A4.*also in row 2"), ("Total,2,4", "A4.*sum up")]
+)
+def test_rows_that_are_no_points_are_refused(rows, message):
+    Path("zones.csv").write_text(f"id,x,z\n1,0,1\n2,2,3\n{rows}\n")
+    with pytest.raises(rf.InputError, match=message):
+        study('inputs.c = { dist = "normal_field", points = "zones.csv" }')
+
+
+def test_no_break_spaces_in_a_study_are_spaces():
+    assert study('inputs.c\u00a0=\u00a0{ dist = "normal", mean = 1, std = 1 }').names == ("c",)
 
 
 def test_a_bad_definition_names_its_row():

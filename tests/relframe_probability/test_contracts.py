@@ -1,0 +1,44 @@
+import pytest
+from scipy import stats
+
+import relframe as rf
+from relframe.testing import DistributionContract, FamilyContract
+
+USUAL = {"mean": 3.0, "cov": 0.2}
+DISTRIBUTIONS = [
+    *((kind, USUAL) for kind in ("normal", "lognormal", "uniform", "triangular", "gumbel")),
+    *((kind, USUAL) for kind in ("weibull", "exponential", "gamma")),
+    ("beta", {**USUAL, "maximum": 5}),
+    ("scipy", {"distribution": stats.logistic(3, 0.5)}),
+    ("normal", {"mean": -1e-20, "cov": 0.3, "upper": -0.5e-20}),
+    ("gumbel", {**USUAL, "size": 3}),
+]
+
+
+class TestDistributions(DistributionContract):
+    @pytest.fixture(params=DISTRIBUTIONS, ids=lambda case: case[0])
+    def distribution(self, request):
+        kind, parameters = request.param
+        return rf.dist(kind, **parameters)
+
+
+class TestFamilies(FamilyContract):
+    @pytest.fixture(
+        params=[
+            ("widening", {}),
+            ("strength_reduction", {"inputs": ["cohesion"]}),
+            ("strength_reduction", {"inputs": ["cohesion", "bond"], "angles": ["friction"]}),
+        ]
+    )
+    def family(self, request):
+        kind, options = request.param
+        return rf.family(kind, **options)
+
+    @pytest.fixture
+    def inputs(self):
+        return {
+            "load": rf.dist("gumbel", **USUAL),
+            "cohesion": rf.dist("lognormal", **USUAL, size=2),
+            "bond": rf.dist("weibull", **USUAL),
+            "friction": rf.dist("beta", mean=33, std=4, maximum=90),
+        }
