@@ -37,6 +37,7 @@ def estimate(
     executor: str = "local",
     scheduler: Any = None,
     progress: Callable[[Progress], object] | None = None,
+    report: bool = True,
     **options: Any,
 ) -> Result:
     """Estimate the failure probability. The same call again resumes from the store.
@@ -56,13 +57,14 @@ def estimate(
         executor: The registered executor that runs the jobs.
         scheduler: A Dask scheduler's address, or a ``Client``.
         progress: Called with a `Progress` as the run goes on.
+        report: Write ``report.html`` in the output folder.
         **options: For the method.
     """
     if isinstance(problem, Problem) and problem.returns == "log_likelihood":
         raise InputError("This model returns a log-likelihood. Use rf.update, not rf.estimate.")
     policy = RunPolicy(workers, on_crash, retries, retry_crashed, keep, executor, scheduler)
     return run_method(
-        problem, method, options, policy, budget, seed, out, progress, Estimate, assemble
+        problem, method, options, policy, budget, seed, out, progress, report, Estimate, assemble
     )
 
 
@@ -75,6 +77,7 @@ def run_method(
     seed: int | None,
     out: str | os.PathLike[str] | None,
     progress: Callable[[Progress], object] | None,
+    report: bool,
     expected: type[_Answer],
     assembler: Callable[[Problem, ModelTask, _Answer, str, Mapping[str, Any], RunPolicy], _Result],
 ) -> _Result:
@@ -91,7 +94,7 @@ def run_method(
             raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
         result = assembler(problem, task, answer, name, options, policy)
         if folder is not None:
-            write_output(result, folder)
+            write_output(result, folder, report)
     return result
 
 

@@ -15,6 +15,7 @@ from relframe.errors import InputError
 from relframe.result import FORMAT_VERSION, encode, read_versioned, restored
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 SAMPLES_FILE = "posterior-samples.npy"
@@ -60,6 +61,20 @@ class Posterior:
         if self.log_interval is None:
             return None
         return _exp(self.log_interval[0]), _exp(self.log_interval[1])
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures by name, drawn anew and unknown to pyplot.
+
+        There is one, ``posterior``.
+        """
+        from relframe.report import contents
+
+        return contents.figures(contents.of_posterior(self, {}))
+
+    def _repr_html_(self) -> str:
+        from relframe.report import notebook
+
+        return notebook.of_posterior(self)
 
     def to_json(self) -> str:
         """Strict JSON. Over 250,000 sampled numbers stay out: an output folder has their file."""

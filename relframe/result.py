@@ -14,6 +14,7 @@ from relframe.errors import InputError
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 FORMAT_VERSION = 1
@@ -68,6 +69,21 @@ class Result:
         if 0 < self.pf < 1:
             return -NormalDist().inv_cdf(self.pf)
         return math.inf if self.pf <= 0 else -math.inf
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures by name, drawn anew and unknown to pyplot.
+
+        ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``, ``histories`` and
+        ``posterior``, as far as the method gave their data.
+        """
+        from relframe.report import contents
+
+        return contents.figures(contents.of_result(self, {}))
+
+    def _repr_html_(self) -> str:
+        from relframe.report import notebook
+
+        return notebook.of_result(self)
 
     def to_json(self) -> str:
         """Strict JSON: an infinite `beta` is null."""

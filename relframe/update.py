@@ -41,6 +41,7 @@ def update(
     executor: str = "local",
     scheduler: Any = None,
     progress: Callable[[Progress], object] | None = None,
+    report: bool = True,
     **options: Any,
 ) -> Posterior:
     """Sample the posterior and estimate the evidence. The same call again resumes from the store.
@@ -57,7 +58,17 @@ def update(
         )
     policy = RunPolicy(workers, on_crash, retries, retry_crashed, keep, executor, scheduler)
     return run_method(
-        problem, method, options, policy, budget, seed, out, progress, PosteriorEstimate, _assemble
+        problem,
+        method,
+        options,
+        policy,
+        budget,
+        seed,
+        out,
+        progress,
+        report,
+        PosteriorEstimate,
+        _assemble,
     )
 
 

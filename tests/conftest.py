@@ -23,3 +23,14 @@ def _forget_plugins():
     for name, _ in registry().manager.list_name_plugin():
         if name not in before:
             registry().remove(name)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "report: runs in this process write report.html")
+
+
+@pytest.fixture(autouse=True)
+def _no_report_unless_marked(request, monkeypatch):
+    """Drawing one takes longer than most tests."""
+    if not request.node.get_closest_marker("report"):
+        monkeypatch.setattr("relframe.output._write_report", lambda result, folder: None)

@@ -1,0 +1,58 @@
+"""Which sections a result has, in their order."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+
+from relframe.report import failures, probability, records, updating
+from relframe.report.canvas import styled
+from relframe.report.section import Section
+
+if TYPE_CHECKING:
+    from relframe.posterior import Posterior
+    from relframe.result import Result
+
+Builder = Callable[[], Section | None]
+"""Gives None if the result has nothing for the section. Each may fail without the others."""
+
+
+def of_result(result: "Result", status: records.Status) -> list[Builder]:
+    treatment = records.treatment_of_crashes(result.setup.get("on_crash"), result.crash_share)
+    return [
+        lambda: probability.curve(result),
+        lambda: probability.trace(result),
+        lambda: probability.histogram(result),
+        lambda: failures.runs(result),
+        lambda: failures.sensitivities(result),
+        lambda: failures.likeliest_failure(result),
+        lambda: failures.histories(result.tables.get("histories")),
+        lambda: records.crashes(result.crashes, treatment, status),
+        lambda: updating.observations(result.tables),
+        lambda: updating.prior_against_posterior(result.posterior_samples, result.tables),
+        *_ending(result, status),
+    ]
+
+
+def of_posterior(posterior: "Posterior", status: records.Status) -> list[Builder]:
+    return [
+        lambda: updating.prior_against_posterior(posterior.samples, posterior.tables),
+        lambda: records.crashes(posterior.crashes, "given the likelihood zero", status),
+        *_ending(posterior, status),
+    ]
+
+
+def _ending(result: "Result | Posterior", status: records.Status) -> list[Builder]:
+    return [
+        *(partial(records.method_table, result, name) for name in result.tables),
+        lambda: records.method_details(result),
+        lambda: records.inputs(result),
+        lambda: records.repeating(result, status),
+    ]
+
+
+def figures(builders: list[Builder]) -> dict[str, Figure]:
+    with styled():
+        sections = [build() for build in builders]
+        return {section.name: section.draw() for section in sections if section and section.draw}

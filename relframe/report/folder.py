@@ -1,0 +1,35 @@
+"""The page of an output folder, from its files alone."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from relframe.errors import RelframeError
+from relframe.evaluation.status import read_status
+from relframe.evaluation.store import STORE_FILE
+from relframe.posterior import Posterior
+from relframe.report import contents, opening
+from relframe.report.page import page
+from relframe.report.unfinished import unfinished_page
+from relframe.result import RESULT_FILE, Result, read_versioned
+
+
+def page_of_result(result: Result | Posterior, folder: Path) -> str:
+    """The store adds the crashes' reasons. A result stands without it."""
+    status, notes = {}, []
+    try:
+        if (folder / STORE_FILE).is_file():
+            status = read_status(folder)
+    except RelframeError as error:
+        notes.append(f"This report was made without the store. {error}")
+    if isinstance(result, Posterior):
+        start, builders = opening.of_posterior(result), contents.of_posterior(result, status)
+    else:
+        start, builders = opening.of_result(result), contents.of_result(result, status)
+    return page(replace(start, notes=[*start.notes, *notes]), builders)
+
+
+def page_of_folder(folder: Path) -> str:
+    if not (folder / RESULT_FILE).is_file():
+        return unfinished_page(folder / STORE_FILE, read_status(folder))
+    is_posterior = read_versioned(folder).get("kind") == "posterior"
+    return page_of_result((Posterior if is_posterior else Result).load(folder), folder)

@@ -1,0 +1,20 @@
+"""A result in a notebook: the report's opening and one table, without the cost of figures."""
+
+from typing import TYPE_CHECKING
+
+from relframe.report import failures, opening, updating
+from relframe.report.templates import render
+
+if TYPE_CHECKING:
+    from relframe.posterior import Posterior
+    from relframe.result import Result
+
+
+def of_result(result: "Result") -> str:
+    section = failures.likeliest_failure(result)
+    return render("notebook", opening=opening.of_result(result), section=section)
+
+
+def of_posterior(posterior: "Posterior") -> str:
+    section = updating.prior_against_posterior(posterior.samples, posterior.tables)
+    return render("notebook", opening=opening.of_posterior(posterior), section=section)

@@ -1,0 +1,176 @@
+"""What a reader must see first: the answer, the verdict, and the reasons to doubt them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from relframe.report.wording import counted, probability, reliability_index, shown
+
+if TYPE_CHECKING:
+    from relframe.posterior import Posterior
+    from relframe.result import Result
+
+
+class Headline(NamedTuple):
+    label: str
+    value: str
+    remark: str = ""
+
+
+class Banner(NamedTuple):
+    tone: str
+    """``good``, ``bad`` or ``doubtful``."""
+    heading: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Opening:
+    title: str
+    byline: str
+    headlines: Sequence[Headline]
+    solver: str
+    banner: Banner | None = None
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def solver_is_stub(self) -> bool:
+        return _is_stub(self.solver)
+
+
+def of_result(result: "Result") -> Opening:
+    return Opening(
+        title=result.setup.get("title") or "Failure probability",
+        byline=_byline(result),
+        headlines=[*_answer(result), *_before_the_observations(result)],
+        solver=result.solver,
+        banner=verdict(result),
+        warnings=result.warnings,
+        notes=[*result.notes, *_borderline_note(result.borderline_share)],
+    )
+
+
+def of_posterior(posterior: "Posterior") -> Opening:
+    logs, interval = posterior.log_interval, posterior.interval
+    headlines = [
+        Headline(
+            "Log-evidence",
+            f"{posterior.log_evidence:.2f}",
+            "95 % interval {:.2f} to {:.2f}".format(*logs) if logs else "the method gives no error",
+        ),
+        Headline("Posterior samples", f"{len(posterior.samples):,}"),
+    ]
+    if 0 < posterior.evidence < math.inf:
+        remark = "95 % interval {:.2e} to {:.2e}".format(*interval) if interval else ""
+        headlines.insert(0, Headline("Evidence", f"{posterior.evidence:.2e}", remark))
+    return Opening(
+        title=posterior.setup.get("title") or "Inputs updated with data",
+        byline=_byline(posterior),
+        headlines=headlines,
+        solver=posterior.solver,
+        warnings=posterior.warnings,
+        notes=posterior.notes,
+    )
+
+
+def verdict(result: "Result") -> Banner | None:
+    """Judged on the interval. Whatever casts doubt on the interval is named in the heading."""
+    if result.target_pf is None:
+        return None
+    (low, high), target = result.interval, result.target_pf
+    goal = f"the target of {probability(target)} (\N{GREEK SMALL LETTER BETA} = "
+    goal += f"{reliability_index(target)})"
+    if low <= target < high:
+        evidence = "The interval includes" if result.pf else "The bound on Pf is still above"
+        remedy = "A sampling method" if _is_approximate(result) else "A larger budget"
+        return Banner(
+            "doubtful", "Too close to tell", f"{evidence} {goal}. {remedy} may settle it."
+        )
+    met = high <= target
+    subject = "The whole interval" if result.pf else "The bound on Pf"
+    text = f"{subject if low < high else 'Pf'} lies {'below' if met else 'above'} {goal}."
+    heading = "Target met" if met else "Target not met"
+    doubts = _doubts(result)
+    if doubts:
+        heading += f", but {' and '.join(doubts)}"
+    if doubts and met:
+        text += " That alone does not show that the structure is safe enough."
+    return Banner("bad" if not met else "doubtful" if doubts else "good", heading, text)
+
+
+def _doubts(result: "Result") -> list[str]:
+    doubts = {
+        f"with {counted(len(result.warnings), 'warning')}": bool(result.warnings),
+        "by an approximation": _is_approximate(result),
+        "without an error estimate": result.interval[0] == result.interval[1],
+        "on a stand-in solver": _is_stub(result.solver),
+    }
+    return [words for words, holds in doubts.items() if holds]
+
+
+def _is_approximate(result: "Result") -> bool:
+    """A method whose error does not shrink with the budget, such as FORM, says so in a note."""
+    return any("is an approximation" in note for note in result.notes)
+
+
+def _is_stub(solver: str) -> bool:
+    return re.search(r"flac3d.stub", solver, re.IGNORECASE) is not None
+
+
+def _byline(result: "Result | Posterior") -> str:
+    chosen = result.details.get("chosen")
+    method = f"{result.method} ({chosen})" if chosen else result.method
+    crashed = f", of which {result.crashes:,} crashed" if result.crashes else ""
+    return f"Method {method}, {counted(result.calls, 'run')}{crashed}. Solver: {result.solver}."
+
+
+def _answer(result: "Result") -> list[Headline]:
+    low, high = result.interval
+    name = "Failure probability Pf" if result.prior_pf is None else "Pf given the observations"
+    beta = "Reliability index \N{GREEK SMALL LETTER BETA}"
+    if result.pf == 0:
+        return [
+            Headline(name, f"below {probability(high)}", "a 95 % bound: failure was never seen"),
+            Headline(beta, f"above {reliability_index(high)}" if 0 < high < 1 else "unknown"),
+        ]
+    if _is_approximate(result):
+        kind, remark = "Interval", "of an approximation; see the notes"
+    else:
+        kind, remark = "95 % interval", "" if result.cov is None else f"CoV {result.cov:.1%}"
+    return [
+        Headline(name, probability(result.pf), _odds(result.pf)),
+        Headline(kind, f"{probability(low)} to {probability(high)}", remark),
+        Headline(
+            beta,
+            reliability_index(result.pf),
+            f"{reliability_index(high)} to {reliability_index(low)}",
+        ),
+    ]
+
+
+def _odds(pf: float) -> str:
+    return f"about 1 in {float(f'{1 / pf:.2g}'):,.0f}" if 1e-12 <= pf <= 0.5 else ""
+
+
+def _before_the_observations(result: "Result") -> list[Headline]:
+    headlines = []
+    if result.prior_pf is not None:
+        value, remark = probability(result.prior_pf), ""
+        if result.prior_interval:
+            low, high = map(probability, result.prior_interval)
+            remark = f"95 % interval {low} to {high}"
+            if result.prior_pf == 0:
+                value, remark = f"below {high}", "a 95 % bound"
+        headlines.append(Headline("Pf before the observations", value, remark))
+    if result.log_evidence is not None:
+        headlines.append(Headline("Log-evidence of the observations", shown(result.log_evidence)))
+    return headlines
+
+
+def _borderline_note(share: float | None) -> list[str]:
+    if share is None:
+        return []
+    return [f"Runs that ended close to the convergence tolerance make up {share:.1%} of Pf."]

@@ -1,0 +1,157 @@
+"""Sections on the estimate itself: its curve, its course, and how the levels were covered."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from relframe.report.canvas import BLUE, INK, PALE_BLUE, RED, chart, legend, log_y
+from relframe.report.section import Section
+from relframe.report.wording import label, printable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from relframe.result import Result
+
+# For each kind of level: its name, the level of the real structure, and how to read the curve.
+_LEVELS = {
+    "safety_factor": (
+        "Safety factor",
+        1.0,
+        "The probability of failure with the strengths divided by each factor; Pf is at 1.",
+    ),
+    "threshold": (
+        "Threshold",
+        0.0,
+        "The probability that the margin to failure is below each threshold; Pf is at 0.",
+    ),
+    "spread_factor": (
+        "Spread factor",
+        1.0,
+        "The inputs' scatter was widened by each factor, only as a way to failure; Pf is at 1.",
+    ),
+}
+_MOST_POINTS = 400
+_WIDEST_VIEW = 100.0
+
+
+def curve(result: "Result") -> Section | None:
+    table = result.curve
+    if table is None or "pf" not in table or not (table["pf"] > 0).any():
+        return None
+    level = table.columns[0]
+    name, real, caption = _LEVELS.get(
+        level, (label(level), None, "The probability of failure at each of the method's levels.")
+    )
+
+    def draw() -> Figure:
+        rows = table[np.isfinite(table[level]) & (table["pf"] > 0)].sort_values(level)
+        rows = rows.iloc[:: len(rows) // _MOST_POINTS + 1]
+        figure, axes = chart()
+        shown = [*rows["pf"], result.target_pf]
+        if {"low", "high"} <= set(rows):
+            shown += [*rows["high"], *np.maximum(rows["low"], rows["pf"] / _WIDEST_VIEW)]
+            _band(axes, rows[level], rows)
+        marker = "." if len(rows) < 30 else None
+        axes.plot(rows[level], rows["pf"], color=BLUE, marker=marker, label="Estimate")
+        if real is not None and result.pf > 0:
+            shown.append(result.pf)
+            axes.plot(real, result.pf, "o", color=INK, label="Pf")
+        _target(axes, result.target_pf)
+        log_y(axes, shown)
+        axes.set(xlabel=printable(name, 60), ylabel="Probability")
+        legend(axes)
+        return figure
+
+    return Section("curve", f"Probability against {name.lower()}", caption, draw)
+
+
+def trace(result: "Result") -> Section | None:
+    table = result.tables.get("trace")
+    if table is None or len(table) < 2:
+        return None
+
+    def draw() -> Figure:
+        figure, axes = chart()
+        # Early estimates can be wild, and must not squeeze the rest into a line.
+        centre = result.pf or result.interval[1]
+        values = table[["pf", "low", "high"]].to_numpy(dtype=float)
+        near = values[values > 0].clip(centre / _WIDEST_VIEW, centre * _WIDEST_VIEW)
+        _band(axes, table["calls"], table)
+        if (seen := table["pf"] > 0).any():
+            axes.plot(table["calls"], table["pf"].where(seen), color=BLUE, label="Estimate")
+        final = "o" if result.pf else "v"
+        axes.plot(result.calls, centre, final, color=INK, label="Pf" if result.pf else "Bound")
+        _target(axes, result.target_pf)
+        log_y(axes, [*near, *result.interval, result.target_pf])
+        axes.set(xlabel="Runs", ylabel="Failure probability", xlim=(0, 1.02 * result.calls or 1))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        legend(axes)
+        return figure
+
+    caption = (
+        "The line should level out as the band narrows; a late jump means that something new was "
+        "found."
+        if result.pf
+        else "No failure was seen, so the top of the band is a bound, which falls with more runs."
+    )
+    return Section("trace", "Estimate against the number of runs", caption, draw)
+
+
+def histogram(result: "Result") -> Section | None:
+    table = result.tables.get("histogram")
+    if table is None or not len(table):
+        return None
+    if {"weight", "target"} <= set(table):
+        level = table.columns[0]
+        name = _LEVELS[level][0] if level in _LEVELS else label(level)
+        return Section(
+            "histogram",
+            "Weight histogram against its target",
+            "Each bar should reach about its target; one far below it is a level seldom visited.",
+            lambda: _bars(table[level], name, table["weight"], "Weight", table["target"]),
+        )
+    if {"to", "samples"} <= set(table):
+        even = np.full(len(table), table["samples"].mean())
+        name = "Margin at the top of the bin"
+        return Section(
+            "histogram",
+            "Histogram against its target",
+            "The aim is equally many samples in each bin; a low bar is a range seldom seen.",
+            lambda: _bars(table["to"], name, table["samples"], "Samples", even),
+        )
+    return None
+
+
+def _bars(
+    levels: "DataFrame", name: str, heights: "DataFrame", quantity: str, target: "DataFrame"
+) -> Figure:
+    """One bar for each level, however unevenly the levels lie."""
+    figure, axes = chart(2.6)
+    edges = np.arange(len(levels) + 1) - 0.5
+    axes.stairs(heights, edges, fill=True, color=PALE_BLUE, label=quantity)
+    if len(levels) <= 100:
+        axes.vlines(edges[:-1], 0, heights, color="white")
+    axes.stairs(target, edges, baseline=None, color=RED, linewidth=1.5, label="Target")
+    places = np.arange(0, len(levels), len(levels) // 10 + 1)
+    names = [f"{value:z.3g}" if np.isfinite(value) else "top" for value in levels.iloc[places]]
+    axes.set_xticks(places, names)
+    axes.set(xlabel=printable(name, 60), ylabel=quantity, xlim=(edges[0], edges[-1]))
+    axes.grid(False, axis="x")
+    legend(axes)
+    return figure
+
+
+def _band(axes: Axes, places: "DataFrame", rows: "DataFrame") -> None:
+    if rows["high"].notna().sum() > 1:
+        low = np.maximum(rows["low"], 1e-300)
+        axes.fill_between(places, low, rows["high"], color=PALE_BLUE, lw=0, label="95 % interval")
+
+
+def _target(axes: Axes, target: float | None) -> None:
+    if target is not None:
+        axes.axhline(target, color=RED, linestyle="--", linewidth=1.2, label="Target")

@@ -1,0 +1,127 @@
+"""Sections that put the run on record: its crashes, the method's own tables, and its setup."""
+
+import time
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+from relframe.report.section import Section, Table
+from relframe.report.wording import counted, label, printable, shown
+
+if TYPE_CHECKING:
+    from relframe.posterior import Posterior
+    from relframe.result import Result
+
+Status = Mapping[str, Any]
+"""What `read_status` finds in a store; empty if there is none."""
+
+_MOST_ROWS = 30
+_MOST_COLUMNS = 10
+_MOST_INPUTS = 200
+_LONGEST_TEXT = 2000
+_SHOWN_ELSEWHERE = {"inputs", "trace", "runs", "histories", "prior", "observations"}
+# As long as a figure has points, and of no use as a page of numbers.
+_FOR_PLOTTING = {"histogram", "averages"}
+_CAPTIONS = {
+    "levels": "A row for each level, towards the rarest; an acceptance near 0 means stuck chains.",
+    "stages": "A row for each proposal tried; the effective share should end well above 0.",
+    "quantiles": "The margin that is undercut with each probability, with its 95 % interval.",
+    "importance": "The direction to the design point, and its square: each input's share.",
+    "design_points": "A row for each way to fail that was found, with the input that leads it.",
+}
+_COUNTED_AS = {"fail": "counted as failures", "safe": "counted as stable"}
+
+
+def crashes(count: int, treatment: str | None, status: Status) -> Section | None:
+    """`count` are those that the answer rests on. The store may hold those of other runs, too."""
+    stored = [("crashed", crash) for crash in status.get("crashed_runs", ())]
+    stored += [("tried again", crash) for crash in status.get("retried_attempts", ())]
+    if not count and not stored:
+        return None
+    caption = "No crashed run enters the answer."
+    if count:
+        caption = f"{counted(count, 'run')} gave no answer"
+        caption += f", {treatment}." if treatment else "."
+    if not stored:
+        caption += " No reason is on record: the model gave NaN, or its runs were not stored."
+        return Section("crashes", "Crashes", caption)
+    caption += " Below are all that the store has for this model; a job folder holds the log."
+    rows = [
+        [
+            fate,
+            printable(crash["reason"], 300),
+            "/".join(PurePath(crash["folder"] or "").parts[-2:]),
+        ]
+        for fate, crash in stored[:_MOST_ROWS]
+    ]
+    header = ["Outcome", "Reason", "Job folder"]
+    table = Table(
+        header, rows, [False] * len(header), len(stored) - len(rows), "relframe status --json"
+    )
+    return Section("crashes", "Crashes", caption, table=table)
+
+
+def treatment_of_crashes(on_crash: str | None, share: float | None = None) -> str | None:
+    words = _COUNTED_AS.get(on_crash or "")
+    return f"{words} ({share:.1%} of Pf)" if words and share else words
+
+
+def method_table(result: "Result | Posterior", name: str) -> Section | None:
+    table = result.tables[name]
+    if name in _SHOWN_ELSEWHERE | _FOR_PLOTTING or not len(table):
+        return None
+    if name == "importance" and name in table:
+        table = table.sort_values(name, ascending=False, kind="stable")
+    return Section(
+        f"table-{list(result.tables).index(name)}",
+        f"From the method: {label(name).lower()}",
+        _CAPTIONS.get(name, "As the method gave it; its documentation explains the columns."),
+        table=Table.of(table.iloc[:, :_MOST_COLUMNS].rename(columns=label), _MOST_ROWS),
+    )
+
+
+def method_details(result: "Result | Posterior") -> Section | None:
+    if not result.details:
+        return None
+    caption = "Figures on how the method worked; its documentation explains them."
+    facts = {label(name): _plain(value, 4) for name, value in result.details.items()}
+    return Section("details", "From the method: details", caption, facts=facts)
+
+
+def inputs(result: "Result | Posterior") -> Section | None:
+    if "inputs" not in result.tables:
+        return None
+    names = {"std": "Deviation", "1e-6": "Low", "1 - 1e-6": "High"}
+    table = result.tables["inputs"].rename(columns=lambda name: names.get(name, label(name)))
+    caption = "In the study's own units. One value in a million is below Low, and one above High."
+    listed = Table.of(table.rename_axis("Input"), _MOST_INPUTS, digits=5)
+    return Section("inputs", "Inputs", caption, table=listed)
+
+
+def repeating(result: "Result | Posterior", status: Status) -> Section:
+    setup = {name: value for name, value in result.setup.items() if name != "title"}
+    versions = setup.pop("versions", {})
+    facts = {
+        "Solver": result.solver,
+        "Model fingerprint": status.get("model"),
+        "Fails when": setup.pop("failure", None),
+        "Method": result.method,
+        "Options": setup.pop("options", None) or "the defaults",
+        "Seed": str(result.seed),
+        "Budget": result.budget,
+        "Runs": f"{result.calls:,}, of which {result.cache_hits:,} came from the store",
+        **{label(name): value for name, value in setup.items()},
+        "Started": moment(status["started"]) if "started" in status else None,
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
+    }
+    caption = "With the same inputs and model files, these give the same numbers."
+    given = {name: _plain(value, 15) for name, value in facts.items() if value not in (None, "")}
+    return Section("repeat", "To repeat it", caption, facts=given)
+
+
+def moment(seconds: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(seconds))
+
+
+def _plain(value: Any, digits: int) -> str:
+    return printable(shown(value, digits), _LONGEST_TEXT)
