@@ -3,7 +3,9 @@
 from typing import Any
 
 from relframe_benchmarks.bayesian import BAYESIAN
+from relframe_benchmarks.fibres import FIBRES
 from relframe_benchmarks.hamiltonian import HAMILTONIAN
+from relframe_benchmarks.held_out import HELD_OUT
 from relframe_benchmarks.margins import MARGINS
 from relframe_benchmarks.multicanonical import MULTICANONICAL
 from relframe_benchmarks.network import NETWORK
@@ -11,7 +13,16 @@ from relframe_benchmarks.pass_fail import PASS_FAIL
 
 BENCHMARKS = {
     benchmark.name: benchmark
-    for benchmark in (*MARGINS, NETWORK, *MULTICANONICAL, *HAMILTONIAN, *PASS_FAIL, *BAYESIAN)
+    for benchmark in (
+        *MARGINS,
+        NETWORK,
+        *FIBRES,
+        *MULTICANONICAL,
+        *HAMILTONIAN,
+        *PASS_FAIL,
+        *BAYESIAN,
+        *HELD_OUT,
+    )
 }
 
 

@@ -17,6 +17,7 @@ from relframe_benchmarks.compiled import compiled
 Indices = NDArray[np.int64]
 SIDE = 20
 ENDS = (5 * SIDE + 5, 14 * SIDE + 14)
+_QUEUE = 512  # More than there are nodes.
 
 
 def links() -> Indices:
@@ -46,48 +47,55 @@ def _graph() -> tuple[Indices, Indices, Indices, Indices]:
 def _max_flows(
     capacities: Array, arcs: Indices, heads: Indices, ends: Indices, steps: Indices
 ) -> Array:
-    """Shortest augmenting paths with distance labels (Ahuja and Orlin, 1991), for each row."""
+    """Push and relabel, first in first out (Goldberg and Tarjan, 1988), for each row."""
     nodes = len(arcs)
     flows = np.zeros(len(capacities))
     spare = np.empty(len(heads))
-    path = np.empty(nodes, dtype=np.int64)
+    queue = np.empty(_QUEUE, dtype=np.int64)
     for row in range(len(capacities)):
         for arc in range(len(heads)):
             spare[arc] = capacities[row, arc >> 1]
-        # The search ends soonest if the narrowest cut is at its start.
+        # From the weaker end, the least is sent that cannot arrive.
         weaker = int(spare[arcs[ends[1]]].sum() < spare[arcs[ends[0]]].sum())
         source, sink, label = ends[weaker], ends[1 - weaker], steps[1 - weaker].copy()
-        census = np.bincount(label, minlength=nodes + 2)
-        node, depth = source, 0
-        while True:
-            best, nearest = -1, nodes
-            for side in range(4):
-                arc = arcs[node, side]
-                if arc >= 0 and spare[arc] > 0:
-                    distance = label[heads[arc]]
-                    if distance < nearest or (distance == nearest and spare[arc] > spare[best]):
-                        best, nearest = arc, distance
-            if nearest >= label[node]:
-                census[label[node]] -= 1
-                if census[label[node]] == 0 or (node == source and best < 0):
-                    break  # No path can cross the gap in the labels, or leave the source.
-                label[node] = nearest + 1
-                census[nearest + 1] += 1
-                if depth:
-                    depth -= 1
-                    node = heads[path[depth] ^ 1]
-                continue
-            path[depth], node = best, heads[best]
-            depth += 1
-            if node == sink:
-                flow = np.inf
-                for arc in path[:depth]:
-                    flow = min(flow, spare[arc])
-                for arc in path[:depth]:
-                    spare[arc] -= flow
-                    spare[arc ^ 1] += flow
-                flows[row] += flow
-                node, depth = source, 0
+        label[source] = nodes  # The label of those that cannot reach the sink.
+        census = np.bincount(label)
+        excess = np.zeros(nodes)
+        first, last = 0, 4
+        for side in range(4):
+            arc = arcs[source, side]
+            queue[side], excess[heads[arc]] = heads[arc], spare[arc]
+        while first < last:
+            node = queue[first % _QUEUE]
+            first += 1
+            while excess[node] > 0 and label[node] < nodes:
+                nearest = nodes - 1
+                for side in range(4):
+                    arc = arcs[node, side]
+                    if arc < 0 or spare[arc] <= 0:
+                        continue
+                    head = heads[arc]
+                    if label[head] >= label[node]:
+                        nearest = min(nearest, label[head])
+                    elif excess[node] > 0:
+                        if excess[head] == 0 and head != sink:
+                            queue[last % _QUEUE] = head
+                            last += 1
+                        flow = min(excess[node], spare[arc])
+                        spare[arc] -= flow
+                        spare[arc ^ 1] += flow
+                        excess[node] -= flow
+                        excess[head] += flow
+                if excess[node] > 0:
+                    old, label[node] = label[node], nearest + 1
+                    census[old] -= 1
+                    census[nearest + 1] += 1
+                    if census[old] == 0:  # No path can cross a gap in the labels.
+                        census[old:] = 0
+                        for other in range(nodes):
+                            if label[other] > old:
+                                label[other] = nodes
+        flows[row] = excess[sink]
     return flows
 
 
@@ -100,4 +108,4 @@ def network() -> rf.Problem:
     return on_normals(len(links()), lambda u: 10 - max_flow(np.exp(u / 2)))
 
 
-NETWORK = Benchmark("network", network, 3.5e-9, "published", 100_000, on_request=True)
+NETWORK = Benchmark("network", network, 1.16e-8, "importance sampling", 100_000, on_request=True)

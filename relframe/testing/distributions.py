@@ -77,8 +77,13 @@ class DistributionContract:
         if varied is None or distribution.size is not None:
             pytest.skip("Only a scalar that offers sensitivities is checked.")
         mean, std = _moments(distribution)
-        expected = (1.02 * mean, 1.02 * 0.95 * std)
-        assert _moments(varied) == pytest.approx(expected, rel=0, abs=2e-3 * std)
+        found = _moments(varied)
+        assert abs(found[0]) > abs(mean) or abs(mean) < 1e-6 * std
+        # A truncated distribution is varied before the cut, which then takes some of it back.
+        cuts = set(distribution.support) & set(varied.support) - {-math.inf, 0, math.inf}
+        if not cuts:
+            expected = (1.02 * mean, 1.02 * 0.95 * std)
+            assert found == pytest.approx(expected, rel=0, abs=2e-3 * std)
 
 
 def _points(distribution: Distribution, reach: float) -> Array:

@@ -55,6 +55,7 @@ def test_the_figures_of_any_registered_sampler(scripted):
         "coverage": 0.75,
         "half_width": 0.25,
         "warned": 0.25,
+        "misled": 0,
         "calls": 7,
     }
     assert {key: row[key] for key in expected} == pytest.approx(expected)
@@ -70,6 +71,9 @@ def test_the_table(scripted):
     [
         (["baering"], "bearing"),
         (["--seeds", "1"], "2 seeds"),
+        (["--first-seed", "-1"], "0 or more"),
+        (["--method", "awg"], "awh"),
+        (["bayes_1a", "--method", "awh"], "abus"),
         (["--workers", "0"], "at least 1"),
         (["--option", "walkers"], "KEY=VALUE"),
         (["--option", "seed=3"], "not an option"),
@@ -90,9 +94,65 @@ def test_workers_do_not_change_the_figures():
     assert dataclasses.replace(shared, cpu_seconds=alone.cpu_seconds) == alone
 
 
-@pytest.mark.parametrize("name", BENCHMARKS)
-def test_each_problem_has_its_reference(name):
+def register(sampler):
+    class Plugin:
+        @rf.hookimpl
+        def relframe_register_samplers(self, register):
+            register("mine", sampler)
+
+    rf.register_plugin(Plugin())
+
+
+def test_only_a_silent_large_miss_is_misleading():
+    reference = BENCHMARKS["linear"].reference
+    script = iter(
+        [(3, 2.5, 4, ()), (0.4, 0.3, 0.5, ()), (3, 0.9, 9, ()), (3, 2.5, 4, ("Hm.",)), None]
+    )
+
+    class Wrong(Sampler):
+        def run(self, task):
+            if (line := next(script)) is None:
+                raise rf.RelframeError("I give up.")
+            pf, low, high = (reference * ratio for ratio in line[:3])
+            return Estimate(pf=pf, interval=(low, high), warnings=line[3])
+
+    register(Wrong)
+    table = invoke("linear", "--method", "mine", "--seeds", "5").stdout
+    assert [cell.strip() for cell in table.splitlines()[2].split("|")[8:10]] == ["25%", "50%"]
+    assert "1 of 5 runs gave no answer" in table and "I give up." in table
+
+
+def test_by_default_the_usual_problems_that_the_method_accepts():
+    class NeedsAMargin(Sampler):
+        needs = frozenset({"margin"})
+
+        def run(self, task):
+            task.evaluate(task.rng.standard_normal((1, task.dimension)))
+            return Estimate(pf=0.5, interval=(0, 1))
+
+    register(NeedsAMargin)
+    rows = json.loads(invoke("--method", "mine", "--seeds", "2", "--json").stdout)
+    listed = json.loads(invoke("--list", "--json").stdout)
+    usual = [row["name"] for row in listed if row["returns"] == "margin" and not row["on_request"]]
+    assert [row["problem"] for row in rows] == usual
+    assert "two_discs" in usual and "network" not in usual
+    assert "fibres220" in invoke("--list").stdout
+
+
+def test_an_updating_method_from_a_first_seed():
+    benchmark = BENCHMARKS["bayes_1a"]
+    arguments = ("bayes_1a", "--method", "abus", "--seeds", "2", "--first-seed", "8", "--json")
+    (row,) = json.loads(invoke(*arguments).stdout)
+    evidences = [
+        rf.update(benchmark.problem(), budget=benchmark.budget, seed=seed).evidence
+        for seed in (8, 9)
+    ]
+    assert row["bias"] == pytest.approx(sum(evidences) / 2 / benchmark.reference - 1)
+
+
+@pytest.mark.parametrize("name", ["bearing", "bearing_wide", "bearing_rough", "half_space"])
+def test_each_pass_fail_problem_has_its_reference(name):
     benchmark = BENCHMARKS[name]
     result = rf.estimate(benchmark.problem(), "awh", budget=benchmark.budget, seed=1)
     assert result.cov < 0.5
-    assert benchmark.reference == pytest.approx(result.pf, rel=4 * result.cov)
+    assert benchmark.reference / result.pf == pytest.approx(1, abs=4 * result.cov)

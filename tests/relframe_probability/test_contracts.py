@@ -12,6 +12,10 @@ DISTRIBUTIONS = [
     ("scipy", {"distribution": stats.logistic(3, 0.5)}),
     ("normal", {"mean": -1e-20, "cov": 0.3, "upper": -0.5e-20}),
     ("gumbel", {**USUAL, "size": 3}),
+    *(
+        (kind, {**USUAL, "points": [[0, 0], [1, 0], [1, 2]], "correlation_length": 2})
+        for kind in ("normal_field", "lognormal_field")
+    ),
 ]
 
 
