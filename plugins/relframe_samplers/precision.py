@@ -55,16 +55,14 @@ def never_failed(bound: float) -> str:
     )
 
 
-def log_interval(
-    pf: ArrayLike, variance: ArrayLike, freedom: float, *, unbiased: bool = True
-) -> tuple[Array, Array]:
+def log_interval(pf: ArrayLike, variance: ArrayLike, freedom: float) -> tuple[Array, Array]:
     """The 95 % interval of an estimate, from the variance of its logarithm.
 
-    An `unbiased` one is right on average and too low more often than not, so its interval leans up.
+    One that is right on average is too low more often than not, so the interval leans up.
     """
     pf, spread = np.asarray(pf, dtype=float), np.sqrt(variance)
     reach = stdtrit(freedom, 0.975) * spread
-    lean = np.minimum(spread * spread / 2, reach / 2) if unbiased else 0.0
+    lean = np.minimum(spread * spread / 2, reach / 2)
     return pf * np.exp(lean - reach), np.minimum(pf * np.exp(np.minimum(lean + reach, 700)), 1.0)
 
 

@@ -11,7 +11,7 @@ from relframe_samplers.precision import RAREST
 
 _SHARE_BELOW = 0.4
 _SAMPLES_FOR_A_BIN = 8
-_ACCEPTANCE = 0.38
+_ACCEPTANCE = 0.3
 
 
 class Bins:

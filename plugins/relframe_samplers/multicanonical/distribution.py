@@ -21,7 +21,11 @@ _CURVE_POINTS = 200
 class Distribution:
     """Each sample stands for an equal part of its bin's probability."""
 
-    def __init__(self, iterations: Sequence[Iteration], bins: Bins) -> None:
+    def __init__(
+        self, iterations: Sequence[Iteration], fitted: Sequence[Iteration], bins: Bins
+    ) -> None:
+        """`fitted` are those of the iterations that the bins' probabilities come from."""
+        self._fitted = fitted
         self._bins = bins
         self._iterations = iterations
         # Seeds are repeats, but for the very first.
@@ -96,7 +100,7 @@ class Distribution:
         holding = self._members[cuts - 1]  # The one bin that each threshold may cut in two.
         starts = len(self.margins) - np.cumsum(self._counts)
         replicas = np.empty((GROUPS, len(thresholds)))
-        fits = np.exp(Balance(self._iterations, self._bins).without_each_group())
+        fits = np.exp(Balance(self._fitted, self._bins).without_each_group())
         for group, probabilities in enumerate(fits):
             own = np.flatnonzero(self._groups == group)
             part = cuts - starts[holding]
@@ -111,8 +115,8 @@ class Distribution:
         self, thresholds: Array, pf: Array, variance: Array
     ) -> tuple[Estimate, Array, Array]:
         # Chains that never cross the range still share the errors of their common seeds.
-        variance = variance * (1 + 2 / (1 + self.crossings))
-        low, high = log_interval(pf, variance, GROUPS - 1, unbiased=False)
+        variance = variance * (1 + 1 / (1 + self.crossings))
+        low, high = log_interval(pf, variance, GROUPS - 1)
         failures, draws = int(np.count_nonzero(self.margins <= 0)), self._direct_draws()
         direct = counted(int(np.count_nonzero(draws <= 0)), len(draws))
         if not failures:

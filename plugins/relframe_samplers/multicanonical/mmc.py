@@ -64,15 +64,14 @@ class MMC(Sampler):
             calls = min(calls, _FIRST_CALLS_FOR_A_TARGET)
         simulation = Simulation(task, calls, edges=self.bins, down_to=self.down_to, move=self.move)
         self._search(simulation)
-        answer = self._reported(simulation)
         while task.remaining and simulation.has_failed:
+            simulation.report()
             # Each round doubles the run, with the better weights of the one before.
             spent = task.calls - start
-            calls = task.remaining if task.remaining < 2 * spent else spent
-            self._refine(simulation, calls)
-            answer = self._reported(simulation)
-            if self._is_precise(answer):
+            self._refine(simulation, task.remaining if task.remaining < 2 * spent else spent)
+            if self.target_cov is not None and self._is_precise(self._reported(simulation)):
                 break
+        answer = self._reported(simulation)
         note = (
             f"{len(simulation.iterations)} iterations of {simulation.walkers.count} chains "
             f"sampled {len(simulation.bins)} bins of the margin."

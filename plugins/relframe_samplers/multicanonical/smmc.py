@@ -59,10 +59,10 @@ class SubsetMMC(MMC):
         firsts = [0]
         while (following := self._narrowed(firsts[-1], size)) > firsts[-1]:
             firsts.append(following)
-        # The same number of calls for each bin of each subset.
-        calls_a_bin = calls / sum(size - first for first in firsts)
-        for first in firsts:
-            simulation.sample(math.ceil(calls_a_bin * (size - first)), first)
+        # The time that a chain takes to cross a subset grows as the square of its bins.
+        efforts = (size - np.array(firsts)) ** 2
+        for first, share in zip(firsts, efforts / efforts.sum(), strict=True):
+            simulation.sample(math.ceil(calls * share), first)
 
     def _narrowed(self, first: int, size: int) -> int:
         """The first bin of the next subset. On a flat histogram, bins count as samples do."""

@@ -34,16 +34,16 @@ class Walkers:
         self._bins = bins
         self._move = move
 
-    def run(self, calls: int, shares: Array) -> Iteration:
+    def run(self, calls: int, chains: int, shares: Array) -> Iteration:
         """Sample about `calls` points, aiming at the given share of them in each bin."""
         task, bins = self._task, self._bins
         with np.errstate(divide="ignore"):
             log_weights = bins.log_probabilities - np.log(shares)
         if len(self.margins):
-            seeds = self._seeds(shares)[: task.remaining]
+            seeds = self._seeds(chains, shares)[: task.remaining]
             points, margins = self.points[seeds], self.margins[seeds]
         else:
-            points = task.rng.standard_normal((min(self.count, task.remaining), task.dimension))
+            points = task.rng.standard_normal((min(chains, task.remaining), task.dimension))
             margins = task.evaluate(points).copy()
             self.points, self.margins = points.copy(), margins.copy()
         moves = min(max(calls // len(points), 1), task.remaining // len(points))
@@ -81,13 +81,13 @@ class Walkers:
         self._refill(*map(np.concatenate, zip(*kept, strict=True)))
         return Iteration(history, bins.edges, log_weights)
 
-    def _seeds(self, shares: Array) -> Indices:
+    def _seeds(self, count: int, shares: Array) -> Indices:
         """Rows of the pool, spread over the bins as the chains are meant to be."""
         rng, members = self._task.rng, self._bins.of(self.margins)
         order = np.lexsort((rng.random(len(members)), members))
         weights = shares[members] / np.bincount(members)[members]
         reach = np.cumsum(weights[order])
-        positions = (np.arange(self.count) + 1 - rng.random()) / self.count * reach[-1]
+        positions = (np.arange(count) + 1 - rng.random()) / count * reach[-1]
         return rng.permutation(order[np.searchsorted(reach, np.minimum(positions, reach[-1]))])
 
     def _refill(self, points: Array, margins: Array) -> None:
