@@ -42,7 +42,7 @@ class Descent:
         self.width = math.inf
         self.has_leads = False
         """Whether there are places outside the fitted proposal still to look into."""
-        self._searching = self.proposal
+        self._searching: Proposal = self.proposal
         """The same with scouts, which go too far out to be of use to an estimate."""
         few = FULL_RANK < task.dimension <= facets.MOST_INPUTS
         self._facets = facets.Facets(task.dimension, task.rng) if few else None

@@ -67,7 +67,7 @@ class Sample:
     def screened(self) -> Array:
         """The axes of the inputs that stand out."""
         evidence = self.marginals.evidence
-        count = np.clip(np.sum(evidence > self.marginals.convincing), 1, _MOST_SCREENED)
+        count = min(max(int(np.sum(evidence > self.marginals.convincing)), 1), _MOST_SCREENED)
         inputs = np.argsort(-evidence)[:count]
         basis = np.zeros((self.dimension, count))
         basis[inputs, np.arange(count)] = 1

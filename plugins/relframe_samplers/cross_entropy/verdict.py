@@ -50,7 +50,7 @@ class Tally:
         squares = float(shares @ shares)
         # The spread that was seen, unless the descent's failures promise heavier weights.
         earlier = float(self._earlier_masses.sum())
-        promised = self._earlier_masses @ self._earlier_weights / max(earlier, pf) / pf
+        promised = float(self._earlier_masses @ self._earlier_weights) / max(earlier, pf) / pf
         variance = max(max(squares, promised / self._draws) - 1 / self._draws, self._draws**-2)
         cov = math.sqrt(variance)
         # With few failures of weight, the heaviest ones are likely still to come.
