@@ -15,7 +15,7 @@ from typing import Any
 import relframe as rf
 from relframe.plugin import Outcome
 
-SHORTEST_SECONDS, SPREAD = 0.05, 20
+SPREAD = 20
 
 
 class Stopwatch:
@@ -25,12 +25,12 @@ class Stopwatch:
     @rf.hookimpl
     def relframe_evaluation_finished(self, inputs: Mapping[str, Any], outcome: Outcome) -> None:
         self.busy += outcome.seconds
-        self.asleep += SHORTEST_SECONDS * SPREAD ** inputs["slowness"]
+        self.asleep += inputs["shortest"] * SPREAD ** inputs["slowness"]
 
 
-def measure(workers: int, walkers: int, budget: int) -> str:
+def measure(workers: int, walkers: int, budget: int, shortest: float) -> str:
     rf.register_plugin(stopwatch := Stopwatch())
-    seconds = f"{{{{ {SHORTEST_SECONDS} * {SPREAD} ** slowness }}}}"
+    seconds = f"{{{{ shortest * {SPREAD} ** slowness }}}}"
     model = rf.adapter(
         "command",
         command=["sh", "-c", 'echo "sag = $1"; exec sleep "$0"', seconds, "{{ load }}"],
@@ -39,6 +39,7 @@ def measure(workers: int, walkers: int, budget: int) -> str:
     inputs = {
         "load": rf.dist("normal", mean=0, std=1),
         "slowness": rf.dist("uniform", lower=0, upper=1),
+        "shortest": shortest,
     }
     problem = rf.Problem(inputs, model, failure="sag > 3.5")
     with tempfile.TemporaryDirectory() as name:
@@ -58,13 +59,15 @@ def main() -> None:
     parser.add_argument("--workers", type=int, nargs="+", default=[2, 8, 32])
     parser.add_argument("--walkers-per-worker", type=int, default=8)
     parser.add_argument("--runs-per-worker", type=int, default=100)
+    parser.add_argument("--shortest", type=float, default=0.05, help="seconds")
     arguments = parser.parse_args()
-    measure(2, 2, 2)  # Imports are no part of a run's cost.
+    measure(2, 2, 2, 0.01)  # Imports are no part of a run's cost.
     print("| Workers | Walkers | Runs | Busy | Asleep | Wall, s | CPU, s |")
     print("|---|---|---|---|---|---|---|")
     for workers in arguments.workers:
         walkers = arguments.walkers_per_worker * workers
-        print(measure(workers, walkers, arguments.runs_per_worker * workers), flush=True)
+        budget = arguments.runs_per_worker * workers
+        print(measure(workers, walkers, budget, arguments.shortest), flush=True)
 
 
 if __name__ == "__main__":
