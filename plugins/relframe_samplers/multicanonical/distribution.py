@@ -74,13 +74,13 @@ class Distribution:
         pf = self.below(thresholds)
         variance = self._variance(thresholds, pf)
         answer, low, high = self._judged(thresholds, pf, variance)
-        failed = walkers.margins <= 0
-        if answer.pf and failed.any():
-            members = self._bins.of(walkers.margins[failed])
+        points, margins = walkers.failures
+        if answer.pf and len(points):
+            members = self._bins.of(margins)
             failures = np.bincount(self._members[self.margins <= 0], minlength=len(self._bins))
             shares = (self.probabilities * failures / self._counts)[members]
             weights = shares / np.bincount(members)[members]
-            answer = replace(answer, failure_points=walkers.points[failed], failure_weights=weights)
+            answer = replace(answer, failure_points=points, failure_weights=weights)
         curve = {"threshold": thresholds, "pf": pf, "low": low, "high": high}
         tables = {"histogram": self._histogram()}
         if len(thresholds):
