@@ -39,7 +39,9 @@ def through_relframe(folder: Path, runs: int) -> None:
         outputs={"sag": {"file": "model.out", "regex": PATTERN}},
     )
     problem = rf.Problem({"load": rf.dist("normal", mean=0, std=1)}, model, failure="sag > 2")
-    result = rf.estimate(problem, "monte_carlo", budget=runs, seed=1, out=folder / "out")
+    result = rf.estimate(
+        problem, "monte_carlo", budget=runs, seed=1, report=False, out=folder / "out"
+    )
     assert result.solver_runs == runs
 
 

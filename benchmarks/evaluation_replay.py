@@ -24,7 +24,7 @@ def margin(values: Mapping[str, float]) -> float:
 def run(method: str, size: int, folder: Path) -> tuple[float, float, int]:
     problem = rf.Problem({n: rf.dist("normal", mean=0, std=1) for n in "ab"}, rf.Function(margin))
     wall, cpu = time.perf_counter(), time.process_time()
-    result = rf.estimate(problem, method, budget=size, seed=1, out=folder / str(size))
+    result = rf.estimate(problem, method, budget=size, seed=1, report=False, out=folder / str(size))
     assert result.calls == size
     return time.perf_counter() - wall, time.process_time() - cpu, result.solver_runs
 

@@ -45,7 +45,14 @@ def measure(workers: int, walkers: int, budget: int, shortest: float) -> str:
     with tempfile.TemporaryDirectory() as name:
         started, cpu = time.perf_counter(), sum(os.times()[:4])
         rf.estimate(
-            problem, "awh", walkers=walkers, workers=workers, budget=budget, seed=1, out=Path(name)
+            problem,
+            "awh",
+            walkers=walkers,
+            workers=workers,
+            budget=budget,
+            seed=1,
+            out=Path(name),
+            report=False,
         )
         wall, cpu = time.perf_counter() - started, sum(os.times()[:4]) - cpu
     return (

@@ -62,14 +62,16 @@ def chart(height: float = 3.0, left: float = 0.85) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def panels(count: int, columns: int, height: float, left: float) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, columns: int, height: float, left: float, bottom: float = 0.5
+) -> tuple[Figure, list[Axes]]:
     """Margins are fixed, because a layout engine draws everything twice."""
     rows = math.ceil(count / columns)
     figure = Chart(figsize=(WIDTH, height))
     margins = {
         "left": left / WIDTH,
         "right": 0.97,
-        "bottom": 0.5 / height,
+        "bottom": bottom / height,
         "top": 1 - 0.35 / height,
     }
     grid = figure.add_gridspec(rows, columns, wspace=0.14, hspace=0.5, **margins)
@@ -106,7 +108,7 @@ def log_ticks(axis: Axis, decades: float) -> None:
 
 
 def _tick(value: float, _position: int) -> str:
-    if 0.01 <= value < 1e5:
+    if 0.01 <= value < 1e4:
         return f"{value:g}"
     digits, exponent = f"{value:.3e}".split("e")
     return f"{float(digits):g}e{exponent}"

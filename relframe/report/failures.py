@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from relframe.report.canvas import BLUE, GREY, INK, RED, chart, legend, log_ticks, log_y, panels
 from relframe.report.section import Section, Table
-from relframe.report.shifts import moments, most_shifted
+from relframe.report.shifts import divergences, largest_first, moments
 from relframe.report.wording import printable
 
 if TYPE_CHECKING:
@@ -21,27 +21,43 @@ VERDICT = "has failed"
 _MOST_INPUTS = 15
 _MOST_MARKS = 600
 _LONGEST_NAME = 28
+_DEPTH_SHOWN = 1e-3
 
 
 def runs(result: "Result") -> Section | None:
     table = result.tables.get("runs")
     if table is None:
         return None
-    inputs, point = result.tables.get("inputs"), coordinates(result.design_point or {})
-    return scatter(table, result.failure_samples, inputs, point)
+    names = list(table.columns.drop(VERDICT))
+    means = moments(names, result.tables.get("inputs"))[0]
+    marks = {
+        "Mean": dict(zip(names, means, strict=True)),
+        "Likeliest failure": coordinates(result.design_point or {}),
+    }
+    return scatter(table, _by_importance(result), marks)
+
+
+def _by_importance(result: "Result") -> list[str]:
+    """The coordinates, most important first; none if the result cannot tell."""
+    failures, table = result.failure_samples, result.tables.get("runs")
+    if failures is None and table is not None:
+        failures = table[table[VERDICT]].drop(columns=VERDICT)
+    if failures is None or not len(failures):
+        return []
+    names = list(failures)
+    sizes = divergences(failures, *moments(names, result.tables.get("inputs"), table))
+    if result.sensitivities is not None:
+        # Both are about the square of the input's shift in deviations, but a slope allows for skew.
+        slopes = result.sensitivities["cov"].reindex(names).abs().to_numpy()
+        sizes = np.where(np.isfinite(slopes), slopes, sizes)
+    return [names[index] for index in largest_first(sizes)]
 
 
 def scatter(
-    table: pd.DataFrame,
-    failures: pd.DataFrame | None,
-    inputs: pd.DataFrame | None,
-    likeliest: Mapping[str, float],
+    table: pd.DataFrame, ranked: list[str], marks: Mapping[str, Mapping[str, float]]
 ) -> Section:
     failed, points = table[VERDICT].to_numpy(dtype=bool), table.drop(columns=VERDICT)
-    failures = points[failed] if failures is None else failures
-    mean, std = moments(list(points), inputs, points)
-    order = most_shifted(failures, mean, std)[:2] if len(failures) else range(points.shape[1])[:2]
-    names = [points.columns[index] for index in order]
+    names = (ranked or list(points))[:2]
 
     def draw() -> Figure:
         figure, axes = chart(3.8 if len(names) == 2 else 2.0)
@@ -58,12 +74,12 @@ def scatter(
                 axes.plot(
                     x[rows], y[rows], mark, color=colour, ms=3.5, mew=0.8, alpha=0.75, label=word
                 )
-        special: dict[str, Any] = {"color": INK, "markeredgecolor": "white"}
-        if inputs is not None:
-            axes.plot(*[*mean[order], 0][:2], "D", ms=8, label="Mean", **special)
-        if all(name in likeliest for name in names):
-            place = [*(likeliest[name] for name in names), 1][:2]
-            axes.plot(*place, "*", ms=16, label="Likeliest failure", **special)
+        for word, point in marks.items():
+            place = [point.get(name, np.nan) for name in names]
+            if np.isfinite(place).all():
+                mark, size = ("D", 8) if word == "Mean" else ("*", 16)
+                # With one input, between the rows: the mean has no verdict.
+                axes.plot(*[*place, 0.5][:2], mark, ms=size, color=INK, mec="white", label=word)
         for values, axis, set_scale in (
             (x, axes.xaxis, axes.set_xscale),
             (y, axes.yaxis, axes.set_yscale),
@@ -80,10 +96,12 @@ def scatter(
         legend(axes)
         return figure
 
-    if not len(failures):
+    if not ranked:
         caption = "None of these runs failed, so they cannot tell which inputs matter."
+    elif failed.all():
+        caption = "All of these runs failed."
     elif points.shape[1] > 2:
-        caption = "On the two inputs that set failures apart most; the others blur the border."
+        caption = "On the two inputs that matter most; the others blur the border."
     else:
         caption = "The border between the two kinds of run is the limit state."
     caption += " The share of failed marks is not Pf."
@@ -107,7 +125,7 @@ def sensitivities(result: "Result") -> Section | None:
     def draw() -> Figure:
         names = [printable(name, _LONGEST_NAME) for name in rows.index]
         left = 0.3 + 0.08 * max(map(len, names))
-        figure, both = panels(2, 2, 1.0 + 0.26 * len(rows), left)
+        figure, both = panels(2, 2, 0.55 + 0.26 * len(rows), left, bottom=0.05)
         for axes, column, word in zip(both, ("mean", "cov"), ("mean", "CoV"), strict=True):
             slopes = rows[column].to_numpy()
             known = np.nan_to_num(slopes)
@@ -124,14 +142,13 @@ def sensitivities(result: "Result") -> Section | None:
             axes.spines[:].set_visible(False)
             axes.grid(False)
         both[0].set_yticks(range(len(rows)), names)
-        figure.subplots_adjust(bottom=0.02)
         return figure
 
     caption = "A bar to the right raises Pf; short bars may be sampling noise."
     if len(rows) < len(table):
         caption += f" The {len(rows)} largest of {len(table):,} inputs."
     if rows.isna().any(axis=None):
-        caption += " Unknown: the failures cannot tell, as when a bound would move."
+        caption += " Unknown: its mean is 0, or a bound would move."
     return Section("sensitivities", "Sensitivities", caption, draw)
 
 
@@ -142,12 +159,14 @@ def likeliest_failure(result: "Result") -> Section | None:
     mean, std = moments(list(point.index), result.tables.get("inputs"))
     shift = (point - mean) / std
     table = pd.DataFrame(
-        {"At failure": point, "Mean": mean, "Deviations from the mean": shift.round(2)}
+        {"At failure": point, "Mean": mean, "Deviations from it": shift.round(2)}
     ).rename_axis("Input")
-    table = table.iloc[np.argsort(-shift.abs().to_numpy(), kind="stable")]
-    caption = "The likeliest failing inputs that the method found, in the study's own units."
+    if result.failure_samples is not None:
+        table["Median of all failures"] = result.failure_samples.median()
+    table = table.loc[_by_importance(result) or shift.abs().sort_values(ascending=False).index]
+    caption = "In the study's own units, the most important input first."
     if len(table) > 2 and "design_points" not in result.tables:
-        caption += " It is one sample, so inputs that matter little lie where chance put them."
+        caption += " It is one run, so minor inputs lie where chance put them."
     return Section("likeliest", "Likeliest failure", caption, table=Table.of(table, _MOST_INPUTS))
 
 
@@ -157,18 +176,28 @@ def histories(table: pd.DataFrame | None) -> Section | None:
 
     def draw() -> Figure:
         figure, axes = chart()
+        # An elastic run can end at round-off, and would squeeze those that matter into a line.
+        failing = table.loc[table["failed"].astype(bool), "ratio"]
+        floor = failing.min() * _DEPTH_SHOWN if len(failing) else 0
+        rows = table.assign(ratio=table["ratio"].clip(lower=floor))
         for failed, colour, mark, word in (
             (False, BLUE, "o", "Stable"),
             (True, RED, "x", "Failed"),
         ):
-            chosen = table[(table["failed"] == failed) & (table["ratio"] > 0)]
+            chosen = rows[(rows["failed"] == failed) & (rows["ratio"] > 0)]
             lines = [run[["step", "ratio"]].to_numpy() for _, run in chosen.groupby("run")]
             if lines:
                 axes.add_collection(LineCollection(lines, colors=colour, lw=0.8, alpha=0.5))
                 # A run that is settled at its first check is no more than this mark.
                 ends = np.array([line[-1] for line in lines])
-                axes.plot(*ends.T, mark, color=colour, ms=4, label=word)
-        log_y(axes, table["ratio"])
+                off = ends[:, 1] <= floor
+                for kept, shape, words in (
+                    (~off, mark, word),
+                    (off, "v", f"{word}, off the scale"),
+                ):
+                    if kept.any():
+                        axes.plot(*ends[kept].T, shape, color=colour, ms=4, label=words)
+        log_y(axes, rows["ratio"])
         axes.set(
             xlabel="Step", ylabel="Convergence ratio", xlim=(0, 1.03 * table["step"].max() or 1)
         )
@@ -177,10 +206,7 @@ def histories(table: pd.DataFrame | None) -> Section | None:
         legend(axes)
         return figure
 
-    caption = (
-        "A sample of runs, each marked where it was judged; a failed one that was still falling "
-        "might have been stable with more steps."
-    )
+    caption = "A sample of runs, marked where judged; a failure that was still falling is in doubt."
     return Section("histories", "Convergence histories", caption, draw)
 
 

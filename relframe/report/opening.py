@@ -49,7 +49,7 @@ def of_result(result: "Result") -> Opening:
         solver=result.solver,
         banner=verdict(result),
         warnings=result.warnings,
-        notes=[*result.notes, *_borderline_note(result.borderline_share)],
+        notes=[*result.notes, *_borderline_note(result)],
     )
 
 
@@ -95,7 +95,7 @@ def verdict(result: "Result") -> Banner | None:
     heading = "Target met" if met else "Target not met"
     doubts = _doubts(result)
     if doubts:
-        heading += f", but {' and '.join(doubts)}"
+        heading += f", {'but ' * met}{' and '.join(doubts)}"
     if doubts and met:
         text += " That alone does not show that the structure is safe enough."
     return Banner("bad" if not met else "doubtful" if doubts else "good", heading, text)
@@ -170,7 +170,8 @@ def _before_the_observations(result: "Result") -> list[Headline]:
     return headlines
 
 
-def _borderline_note(share: float | None) -> list[str]:
-    if share is None:
+def _borderline_note(result: "Result") -> list[str]:
+    share = result.borderline_share
+    if share is None or any("convergence tolerance" in text for text in result.warnings):
         return []
     return [f"Runs that ended close to the convergence tolerance make up {share:.1%} of Pf."]

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from relframe.report.canvas import BLUE, INK, PALE_BLUE, RED, chart, legend, log_y
 from relframe.report.section import Section
-from relframe.report.wording import label, printable
+from relframe.report.wording import label, printable, shown
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -51,17 +51,17 @@ def curve(result: "Result") -> Section | None:
         rows = table[np.isfinite(table[level]) & (table["pf"] > 0)].sort_values(level)
         rows = rows.iloc[:: len(rows) // _MOST_POINTS + 1]
         figure, axes = chart()
-        shown = [*rows["pf"], result.target_pf]
+        in_view = [*rows["pf"], result.target_pf]
         if {"low", "high"} <= set(rows):
-            shown += [*rows["high"], *np.maximum(rows["low"], rows["pf"] / _WIDEST_VIEW)]
+            in_view += [*rows["high"], *np.maximum(rows["low"], rows["pf"] / _WIDEST_VIEW)]
             _band(axes, rows[level], rows)
         marker = "." if len(rows) < 30 else None
         axes.plot(rows[level], rows["pf"], color=BLUE, marker=marker, label="Estimate")
         if real is not None and result.pf > 0:
-            shown.append(result.pf)
+            in_view.append(result.pf)
             axes.plot(real, result.pf, "o", color=INK, label="Pf")
         _target(axes, result.target_pf)
-        log_y(axes, shown)
+        log_y(axes, in_view)
         axes.set(xlabel=printable(name, 60), ylabel="Probability")
         legend(axes)
         return figure
@@ -81,8 +81,12 @@ def trace(result: "Result") -> Section | None:
         values = table[["pf", "low", "high"]].to_numpy(dtype=float)
         near = values[values > 0].clip(centre / _WIDEST_VIEW, centre * _WIDEST_VIEW)
         _band(axes, table["calls"], table)
-        if (seen := table["pf"] > 0).any():
-            axes.plot(table["calls"], table["pf"].where(seen), color=BLUE, label="Estimate")
+        if (seen := table["pf"] > 0).sum() > 1:
+            marker = "." if seen.sum() < 30 else None
+            estimates = table["pf"].where(seen)
+            axes.plot(table["calls"], estimates, color=BLUE, marker=marker, label="Estimate")
+        if result.pf:
+            axes.vlines(result.calls, max(result.interval[0], 1e-300), result.interval[1], INK)
         final = "o" if result.pf else "v"
         axes.plot(result.calls, centre, final, color=INK, label="Pf" if result.pf else "Bound")
         _target(axes, result.target_pf)
@@ -93,12 +97,9 @@ def trace(result: "Result") -> Section | None:
         legend(axes)
         return figure
 
-    caption = (
-        "The line should level out as the band narrows; a late jump means that something new was "
-        "found."
-        if result.pf
-        else "No failure was seen, so the top of the band is a bound, which falls with more runs."
-    )
+    caption = "The estimate should level out; a late jump means that something new was found."
+    if (table["pf"] > 0).sum() < 2:
+        caption = "Until failure is reached there is only a bound, the top of the band."
     return Section("trace", "Estimate against the number of runs", caption, draw)
 
 
@@ -138,7 +139,7 @@ def _bars(
         axes.vlines(edges[:-1], 0, heights, color="white")
     axes.stairs(target, edges, baseline=None, color=RED, linewidth=1.5, label="Target")
     places = np.arange(0, len(levels), len(levels) // 10 + 1)
-    names = [f"{value:z.3g}" if np.isfinite(value) else "top" for value in levels.iloc[places]]
+    names = [shown(value, 3) if np.isfinite(value) else "top" for value in levels.iloc[places]]
     axes.set_xticks(places, names)
     axes.set(xlabel=printable(name, 60), ylabel=quantity, xlim=(edges[0], edges[-1]))
     axes.grid(False, axis="x")

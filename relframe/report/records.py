@@ -29,6 +29,7 @@ _CAPTIONS = {
     "importance": "The direction to the design point, and its square: each input's share.",
     "design_points": "A row for each way to fail that was found, with the input that leads it.",
 }
+_ANSWERS = {"margin": "a margin to failure", "failed": "only stable or failed"}
 _COUNTED_AS = {"fail": "counted as failures", "safe": "counted as stable"}
 
 
@@ -72,6 +73,8 @@ def method_table(result: "Result | Posterior", name: str) -> Section | None:
         return None
     if name == "importance" and name in table:
         table = table.sort_values(name, ascending=False, kind="stable")
+    if name == "quantiles" and "probability" in table:  # Rounded, 0.99999 would read as 1.
+        table = table.assign(probability=[shown(value, 14) for value in table["probability"]])
     return Section(
         f"table-{list(result.tables).index(name)}",
         f"From the method: {label(name).lower()}",
@@ -105,6 +108,7 @@ def repeating(result: "Result | Posterior", status: Status) -> Section:
         "Solver": result.solver,
         "Model fingerprint": status.get("model"),
         "Fails when": setup.pop("failure", None),
+        "The model gives": _ANSWERS.get(setup.pop("returns", None)),
         "Method": result.method,
         "Options": setup.pop("options", None) or "the defaults",
         "Seed": str(result.seed),

@@ -30,8 +30,8 @@ def moments(
     return found[:, 0], found[:, 1]
 
 
-def most_shifted(sample: "DataFrame", mean: Array, std: Array) -> Array:
-    """Column numbers, by the Kullback-Leibler divergence of normals with these moments.
+def divergences(sample: "DataFrame", mean: Array, std: Array) -> Array:
+    """For each column, twice the Kullback-Leibler divergence of normals with these moments.
 
     It also sees an input that fails at both its ends, whose mean does not move.
     """
@@ -39,8 +39,11 @@ def most_shifted(sample: "DataFrame", mean: Array, std: Array) -> Array:
     with np.errstate(all="ignore"):
         shift = (values.mean(axis=0) - mean) / std
         ratio = np.maximum(values.std(axis=0) / std, _NARROWEST)
-        divergence = shift**2 + ratio**2 - 2 * np.log(ratio)
-    return np.argsort(-np.nan_to_num(divergence), kind="stable")
+        return np.nan_to_num(shift**2 + ratio**2 - 1 - 2 * np.log(ratio))
+
+
+def largest_first(sizes: Array) -> Array:
+    return np.argsort(-sizes, kind="stable")
 
 
 def _thinned(sample: "DataFrame") -> Array:

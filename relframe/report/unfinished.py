@@ -15,6 +15,7 @@ from relframe.report.opening import Banner, Headline, Opening
 from relframe.report.page import page
 from relframe.report.records import Status
 from relframe.report.section import Section
+from relframe.report.shifts import divergences, largest_first, moments
 from relframe.report.wording import probability
 
 _MOST_RUNS = 1000
@@ -90,9 +91,13 @@ def _scatter(runs: list[_Run]) -> Section | None:
     points = points.loc[:, points.nunique() > 1]
     if points.empty:
         return None
-    table = points.assign(**{failures.VERDICT: [outputs["failed"] for _, outputs in runs]})
-    section = failures.scatter(table, None, None, {})
-    caption = f"By the solver's own verdict, before any failure condition. {section.caption}"
+    failed = np.array([outputs["failed"] for _, outputs in runs])
+    ranked = []
+    if failed.any():
+        sizes = divergences(points[failed], *moments(list(points), None, points))
+        ranked = list(points.columns[largest_first(sizes)])
+    section = failures.scatter(points.assign(**{failures.VERDICT: failed}), ranked, {})
+    caption = f"By the solver's own verdict, without the failure condition. {section.caption}"
     return replace(section, caption=caption)
 
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from relframe.contracts.sampler import Array
 from relframe.report.canvas import BLUE, GREY, INK, legend, panels
 from relframe.report.section import Section, Table
-from relframe.report.shifts import moments, most_shifted
+from relframe.report.shifts import divergences, largest_first, moments
 from relframe.report.wording import label, printable
 
 _MOST_PANELS = 6
@@ -34,7 +34,7 @@ def prior_against_posterior(
         return None
     prior = tables.get("prior")
     mean, std = moments(list(samples), tables.get("inputs"), prior)
-    order = most_shifted(samples, mean, std)[:_MOST_ROWS]
+    order = largest_first(divergences(samples, mean, std))[:_MOST_ROWS]
     chosen, mean, std = samples.iloc[:, order], mean[order], std[order]
     summary = pd.DataFrame(
         {

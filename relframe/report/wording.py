@@ -35,8 +35,9 @@ def shown(value: Any, digits: int = 4) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     if isinstance(value, float):
-        # Whole digits are never traded for an exponent in the range that people read as it is.
-        return f"{value:,.0f}" if 10**digits <= abs(value) < 1e6 else f"{value:z.{digits}g}"
+        if 10**digits <= abs(value) + 0.5 < 1e6:  # Easier to read than with an exponent.
+            return f"{value:,.0f}"
+        return f"{value:z,.{digits}g}"
     if isinstance(value, Mapping):
         return ", ".join(f"{key} = {shown(item, digits)}" for key, item in value.items())
     if isinstance(value, list | tuple):
