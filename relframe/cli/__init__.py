@@ -7,6 +7,7 @@ import typer
 from relframe.cli.bench import bench
 from relframe.cli.check import check
 from relframe.cli.export import export
+from relframe.cli.init import init
 from relframe.cli.plugins import plugins
 from relframe.cli.report import report
 from relframe.cli.run import run
@@ -21,7 +22,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS: tuple[Callable[..., None], ...] = (run, check, status, report, export, plugins, bench)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    init,
+    run,
+    check,
+    status,
+    report,
+    export,
+    plugins,
+    bench,
+)
 for command in _COMMANDS:
     app.command()(guarded(command))
 

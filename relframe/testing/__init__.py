@@ -1,6 +1,12 @@
 """Contract tests for plugins. Subclass one in a test file, and give it the fixture it names."""
 
-import pytest
+try:
+    import pytest
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "relframe.testing needs pytest. Install the extra 'test', or: pip install pytest",
+        name="pytest",
+    ) from error
 
 # Before the imports, so that a failed assertion shows its values.
 pytest.register_assert_rewrite(

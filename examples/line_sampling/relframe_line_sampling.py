@@ -1,0 +1,72 @@
+"""Line sampling (Koutsourelakis, Pradlwarter and Schueller, 2004), for one way to fail."""
+
+import numpy as np
+
+from relframe import InputError, RelframeError
+from relframe.plugin import Estimate, Register, Sampler, Task, hookimpl
+
+REACH = 10.0  # Each line runs this many standard deviations both ways.
+FEWEST_LINES = 10
+
+
+@hookimpl
+def relframe_register_samplers(register: Register) -> None:
+    register("line_sampling", LineSampling)
+
+
+class LineSampling(Sampler):
+    """Bisects for failure on random lines, all parallel to the margin's slope at the medians."""
+
+    needs = frozenset({"margin", "gradient"})
+    default_budget = 1000
+
+    def __init__(self, *, halvings: int = 12) -> None:  # The keywords are the method's options.
+        if halvings < 1:
+            raise InputError(f"halvings must be at least 1, not {halvings}.")
+        self.halvings = halvings
+
+    def run(self, task: Task) -> Estimate:
+        from scipy.special import ndtr, ndtri, stdtrit  # Here, as every command loads this file.
+
+        lines = (task.remaining - task.gradient_calls) // (self.halvings + 2)
+        if lines < FEWEST_LINES:
+            least = task.gradient_calls + FEWEST_LINES * (self.halvings + 2)
+            raise InputError(f"line_sampling needs a budget of at least {least} here.")
+        slope = task.gradient(np.zeros((1, task.dimension)))[1][0]
+        if not slope.any():
+            raise RelframeError("The margin is flat at the medians. Use the method 'subset'.")
+        direction = -slope / np.linalg.norm(slope)
+        feet = task.rng.standard_normal((lines, task.dimension))
+        feet -= np.outer(feet @ direction, direction)
+
+        safe, failed = np.full(lines, -REACH), np.full(lines, REACH)
+        for _ in range(self.halvings):  # All lines in one batch, to keep the workers busy.
+            middle = (safe + failed) / 2
+            fails = task.evaluate(feet + np.outer(middle, direction)) <= 0
+            safe, failed = np.where(fails, safe, middle), np.where(fails, middle, failed)
+        if (failed == REACH).all():
+            raise RelframeError("No line reached failure. Use the method 'subset'.")
+        shares = ndtr(-(safe + failed) / 2)  # Each line's own failure probability.
+
+        # A failure drawn on each line, for the report. With the far end, it also tests the line.
+        beyond = -ndtri((1 - task.rng.random(lines)) * ndtr(-failed))
+        points = feet + np.outer(beyond, direction)
+        fails = task.evaluate(points) <= 0
+        fails_behind = task.evaluate(feet - REACH * direction) <= 0
+        warnings = []
+        if fails_behind.any() or not fails[failed < REACH].all():
+            warnings.append("Some lines do not enter failure just once. Use the method 'subset'.")
+        if shares.sum() ** 2 < FEWEST_LINES / 2 * (shares**2).sum():
+            warnings.append("A few lines carry the estimate. Raise the budget, or use 'subset'.")
+
+        cov = shares.std(ddof=1) / shares.mean() / np.sqrt(lines)
+        factor = np.exp(stdtrit(lines - 1, 0.975) * cov)
+        return Estimate(
+            pf=shares.mean(),
+            # Both the scatter between lines, and what bisection has left open on each.
+            interval=(ndtr(-failed).mean() / factor, min(ndtr(-safe).mean() * factor, 1)),
+            cov=cov,
+            warnings=tuple(warnings),
+            failure_points=points[fails],
+            failure_weights=shares[fails],
+        )
