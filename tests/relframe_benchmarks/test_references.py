@@ -127,7 +127,7 @@ def test_the_held_out_problems_that_are_single_integrals():
 
 @pytest.mark.parametrize("load", [220, 200])
 def test_the_fibres_by_recursion(load):
-    """The j-th weakest fibre must break below ``load / (1001 - j)``: Poisson arrivals count them."""
+    """The j-th weakest must break below ``load / (1001 - j)``. Poisson arrivals count them."""
     limits = np.minimum(load / np.arange(1000, 0, -1), 1)
     counts = np.arange(1001)
     chances = (counts == 0) * 1.0
