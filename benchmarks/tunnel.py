@@ -44,7 +44,11 @@ class TunnelInProcess(Adapter):
             ratio = session.cycle(rule.next_check(step) - step)
             step = rule.next_check(step)
             verdict = convergence.verdict(step, ratio)
-        return verdict
+        return {**verdict, **self.read(session)}
+
+    def read(self, session: Session) -> Mapping[str, Any]:
+        """Further outputs, at the verdict."""
+        return {}
 
 
 def tunnel(case: int) -> rf.Problem:

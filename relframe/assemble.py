@@ -18,6 +18,7 @@ from relframe.inputs import Inputs
 from relframe.problem import Problem
 from relframe.result import Result, encode
 from relframe.sensitivity import sensitivities
+from relframe.updated import with_updating
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -38,6 +39,8 @@ def assemble(
         raise RelframeError(
             f"The method '{method}' gave the probability {pf} with the interval ({low}, {high})."
         )
+    if task.has_observations and answer.updating is None:
+        raise RelframeError(f"The method '{method}' did not use the observations.")
     inputs, record = problem.inputs, task.record
     points, weights = _failures(answer, inputs.dimension)
     crash_share = _share(points, weights, record.crashed_points) if record.crashes else 0.0
@@ -45,7 +48,7 @@ def assemble(
     likeliest = answer.design_point
     if likeliest is None and len(points):
         likeliest = points[np.einsum("ij,ij->i", points, points).argmin()]
-    return Result(
+    result = Result(
         pf=min(pf, 1.0),
         interval=(min(low, 1.0), min(high, 1.0)),
         cov=float(answer.cov) if answer.cov is not None and math.isfinite(answer.cov) else None,
@@ -59,7 +62,7 @@ def assemble(
         crashes=record.crashes,
         warnings=(
             *(answer.warnings or _bound_warning(pf, high)),
-            *_crash_warning(record.crashes, policy.on_crash, crash_share),
+            *_crash_warning(task, policy.on_crash, crash_share),
             *_borderline_warning(borderline_share),
             *_constant_output_warnings(record),
             *problem._check_model(),
@@ -67,6 +70,7 @@ def assemble(
         notes=tuple(answer.notes),
         crash_share=crash_share,
         borderline_share=borderline_share,
+        target_pf=problem.target_pf,
         design_point=None if likeliest is None else _physical(inputs, likeliest),
         curve=None if answer.curve is None else _table(answer.curve, inputs),
         sensitivities=sensitivities(inputs, points, weights) if len(points) else None,
@@ -75,6 +79,7 @@ def assemble(
         | _recorded_tables(inputs, record, (task.calls, pf, low, high)),
         details=encode(answer.details),
         setup={
+            "title": problem._title,
             "failure": problem.failure,
             "returns": problem.returns,
             "family": task.family.label if task.family else None,
@@ -83,6 +88,9 @@ def assemble(
             "versions": _versions(),
         },
     )
+    if answer.updating is None:
+        return result
+    return with_updating(result, problem, answer.updating, record)
 
 
 def _failures(answer: Estimate, dimension: int) -> tuple[Array, Array]:
@@ -157,10 +165,16 @@ def _bound_warning(pf: float, high: float) -> list[str]:
     return [f"Failure was never seen, so there is only a bound: Pf is below {high:.2g}."]
 
 
-def _crash_warning(crashes: int, on_crash: str, share: float | None) -> list[str]:
-    if not crashes:
+def _crash_warning(task: ModelTask, on_crash: str, share: float | None) -> list[str]:
+    if not (crashes := task.record.crashes):
         return []
-    if on_crash == "safe":
+    if task.has_observations:
+        effect = (
+            f"as {'stable' if on_crash == 'safe' else 'failures'} in the prior Pf only. They "
+            "cannot be compared with the observations, so the updated Pf leaves them out and may "
+            "be too low"
+        )
+    elif on_crash == "safe":
         effect = (
             'as stable, so Pf may be too low. Run again with on_crash = "fail" to see how much '
             "depends on them"

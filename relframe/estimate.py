@@ -116,6 +116,11 @@ def prepare(
         raise InputError(f"The method '{name}' is not an instance of relframe.plugin.Sampler.")
     for need in sorted(set(sampler.needs) - _KNOWN_NEEDS):
         raise InputError(f"The method '{name}' needs '{need}', which relframe cannot give.")
+    if problem._observations and not sampler.takes_observations:
+        raise InputError(
+            f"The method '{name}' cannot take observations, and would give the probability "
+            f"without them. Use one of: {', '.join(_methods_for(problem))}."
+        )
     if not _can_take(sampler.needs, problem):
         gives = {
             "margin": "gives a margin",
@@ -140,9 +145,12 @@ def _methods_for(problem: Problem) -> list[str]:
     suitable = []
     for name in registry().names("sampler"):
         try:
-            needs = getattr(registry().factory("sampler", name), "needs", None)
+            factory = registry().factory("sampler", name)
         except InputError:
             continue
+        if problem._observations and not getattr(factory, "takes_observations", False):
+            continue
+        needs = getattr(factory, "needs", None)
         if needs is not None and _can_take(needs, problem):
             suitable.append(name)
     return suitable

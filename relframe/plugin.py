@@ -3,8 +3,15 @@
 from relframe.contracts.adapter import Adapter, Crash, Job, Outcome
 from relframe.contracts.executor import Executor, Runner
 from relframe.contracts.probability import BoundFamily, Distribution, Family
-from relframe.contracts.sampler import Array, Estimate, PosteriorEstimate, Progress, Sampler
-from relframe.contracts.task import Task
+from relframe.contracts.sampler import (
+    Array,
+    Estimate,
+    PosteriorEstimate,
+    Progress,
+    Sampler,
+    Updating,
+)
+from relframe.contracts.task import Observed, Task
 from relframe.errors import suggest
 from relframe.hookspecs import Register, hookimpl
 from relframe.inputs import Inputs
@@ -20,6 +27,7 @@ __all__ = [
     "Family",
     "Inputs",
     "Job",
+    "Observed",
     "Outcome",
     "PosteriorEstimate",
     "Progress",
@@ -27,6 +35,7 @@ __all__ = [
     "Runner",
     "Sampler",
     "Task",
+    "Updating",
     "hookimpl",
     "suggest",
 ]

@@ -1,13 +1,16 @@
 """What is asked: random inputs, a model, and what counts as failure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from relframe.contracts.adapter import Adapter
 from relframe.contracts.probability import Family
 from relframe.contracts.task import Returns
 from relframe.errors import InputError, suggest
+from relframe.function import Function
 from relframe.inputs import Inputs
+from relframe.observations import Observations
 from relframe.study.expressions import Condition
 
 _ANSWERS: tuple[Returns, ...] = ("margin", "failed", "log_likelihood")
@@ -25,6 +28,10 @@ class Problem:
         correlations: Such as ``{"kind": "rank", "pairs": [("c", "phi", -0.5)]}``. The kind is
             ``linear``, ``rank`` or ``normal_space``. In place of ``pairs`` it takes a
             ``matrix``, with the names of its rows as ``inputs``.
+        observations: Measurements, such as ``{"output": "sag", "value": 0.012, "std": 0.002}``
+            (or ``cov``), and conditions known to be true, such as ``{"holds": "capacity > 150"}``.
+            The failure probability is then the one given these.
+        target_pf: The largest acceptable failure probability, to judge the result by.
     """
 
     def __init__(
@@ -35,6 +42,8 @@ class Problem:
         family: Family | None = None,
         failure: str | None = None,
         correlations: Mapping[str, Any] | None = None,
+        observations: Sequence[Mapping[str, Any]] = (),
+        target_pf: float | None = None,
     ) -> None:
         if not isinstance(model, Adapter):
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
@@ -44,11 +53,20 @@ class Problem:
         self.model = model
         self.family = family
         self.failure = failure
+        self._title: str | None = None
+        """That of the study file, for the result."""
         self._bound_family = None if family is None else family.bind(self.inputs)
         variables = [*self.inputs.names, *(model.outputs or ())]
         self._condition = None if failure is None else Condition(failure, variables)
         self._check_condition()
         self.returns: Returns = self._kind_of_answer()
+        self._observations = Observations(observations, self.inputs.names, known_outputs(model))
+        self.target_pf = checked_target_pf(target_pf)
+        if self.returns == "log_likelihood" and (self._observations or target_pf is not None):
+            raise InputError(
+                "This model gives a log-likelihood, so it has no failure probability for "
+                "observations or target_pf to apply to. Remove them, or say what counts as failure."
+            )
 
     def _check_condition(self) -> None:
         outputs = self.model.outputs
@@ -92,10 +110,25 @@ class Problem:
             return ()
         if self._condition is not None:
             used |= self._condition.names
-        needed = self.inputs._with_ancestors(used)
+        needed = self.inputs._with_ancestors(used | self._observations.names)
         return tuple(
             f"The input '{name}' is used by neither the model nor the failure condition. "
             "Check the templates, or remove it."
             for name in self.inputs.names
             if name not in needed
         )
+
+
+def known_outputs(model: Adapter) -> tuple[str, ...] | None:
+    """A function may return further outputs beside its answer, and names none of them."""
+    return None if isinstance(model, Function) else model.outputs
+
+
+def checked_target_pf(target_pf: object) -> float | None:
+    if target_pf is None:
+        return None
+    if not isinstance(target_pf, Real) or not 0 < float(target_pf) < 1:
+        raise InputError(
+            f"target_pf must be a probability between 0 and 1, such as 1e-5, not {target_pf!r:.60}."
+        )
+    return float(target_pf)

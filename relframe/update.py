@@ -119,7 +119,12 @@ def _assemble(
         tables={name: _table(columns, inputs) for name, columns in answer.tables.items()}
         | {"inputs": inputs.summary()},
         details=encode(answer.details),
-        setup={"options": encode(options), "on_crash": policy.on_crash, "versions": _versions()},
+        setup={
+            "title": problem._title,
+            "options": encode(options),
+            "on_crash": policy.on_crash,
+            "versions": _versions(),
+        },
     )
 
 

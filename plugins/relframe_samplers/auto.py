@@ -10,6 +10,7 @@ from relframe_samplers.cross_entropy.sampler import CrossEntropy
 from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.guided.sampler import MOST_INPUTS, Guided
 from relframe_samplers.monte_carlo import MonteCarlo
+from relframe_samplers.observational.method import given_observations
 from relframe_samplers.subset.sampler import Subset
 
 _COMMON_FAILURE = 1 / 3
@@ -24,7 +25,11 @@ class Auto(Guided):
     The result's notes say what was chosen and why. The options are those of `guided`.
     """
 
+    takes_observations = True
+
     def run(self, task: Task) -> Estimate:
+        if task.has_observations:
+            return given_observations(task, self.batch, self.target_cov, self.run)
         if task.dimension > _most_inputs_to_guide(task):
             why = f"{task.dimension} random inputs are too many for a surrogate"
             return self._without_surrogate(task, why)

@@ -11,11 +11,12 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.executor import Runner
 from relframe.errors import CrashError, InputError
-from relframe.evaluation.answers import answer_of
+from relframe.evaluation.answers import answer_of, as_batch, compared, undefined
 from relframe.function import Function
 from relframe.problem import Problem
 from relframe.study.study import Study, load_study, located
@@ -49,7 +50,24 @@ def check(
         console().print(f"The job folder is kept: {outcome.folder}")
     with located(study, "[failure] when" if problem.failure else "[model]"):
         _print_verdict(problem, answer_of(problem, inputs, outcome))
+    if problem._observations:
+        _print_observations(problem, inputs, outcome)
     console().print("The study is ready to run.")
+
+
+def _print_observations(problem: Problem, inputs: Mapping[str, Any], outcome: Outcome) -> None:
+    """Side by side, a wrong unit or sign shows before the study has cost anything."""
+    observations = problem._observations
+    residuals, conditions = compared(problem, *as_batch(problem, inputs, outcome), 1)
+    console().print("Observations", style="bold")
+    for measured, residual in zip(observations.measurements, residuals[0], strict=True):
+        console().print(
+            f"  {measured.name}: measured {measured.value:.6g} (std {measured.std:.3g}), "
+            f"and {measured.value + residual * measured.std:.6g} in this run"
+        )
+    if observations.conditions:
+        known = "; ".join(condition.text for condition in observations.conditions)
+        console().print(f"  {known}: {'true' if conditions[0] <= 0 else 'not true'} in this run")
 
 
 def _print_inputs(problem: Problem) -> None:
@@ -60,15 +78,7 @@ def _print_inputs(problem: Problem) -> None:
             "-" if number is None or math.isnan(number) else f"{number:.5g}" for number in numbers
         ]
         rows.append([name, kind, *cells])
-    # Laid out by hand, since a Rich table would cut digits to fit a narrow window.
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    screen = console()
-    for row in rows:
-        cells = [
-            cell.ljust(width) if column < 2 else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ]
-        screen.print("  ".join(cells), style="bold" if row is rows[0] else None)
+    print_table(rows, text_columns=2)
 
 
 def _trial(study: Study, inputs: Mapping[str, Any], keep: bool) -> Outcome:
@@ -109,7 +119,7 @@ def _crash_error(outcome: Outcome) -> CrashError:
 def _print_verdict(problem: Problem, answer: float) -> None:
     if math.isnan(answer):
         raise CrashError(
-            f"'{problem.failure or problem.returns}' is undefined (NaN) for these outputs. "
+            f"{undefined(problem)} is undefined (NaN) for these outputs. "
             "Look for 0/0, or the root or logarithm of a negative number."
         )
     if problem.returns == "log_likelihood":

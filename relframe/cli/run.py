@@ -8,6 +8,7 @@ import typer
 
 from relframe.cli.summary import print_summary
 from relframe.cli.terminal import console, say, stdout_reserved
+from relframe.posterior import Posterior
 from relframe.result import Result
 from relframe.study.study import Study, load_study, located
 
@@ -66,7 +67,7 @@ def run(
         console().print(f"Results are in {out or loaded.out}")
 
 
-def _run(study: Study, overrides: dict[str, Any]) -> Result:
+def _run(study: Study, overrides: dict[str, Any]) -> Result | Posterior:
     from relframe.cli.progress import ProgressDisplay
 
     with located(study.path, "[model]"):

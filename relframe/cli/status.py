@@ -74,7 +74,7 @@ def _state(found: Mapping[str, Any]) -> str:
 def _estimate(found: Mapping[str, Any]) -> str:
     pf, interval = found["pf"], found["interval"]
     if pf is None:
-        return "none yet"
+        return "result.json has the answer" if found["state"] == "finished" else "none yet"
     text = f"Pf {pf:.2e}" if pf else "no failure seen"
     if interval and None not in interval:
         text += " (95 % interval {:.2e} to {:.2e})".format(*interval)

@@ -4,31 +4,89 @@ import math
 from statistics import NormalDist
 
 from relframe.cli.terminal import console, say
+from relframe.posterior import Posterior
+from relframe.report.opening import verdict
 from relframe.result import Result
 
+_MOST_INPUTS_SHOWN = 20
 
-def print_summary(result: Result, title: str | None = None) -> None:
+
+def print_summary(result: Result | Posterior, title: str | None = None) -> None:
     rows = {
-        **_answer(result),
+        **(_probability(result) if isinstance(result, Result) else _evidence(result)),
         "Method": f"{result.method}, seed {result.seed}",
         "Solver": result.solver,
         "Calls": f"{result.calls:,} of {result.budget:,} "
         f"(solver runs {result.solver_runs:,}, cache hits {result.cache_hits:,})",
     }
     if result.crashes:
-        share = f" ({result.crash_share:.1%} of Pf)" if result.crash_share else ""
-        rows["Crashes"] = f"{result.crashes:,}{share}"
-    if result.borderline_share:
-        rows["Borderline runs"] = f"{result.borderline_share:.1%} of Pf"
+        rows["Crashes"] = f"{result.crashes:,}"
+    if isinstance(result, Result):
+        if result.crash_share:
+            rows["Crashes"] += f" ({result.crash_share:.1%} of Pf)"
+        if result.borderline_share:
+            rows["Borderline runs"] = f"{result.borderline_share:.1%} of Pf"
     if title:
         console().print(title, style="bold")
     width = max(map(len, rows))
     for index, (label, value) in enumerate(rows.items()):
         console().print(f"{label:{width}}  {value}", style="bold" if index == 0 else None)
+    _print_posterior(result)
     for note in result.notes:
         say("Note", note, "bold")
     for warning in result.warnings:
         say("Warning", warning, "bold yellow")
+
+
+def _probability(result: Result) -> dict[str, str]:
+    rows = _answer(result)
+    if result.prior_interval is not None:
+        rows["Failure probability"] += ", given the observations"
+        low, high = result.prior_interval
+        estimate = f"{result.prior_pf:.2e} ({low:.2e} to {high:.2e})"
+        rows["Without them"] = estimate if result.prior_pf else f"below {high:.2e}"
+        rows["Log-evidence"] = f"{result.log_evidence:.4g}"
+    if banner := verdict(result):
+        # A legacy console has no Greek letters.
+        text = banner.text.replace("\N{GREEK SMALL LETTER BETA}", "beta")
+        rows["Verdict"] = f"{banner.heading}. {text}"
+    return rows
+
+
+def _evidence(posterior: Posterior) -> dict[str, str]:
+    rows = {"Log-evidence": f"{posterior.log_evidence:.5g}"}
+    if posterior.log_interval is not None:
+        rows["95 % interval"] = "{:.5g} to {:.5g}".format(*posterior.log_interval)
+    if 0 < posterior.evidence < math.inf:
+        rows["Evidence"] = f"{posterior.evidence:.2e}"
+    return rows | {"Samples": f"{len(posterior.samples):,}"}
+
+
+def _print_posterior(result: Result | Posterior) -> None:
+    samples = result.posterior_samples if isinstance(result, Result) else result.samples
+    if samples is None:
+        return
+    rows = [["input", "posterior mean", "std", "2.5 %", "97.5 %"]]
+    for name, column in samples.iloc[:, :_MOST_INPUTS_SHOWN].items():
+        numbers = (column.mean(), column.std(), *column.quantile([0.025, 0.975]))
+        rows.append([str(name), *(f"{number:.4g}" for number in numbers)])
+    console().print()
+    print_table(rows, text_columns=1)
+    if (more := samples.shape[1] - _MOST_INPUTS_SHOWN) > 0:
+        console().print(f"and {more:,} more")
+    console().print()
+
+
+def print_table(rows: list[list[str]], text_columns: int) -> None:
+    """Laid out by hand, since a Rich table would cut digits to fit a narrow window."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    screen = console()
+    for row in rows:
+        cells = [
+            cell.ljust(width) if column < text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        screen.print("  ".join(cells), style="bold" if row is rows[0] else None)
 
 
 def _answer(result: Result) -> dict[str, str]:

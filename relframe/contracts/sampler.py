@@ -40,6 +40,27 @@ class Estimate:
     """Diagnostics. In a column named ``input``, coordinate numbers are replaced by names."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further numbers and words, fit for JSON."""
+    updating: "Updating | None" = None
+    """Required if the task has observations. All of the above is then given them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Updating:
+    """What a method learns from observations, beside the failure probability given them."""
+
+    prior: Estimate
+    """The failure probability without them."""
+    log_evidence: float
+    evidence_cov: float
+    """The estimated relative standard error of the evidence."""
+    points: Array
+    """Samples of the posterior, in standard normal space."""
+    weights: Array
+    """Theirs, up to a factor."""
+    residuals: Array
+    """Theirs, as `Task.observe` gave them."""
+    effective_samples: float
+    """How many independent samples they are worth."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +95,8 @@ class Sampler(ABC):
 
     needs: frozenset[str] = frozenset()
     """Any of ``margin``, ``gradient`` and ``log_likelihood``. A problem without is refused."""
+    takes_observations: bool = False
+    """Whether it heeds ``task.has_observations``. If not, a problem with any is refused."""
     default_budget: int = 10_000
     """The budget when the user gives none."""
     default_family: str | None = None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -10,6 +11,20 @@ from relframe.contracts.probability import BoundFamily
 from relframe.contracts.sampler import Array
 
 Returns = Literal["margin", "failed", "log_likelihood"]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Runs, and how well each agrees with the observations."""
+
+    values: Array
+    """As from `Task.evaluate`."""
+    log_likelihoods: Array
+    """Minus infinity for a run that the observations rule out."""
+    residuals: Array
+    """Predicted minus measured, over the error: ``(n, measurements)``. NaN if not given."""
+    conditions: Array
+    """``<= 0`` where all that is known to hold does, and every observed output was given."""
 
 
 class Task(ABC):
@@ -29,6 +44,8 @@ class Task(ABC):
     budget: int
     gradient_calls: int
     """What `gradient` costs for each point: 1, or ``dimension + 1`` by finite differences."""
+    has_observations: bool = False
+    """Only ever true for a sampler that `takes_observations`."""
 
     @property
     def remaining(self) -> int:
@@ -42,6 +59,11 @@ class Task(ABC):
     def evaluate(self, points: Array) -> Array:
         """The values at the points, which run side by side on the workers."""
         return self.submit(points)()
+
+    def observe(self, points: Array) -> Observed:
+        """`evaluate`, with the likelihood of the observations from the same runs."""
+        nothing = np.zeros(len(points))
+        return Observed(self.evaluate(points), nothing, np.empty((len(points), 0)), nothing - 1)
 
     @abstractmethod
     def gradient(self, points: Array) -> tuple[Array, Array]:

@@ -12,9 +12,10 @@ from relframe.problem import Problem
 
 
 def needed_outputs(problem: Problem) -> frozenset[str]:
+    observed = problem._observations.names.difference(problem.inputs.names)
     if problem._condition is None:
-        return frozenset([problem.returns])
-    return problem._condition.names - set(problem.inputs.names)
+        return observed | {problem.returns}
+    return observed | problem._condition.names.difference(problem.inputs.names)
 
 
 def stacked(outcomes: Sequence[Outcome], names: frozenset[str]) -> dict[str, Array]:
@@ -43,10 +44,7 @@ def answers(
     for name in needed_outputs(problem) - outputs.keys():
         raise _no_such_output(name, outputs)
     if problem._condition is not None:
-        known = dict(outputs)
-        for name in problem._condition.names & values.keys():
-            value, constant = values[name], name in problem.inputs.constants
-            known[name] = np.broadcast_to(value, (count, *np.shape(value))) if constant else value
+        known = _variables(problem, problem._condition.names, values, outputs, count)
         found = np.array(problem._condition.margin(known, count), dtype=float)
     elif problem.returns == "failed":
         found = _verdicts(outputs["failed"])
@@ -55,7 +53,40 @@ def answers(
     if "failed" in outputs and problem.returns != "log_likelihood":
         collapsed = np.isnan(found) & (outputs["failed"] == 1)
         found[collapsed] = -np.inf if problem.returns == "margin" else -1.0
+    if problem._observations:  # Only a collapse excuses a run from giving what was observed.
+        found[(found > 0) & np.isnan(compared(problem, values, outputs, count)[1])] = np.nan
     return found
+
+
+def compared(
+    problem: Problem, values: Mapping[str, Any], outputs: Mapping[str, Any], count: int
+) -> tuple[Array, Array]:
+    """The runs against the observations: see `Observations.compared`."""
+    observations = problem._observations
+    known = _variables(problem, observations.names, values, outputs, count)
+    return observations.compared(known, count)
+
+
+def _variables(
+    problem: Problem,
+    names: frozenset[str],
+    values: Mapping[str, Any],
+    outputs: Mapping[str, Any],
+    count: int,
+) -> dict[str, Any]:
+    """The outputs and the named inputs, all with runs on the first axis."""
+    known = dict(outputs)
+    for name in names & values.keys():
+        value, constant = values[name], name in problem.inputs.constants
+        known[name] = np.broadcast_to(value, (count, *np.shape(value))) if constant else value
+    return known
+
+
+def undefined(problem: Problem) -> str:
+    """What a run without an answer has left undefined."""
+    return f"'{problem.failure or problem.returns}'" + " or an observed output" * bool(
+        problem._observations
+    )
 
 
 def answers_of_runs(
@@ -71,12 +102,18 @@ def answers_of_runs(
 
 
 def answer_of(problem: Problem, inputs: Mapping[str, Any], outcome: Outcome) -> float:
+    return float(answers_of_runs(problem, *as_batch(problem, inputs, outcome), [outcome])[0])
+
+
+def as_batch(
+    problem: Problem, inputs: Mapping[str, Any], outcome: Outcome
+) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+    """One run's inputs and outputs, with a first axis."""
     values = {
         name: value if name in problem.inputs.constants else np.asarray(value)[None]
         for name, value in inputs.items()
     }
-    outputs = stacked([outcome], needed_outputs(problem))
-    return float(answers_of_runs(problem, values, outputs, [outcome])[0])
+    return values, stacked([outcome], needed_outputs(problem))
 
 
 def _verdicts(failed: Array) -> Array:

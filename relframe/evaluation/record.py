@@ -41,6 +41,8 @@ class Record:
     def __init__(self, dimension: int) -> None:
         self.crashes = 0
         self.failures = 0
+        self.unread_failures = 0
+        """Failed runs that left out an observed output."""
         self.crashed_points: set[bytes] = set()
         self.borderline_points: set[bytes] | None = None
         """None for a model that does not tell."""

@@ -13,9 +13,16 @@ from relframe.contracts.adapter import Adapter, Outcome
 from relframe.contracts.executor import Runner
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.sampler import Array, Progress
-from relframe.contracts.task import Task
+from relframe.contracts.task import Observed, Task
 from relframe.errors import CrashError, RelframeError
-from relframe.evaluation.answers import answers, answers_of_runs, needed_outputs, stacked
+from relframe.evaluation.answers import (
+    answers,
+    answers_of_runs,
+    compared,
+    needed_outputs,
+    stacked,
+    undefined,
+)
 from relframe.evaluation.dispatch import Dispatcher, Run, crash_error
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record
@@ -47,6 +54,7 @@ class ModelTask(Task):
         self.rng = np.random.default_rng(seed)
         self.returns = problem.returns
         self.family = family
+        self.has_observations = bool(problem._observations)
         self.budget = budget
         self.calls = 0
         self._has_gradient = isinstance(model, Function) and model._gives_gradient
@@ -87,6 +95,23 @@ class ModelTask(Task):
             return done[0]
 
         return values
+
+    def observe(self, points: Array) -> Observed:
+        points = self._checked(points)
+        if not len(points):
+            columns = len(self._problem._observations.measurements)
+            return Observed(np.empty(0), np.empty(0), np.empty((0, columns)), np.empty(0))
+        found, outputs = self._start(points)()
+        values = self._problem.inputs.to_physical(points)
+        residuals, conditions = compared(self._problem, values, outputs, len(points))
+        crashed = np.zeros(len(points), dtype=bool)
+        if self.record.crashes:
+            crashed[:] = [point.tobytes() in self.record.crashed_points for point in points]
+        self.record.unread_failures += int(np.sum(np.isnan(conditions) & ~crashed))
+        conditions[np.isnan(conditions) | crashed] = np.inf
+        with np.errstate(over="ignore"):
+            fits = self._problem._observations.log_peak - 0.5 * np.sum(residuals**2, axis=1)
+        return Observed(found, np.where(conditions <= 0, fits, -np.inf), residuals, conditions)
 
     def gradient(self, points: Array) -> tuple[Array, Array]:
         points = self._checked(points)
@@ -222,7 +247,7 @@ class ModelTask(Task):
         crashed = np.isnan(found)
         if crashed.any():
             if self._policy.on_crash == "stop":
-                reason = f"'{self._problem.failure or self.returns}' is NaN"
+                reason = f"{undefined(self._problem)} is NaN"
                 raise crash_error(
                     Outcome({}, crash=reason), self._row(values, int(crashed.argmax()))
                 )

@@ -1,14 +1,16 @@
-"""A study's inputs and correlations, written in it or in the tables that it names."""
+"""A study's inputs, correlations and observations, written in it or in the tables that it names."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from relframe.errors import InputError, suggest
+from relframe.observations import observation
 from relframe.study.places import create, located
 from relframe.study.schema import CorrelationsTable
 from relframe.study.tables.correlations import read_correlations
 from relframe.study.tables.inputs import read_inputs
+from relframe.study.tables.observations import read_observations
 from relframe.study.tables.points import read_column, read_points
 
 
@@ -48,6 +50,25 @@ def _column(keys: Mapping[str, Any], folder: Path) -> list[float]:
     if not all(isinstance(keys.get(key), str) for key in ("table", "column")):
         raise InputError('Name a column as in { table = "zones.csv", column = "id" }.')
     return read_column(keys["table"], folder, keys["column"])
+
+
+def observations_of(
+    given: list[Any] | str, study: Path, inputs: Sequence[str], outputs: Sequence[str] | None
+) -> list[Mapping[str, Any]]:
+    """Each is checked here, where its place in the files is known."""
+    placed: list[tuple[str, Any]] = []
+    for number, keys in enumerate([{"table": given}] if isinstance(given, str) else given, 1):
+        if not isinstance(keys, dict) or "table" not in keys:
+            placed.append((f"{study}, [[observations]] number {number}", keys))
+            continue
+        with located(study, "observations"):
+            if len(keys) > 1 or not isinstance(keys["table"], str):
+                raise InputError('Name a table with no other key, as in table = "readings.csv".')
+            placed += read_observations(keys["table"], study.parent)
+    for place, keys in placed:
+        with located(place):
+            observation(keys, inputs, outputs)
+    return [keys for _, keys in placed]
 
 
 def correlations_of(

@@ -22,6 +22,15 @@ def _inputs(value: Any) -> Any:
     return value
 
 
+def _observations(value: Any) -> Any:
+    if not isinstance(value, list | str):
+        raise ValueError(
+            "start each with [[observations]], in double brackets, or name a file, as in "
+            'observations = "readings.csv"'
+        )
+    return value
+
+
 _Whole = Annotated[int, BeforeValidator(_whole)]
 
 
@@ -67,7 +76,8 @@ class CorrelationsTable(_Table):
 
 
 class FailureTable(_Table):
-    when: str
+    when: str | None = None
+    target_pf: float | None = None
 
 
 class RunTable(_Table):
@@ -89,6 +99,7 @@ class StudyFile(_Table):
     correlations: CorrelationsTable | None = None
     model: ModelTable
     failure: FailureTable | None = None
+    observations: Annotated[list[Any] | str, PlainValidator(_observations)] = []
     family: FamilyTable | None = None
     sampler: SamplerTable = SamplerTable()
     run: RunTable = RunTable()
@@ -105,6 +116,7 @@ _TABLES: dict[str, type[_Table]] = {
 _EXPECTED = {
     "bool_type": "true or false",
     "dict_type": "a table",
+    "float_type": "a number",
     "int_type": "a whole number",
     "list_type": "a list in square brackets",
     "model_type": "a table",
@@ -125,7 +137,19 @@ def validated(content: dict[str, Any], path: Path) -> StudyFile:
     for key in study.sampler.options:
         if key in RunTable.model_fields or key in ("title", "plugins"):
             raise InputError(f"{path}, [sampler]: unknown key '{key}'. {_home_of(key)}")
+    for table, keys in content.items():
+        for entry in keys if isinstance(keys, list) else [keys]:
+            _refuse_strays(entry, table, path)
     return study
+
+
+def _refuse_strays(keys: Any, table: str, path: Path) -> None:
+    """Under [inputs] these would pass for constants, and elsewhere for a plugin's options."""
+    for key in ("target_pf", "observations"):
+        if isinstance(keys, dict) and key in keys and (table, key) != ("failure", "target_pf"):
+            if table == "inputs" and key == "observations" and not isinstance(keys[key], str):
+                continue
+            raise InputError(f"{path}, [{table}]: unknown key '{key}'. {_home_of(key)}")
 
 
 def _message(fault: Mapping[str, Any], content: dict[str, Any], path: Path) -> str:

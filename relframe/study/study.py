@@ -12,10 +12,12 @@ from relframe.estimate import DEFAULT_METHOD, estimate, prepare
 from relframe.evaluation.policy import RunPolicy
 from relframe.inputs import Inputs
 from relframe.options import accepts
-from relframe.problem import Problem
+from relframe.posterior import Posterior
+from relframe.problem import Problem, checked_target_pf, known_outputs
 from relframe.registry import registry
 from relframe.result import Result
 from relframe.study.places import create, located
+from relframe.update import DEFAULT_UPDATING_METHOD, update
 
 __all__ = ["Study", "load_plugins", "load_study", "located"]
 
@@ -37,18 +39,24 @@ class Study:
     """The default output folder."""
     _file: "StudyFile" = field(repr=False)
 
-    def run(self, **overrides: Any) -> Result:
-        """Run or resume. The keywords are those of `estimate`, and go before the file's."""
-        return estimate(self.problem, **self._arguments(overrides))
+    def run(self, **overrides: Any) -> Result | Posterior:
+        """Run or resume. The keywords are those of `estimate`, and go before the file's.
+
+        A model that gives a log-likelihood goes to `update`, and gives a `Posterior`.
+        """
+        solve = update if self.problem.returns == "log_likelihood" else estimate
+        return solve(self.problem, **self._arguments(overrides))
 
     def _arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for `estimate`, after the checks that need no run."""
         sampler = self._file.sampler
         parameters = inspect.signature(estimate).parameters
-        method = overrides.get("method") or sampler.method or DEFAULT_METHOD
+        updates = self.problem.returns == "log_likelihood"
+        written_for = sampler.method or (DEFAULT_UPDATING_METHOD if updates else DEFAULT_METHOD)
+        method = overrides.get("method") or written_for
         if sampler.options:
             with located(self.path, "[sampler]"):
-                owner = registry().factory("sampler", sampler.method or DEFAULT_METHOD)
+                owner = registry().factory("sampler", written_for)
                 sampler.refuse_misspelt_keys(owner)
         options = self._options_for(method)
         options |= {key: value for key, value in overrides.items() if key not in parameters}
@@ -98,6 +106,7 @@ def load_study(path: str | Path) -> Study:
         if file.run.executor is not None:
             registry().factory("executor", file.run.executor)
     problem = _problem(file, path, base_dir)
+    problem._title = file.title
     return Study(path, file.title, problem, base_dir / f"{path.stem}-results", file)
 
 
@@ -110,7 +119,7 @@ def load_plugins(names: list[str], path: Path) -> None:
 
 
 def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
-    from relframe.study.definitions import correlations_of, inputs_of
+    from relframe.study.definitions import correlations_of, inputs_of, observations_of
 
     inputs = inputs_of(file.inputs, path)
     with located(path, "[correlations]"):
@@ -121,9 +130,19 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     if file.family is not None:
         with located(path, "[family]"):
             family = create("family", file.family.kind, file.family.options, base_dir)
+    observations = observations_of(file.observations, path, list(inputs), known_outputs(model))
+    with located(path, "[failure]"):
+        target_pf = checked_target_pf(file.failure.target_pf if file.failure else None)
     try:
-        failure = file.failure.when if file.failure else None
-        return Problem(inputs, model, family=family, failure=failure, correlations=correlations)
+        return Problem(
+            inputs,
+            model,
+            family=family,
+            failure=file.failure.when if file.failure else None,
+            correlations=correlations,
+            observations=observations,
+            target_pf=target_pf,
+        )
     except InputError as error:
         fault = error
     # Find the table at fault by taking the problem's steps one at a time.

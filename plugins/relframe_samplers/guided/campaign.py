@@ -40,6 +40,10 @@ class Campaign:
         self.plain_failures = np.empty((0, task.dimension))
         self.tally: Tally | None = None
 
+    @property
+    def surrogate(self) -> Surrogate:
+        return self._surrogate
+
     def step(self) -> None:
         """Make the next batch of runs."""
         if not self.plain_runs:

@@ -105,15 +105,15 @@ def _choose(boundary: Boundary, mixture: Mixture, count: int, rng: np.random.Gen
     candidates = rng.permutation(mixture.draw(max(2500, 15 * count), rng))
     plain, appeals = _appeals(boundary, mixture, candidates)
     gains, most = _SHARES / appeals.mean(axis=1), len(candidates) / count
-    gains *= _scale_under_cap(gains @ appeals, most)
+    gains *= scale_under_cap(gains @ appeals, most)
     boosts = np.minimum(gains @ appeals, most)
-    chosen = rng.permutation(_systematic(boosts, count, rng))
+    chosen = rng.permutation(systematic(boosts, count, rng))
     return Draw(
         Proposal(boundary, mixture, gains, most),
         candidates[chosen],
         plain[chosen] / boosts[chosen],
         float(np.var(appeals[0] / appeals[0].mean()) / len(candidates)),
-        candidates[_systematic(appeals[0], _PARTICLES, rng)],
+        candidates[systematic(appeals[0], _PARTICLES, rng)],
         math.log(appeals[0].mean()),
     )
 
@@ -124,12 +124,12 @@ def _appeals(boundary: Boundary, mixture: Mixture, points: Array) -> tuple[Array
     return plain, np.vstack([plain * boundary.appeals(points), np.ones(len(points))])
 
 
-def _systematic(sizes: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+def systematic(sizes: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
     ends = np.cumsum(sizes)
     return np.searchsorted(ends, (rng.random() + np.arange(count)) / count * ends[-1])
 
 
-def _scale_under_cap(boosts: Array, most: float) -> float:
+def scale_under_cap(boosts: Array, most: float) -> float:
     """The factor after which the boosts, cut off at `most`, still average 1."""
     scale, capped = 1.0, -1
     while capped < (over := scale * boosts > most).sum():

@@ -21,6 +21,10 @@ class Scaling:
             bent = np.arcsinh((margins - self.centre) / self.width)
         return self.gain * (bent + np.arcsinh(self.centre / self.width))
 
+    def undone(self, values: Array) -> Array:
+        bent = values / self.gain - np.arcsinh(self.centre / self.width)
+        return self.centre + self.width * np.sinh(bent.clip(-100, 100))
+
 
 def informative(margins: Array) -> NDArray[np.bool_]:
     """Whether each margin says more than its sign: it is finite, and not on a plateau."""

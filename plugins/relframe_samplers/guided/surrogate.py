@@ -38,6 +38,22 @@ class Committee:
         return (plain + self.heights @ z).astype(float)
 
 
+def committee_of(networks: list[Network]) -> Committee:
+    constant, linear, square, normals, offsets, heights = (
+        np.array(part, dtype=np.float32)
+        for part in zip(*(net.parts(net.weights) for net in networks), strict=True)
+    )
+    blocks = np.eye(len(heights), dtype=np.float32)[:, :, None] * heights / 2
+    return Committee(
+        constant,
+        linear,
+        square,
+        normals.reshape(-1, normals.shape[-1]),
+        offsets.reshape(-1, 1),
+        blocks.reshape(len(heights), -1),
+    )
+
+
 class Surrogate:
     def __init__(self, dimension: int, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -110,19 +126,7 @@ class Surrogate:
         return np.argsort(priority)[-_MOST_LESSONS:]
 
     def committee(self) -> Committee:
-        constant, linear, square, normals, offsets, heights = (
-            np.array(part, dtype=np.float32)
-            for part in zip(*(net.parts(net.weights) for net in self._networks), strict=True)
-        )
-        blocks = np.eye(len(heights), dtype=np.float32)[:, :, None] * heights / 2
-        return Committee(
-            constant,
-            linear,
-            square,
-            normals.reshape(-1, normals.shape[-1]),
-            offsets.reshape(-1, 1),
-            blocks.reshape(len(heights), -1),
-        )
+        return committee_of(self._networks)
 
     def slopes(self, points: Array) -> Array:
         """Each network's gradients, ``(networks, n, dimension)``."""

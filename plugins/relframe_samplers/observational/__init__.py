@@ -1,0 +1,1 @@
+"""The failure probability given observations, as `auto` estimates it."""

@@ -1,0 +1,59 @@
+"""Pf given the data is ``E[L; failure] / E[L]``, with L the likelihood and E the prior's mean.
+
+Surrogates steer importance samples for both means (`steering`). With too many inputs, or where no
+surrogate fits, Markov chains descend through levels (`levels`).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from relframe import InputError
+from relframe.plugin import Estimate, Task
+from relframe_samplers.observational.levels import by_levels
+from relframe_samplers.observational.prior import PriorTask
+from relframe_samplers.observational.steering import Steering
+from relframe_samplers.precision import missed_target
+
+_LEAST_BUDGET = 100
+_MOST_INPUTS = 150
+_TRIAL = 1500
+_MOST_VARIANCE = 500.0
+"""Of one steered run, relative. Beyond it, the chains usually do better."""
+_PRIOR_SHARE = 0.35
+
+
+def given_observations(
+    task: Task, batch: int, target_cov: float | None, without: Callable[[Task], Estimate]
+) -> Estimate:
+    """`without` is the method for a task that has no observations."""
+    if task.remaining < _LEAST_BUDGET:
+        raise InputError(
+            f"The budget of {task.budget} is too small for observations: it takes {_LEAST_BUDGET} "
+            "calls to start, and most problems need 1,000 or more. Raise the budget."
+        )
+    answer, why = None, f"{task.dimension} random inputs are too many for a surrogate"
+    if task.dimension <= _MOST_INPUTS:
+        answer = _steered(task, batch, target_cov)
+        why = f"after {task.calls} runs the surrogates still did not fit"
+    if answer is None:
+        answer = by_levels(task, without(PriorTask(task, int(_PRIOR_SHARE * task.remaining))))
+        note = f"auto updated by BUS and subset levels: {why}."
+    else:
+        note = "auto updated by guided importance sampling, weighed by the solver's own outputs."
+    missed = missed_target(target_cov, answer.cov, task.calls)
+    return replace(answer, notes=(note,), warnings=answer.warnings + missed)
+
+
+def _steered(task: Task, batch: int, target_cov: float | None) -> Estimate | None:
+    steering = Steering(task, batch)
+    with threadpool_limits(1):
+        steering.open()
+        while task.remaining and not steering.has_met(target_cov):
+            # The chains start afresh, which pays only while most of the budget is left.
+            in_time = max(_TRIAL, 15 * task.dimension) <= task.calls <= task.remaining / 3
+            if in_time and steering.variance_of_a_run > _MOST_VARIANCE:
+                return None
+            steering.step()
+        return steering.estimate()
