@@ -100,7 +100,7 @@ def log_y(axes: Axes, values: Any) -> None:
 
 def log_ticks(axis: Axis, decades: float) -> None:
     if decades < 0.8:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
     axis.set_minor_locator(NullLocator())

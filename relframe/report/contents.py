@@ -20,6 +20,8 @@ Builder = Callable[[], Section | None]
 
 def of_result(result: "Result", status: records.Status) -> list[Builder]:
     treatment = records.treatment_of_crashes(result.setup.get("on_crash"), result.crash_share)
+    if result.prior_pf is not None:
+        treatment = "left out of the updated Pf"
     return [
         lambda: probability.curve(result),
         lambda: probability.trace(result),

@@ -1,6 +1,7 @@
 """Sections on how the structure fails: where, by which inputs, and how the solver showed it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +35,10 @@ def runs(result: "Result") -> Section | None:
         "Mean": dict(zip(names, means, strict=True)),
         "Likeliest failure": coordinates(result.design_point or {}),
     }
-    return scatter(table, _by_importance(result), marks)
+    section = scatter(table, _by_importance(result), marks)
+    if result.crashes:
+        return replace(section, caption=f"{section.caption} Crashed runs are marked as counted.")
+    return section
 
 
 def _by_importance(result: "Result") -> list[str]:
@@ -162,7 +166,9 @@ def likeliest_failure(result: "Result") -> Section | None:
         {"At failure": point, "Mean": mean, "Deviations from it": shift.round(2)}
     ).rename_axis("Input")
     if result.failure_samples is not None:
-        table["Median of all failures"] = result.failure_samples.median()
+        table["Median of all failures"] = result.failure_samples.quantile(
+            0.5, interpolation="lower"
+        )
     table = table.loc[_by_importance(result) or shift.abs().sort_values(ascending=False).index]
     caption = "In the study's own units, the most important input first."
     if len(table) > 2 and "design_points" not in result.tables:
@@ -212,7 +218,7 @@ def histories(table: pd.DataFrame | None) -> Section | None:
 
 def coordinates(point: Mapping[str, Any]) -> dict[str, float]:
     """A vector's components, named as in the tables."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in point.items():
         if isinstance(value, list):
             found |= {f"{name}[{index}]": component for index, component in enumerate(value)}

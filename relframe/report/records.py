@@ -109,6 +109,7 @@ def repeating(result: "Result | Posterior", status: Status) -> Section:
         "Model fingerprint": status.get("model"),
         "Fails when": setup.pop("failure", None),
         "The model gives": _ANSWERS.get(setup.pop("returns", None)),
+        "Known to hold": "; ".join(setup.pop("holds", ())),
         "Method": result.method,
         "Options": setup.pop("options", None) or "the defaults",
         "Seed": str(result.seed),

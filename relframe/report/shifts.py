@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relframe.contracts.sampler import Array
 
@@ -42,7 +43,7 @@ def divergences(sample: "DataFrame", mean: Array, std: Array) -> Array:
         return np.nan_to_num(shift**2 + ratio**2 - 1 - 2 * np.log(ratio))
 
 
-def largest_first(sizes: Array) -> Array:
+def largest_first(sizes: Array) -> NDArray[np.intp]:
     return np.argsort(-sizes, kind="stable")
 
 

@@ -22,8 +22,9 @@ _MOST_OBSERVATIONS = 200
 def observations(tables: Mapping[str, pd.DataFrame]) -> Section | None:
     if "observations" not in tables:
         return None
-    table = Table.of(tables["observations"].rename(columns=label), _MOST_OBSERVATIONS)
-    caption = "The measurements on which the probability is conditioned."
+    named = tables["observations"].rename(columns={"std": "error"}).rename(columns=label)
+    table = Table.of(named, _MOST_OBSERVATIONS)
+    caption = "Each reading beside the updated model's mean and 95 % range; they should agree."
     return Section("observations", "Observations", caption, table=table)
 
 

@@ -9,7 +9,7 @@ UNKNOWN = "\N{EN DASH}"
 
 
 def probability(value: float) -> str:
-    return f"{value:.3g}" if value == 0 or 0.1 <= value <= 1 else f"{value:.2e}"
+    return f"{value:g}" if value in (0, 1) else f"{value:.2e}"
 
 
 def reliability_index(pf: float) -> str:

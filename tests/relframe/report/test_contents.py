@@ -106,6 +106,16 @@ def test_an_odd_table_costs_only_its_own_section(result, tmp_path):
     assert page.count("<img") == 4
 
 
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+def test_any_unit(unit):
+    inputs = {name: rf.dist("lognormal", mean=unit, cov=1.5) for name in "ab"}
+    model = rf.Function(lambda values: 20 * unit - values["a"] - values["b"], vectorized=True)
+    found = rf.estimate(rf.Problem(inputs, model), "subset", budget=1500, seed=1)
+    for name in ("curve", "runs"):
+        low, high = found.figures()[name].axes[0].get_xlim()
+        assert unit < high - low < 1e4 * unit
+
+
 def test_a_label_is_never_mathematics_whatever_the_users_settings(result):
     name = r"cost in $\nonsense{$"
     curve = result.curve.rename(columns={"threshold": name})
