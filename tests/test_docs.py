@@ -1,0 +1,130 @@
+"""The code in README.md and docs/.
+
+A page's blocks are taken in order, in a folder with the beam example's files and with examples/.
+
+- ``python`` runs. The page's blocks share their names, and start with `rf`, `problem` and `result`.
+- ``toml`` is parsed. A whole study is loaded too.
+- In any other block, the ``relframe`` commands are parsed.
+
+A comment on the line before a block changes that:
+
+- ``<!-- file: NAME -->`` saves it.
+- ``<!-- run -->`` runs its commands, which may be ``relframe``, ``pytest`` and ``cd``.
+- ``<!-- not run: WHY -->`` only compiles Python.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import relframe as rf
+from relframe import hookspecs
+from relframe.cli import app
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(
+    r"^(?:<!-- (?P<note>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<code>.*?)^```$", re.M | re.S
+)
+every_page = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+
+
+def given_names(text):
+    inputs = {
+        "c": rf.dist("lognormal", mean=5, cov=0.15),
+        "load": rf.dist("gumbel", mean=2, std=0.3),
+    }
+    problem = rf.Problem(inputs, rf.Function(lambda x: x["c"] - x["load"], vectorized=True))
+    names = {"__name__": "__main__", "rf": rf, "problem": problem}
+    if "```python" in text:
+        names["result"] = rf.estimate(problem, "awh", budget=3000, seed=1)
+    return names
+
+
+def commands(code):
+    for command in re.split(r"\n|&&", code.replace("\\\n", " ")):
+        yield command.strip().removeprefix("$ ")
+
+
+def parse(command):
+    _, name, *words = shlex.split(re.split(r" [>|]", command)[0], comments=True)
+    if not name.startswith("-") and "--help" not in words:
+        typer.main.get_command(app).commands[name].make_context(name, words)
+
+
+def run(command, monkeypatch):
+    program, *words = shlex.split(command, comments=True)
+    if program == "cd":
+        monkeypatch.chdir(*words)
+    elif program == "pytest":
+        subprocess.run([sys.executable, "-m", "pytest", *words], check=True)
+    else:
+        assert program == "relframe"
+        done = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+
+
+def load(text):
+    content = tomllib.loads(text)
+    if {"inputs", "model"} <= content.keys():
+        Path("from-the-page.toml").write_text(text, encoding="utf-8")
+        rf.load_study("from-the-page.toml")
+
+
+@every_page
+def test_the_code_works(page, monkeypatch):
+    shutil.copytree(ROOT / "examples", "examples", ignore=shutil.ignore_patterns("*-results"))
+    shutil.copytree("examples/beam", ".", dirs_exist_ok=True)
+    text = page.read_text(encoding="utf-8")
+    names = given_names(text)
+    for block in BLOCK.finditer(text):
+        (note, _, detail), code = (block["note"] or "").partition(": "), block["code"]
+        lines_above = "\n" * text.count("\n", 0, block.start("code"))  # So errors name the line.
+        if note == "file":
+            Path(detail).write_text(code, encoding="utf-8")
+        if block["language"] == "python":
+            compiled = compile(lines_above + code, page, "exec")
+            if note not in ("file", "not run"):
+                exec(compiled, names)
+        elif block["language"] == "toml":
+            (tomllib.loads if note == "not run" else load)(lines_above + code)
+        else:
+            for command in filter(None, commands(code)):
+                if note == "run":
+                    run(command, monkeypatch)
+                elif re.match(r"relframe [a-z-]", command):
+                    parse(command)
+
+
+@every_page
+def test_the_links_lead_somewhere(page):
+    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), f"{path} does not exist."
+        if anchor and target.suffix == ".md":
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("module", ["", ".plugin", ".external", ".testing"])
+def test_every_public_name_is_in_the_api_page(module):
+    text = (ROOT / "docs/python-api.md").read_text(encoding="utf-8")
+    names = import_module("relframe" + module).__all__
+    assert [name for name in names if not re.search(rf"`(rf\.)?{name}\b", text)] == []
+
+
+def test_every_hook_is_in_the_reference():
+    text = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
+    hooks = {name for name in vars(hookspecs) if name.startswith("relframe_")}
+    assert set(re.findall(r"^\| `(relframe_\w+)\(", text, re.M)) == hooks
