@@ -6,7 +6,7 @@ from relframe import InputError, RelframeError
 from relframe.plugin import Estimate, Register, Sampler, Task, hookimpl
 
 REACH = 10.0  # Each line runs this many standard deviations both ways.
-FEWEST_LINES = 10
+SEARCH_STEPS, FEWEST_LINES = 3, 10
 
 
 @hookimpl
@@ -15,7 +15,7 @@ def relframe_register_samplers(register: Register) -> None:
 
 
 class LineSampling(Sampler):
-    """Bisects for failure on random lines, all parallel to the margin's slope at the medians."""
+    """Bisects for failure on random lines, all parallel to the way to the likeliest failure."""
 
     needs = frozenset({"margin", "gradient"})
     default_budget = 1000
@@ -28,17 +28,22 @@ class LineSampling(Sampler):
     def run(self, task: Task) -> Estimate:
         from scipy.special import ndtr, ndtri, stdtrit  # Here, as every command loads this file.
 
-        lines = (task.remaining - task.gradient_calls) // (self.halvings + 2)
-        if lines < FEWEST_LINES:
-            least = task.gradient_calls + FEWEST_LINES * (self.halvings + 2)
+        search, per_line = SEARCH_STEPS * task.gradient_calls, self.halvings + 2
+        if task.remaining < (least := search + FEWEST_LINES * per_line):
             raise InputError(f"line_sampling needs a budget of at least {least} here.")
-        slope = task.gradient(np.zeros((1, task.dimension)))[1][0]
-        if not slope.any():
+        point = direction = np.zeros(task.dimension)
+        for _ in range(SEARCH_STEPS):  # To the nearest failure of the linearised margin, as FORM.
+            (margin,), (slope,) = task.gradient(point[None])
+            if not (steepness := np.linalg.norm(slope)):
+                break
+            direction = -slope / steepness
+            point = direction * np.clip(direction @ point + margin / steepness, -REACH, REACH)
+        if not direction.any():
             raise RelframeError("The margin is flat at the medians. Use the method 'subset'.")
-        direction = -slope / np.linalg.norm(slope)
+
+        lines = task.remaining // per_line
         feet = task.rng.standard_normal((lines, task.dimension))
         feet -= np.outer(feet @ direction, direction)
-
         safe, failed = np.full(lines, -REACH), np.full(lines, REACH)
         for _ in range(self.halvings):  # All lines in one batch, to keep the workers busy.
             middle = (safe + failed) / 2
