@@ -1,8 +1,6 @@
-"""The failure probability given observations, against closed forms.
+"""The failure probability given observations, against exact answers.
 
-    python benchmarks/observations.py linear lognormal lognormal_pass_fail --seeds 50
-
-Every case is linear in normal variables, or in the logarithms of lognormal ones.
+python benchmarks/observations.py linear lognormal lognormal_pass_fail --seeds 50
 """
 
 import argparse
@@ -96,6 +94,38 @@ def lognormal(pass_fail=False) -> Case:
     return Case(problem, *exact(centre, covariance, powers, constant, rows, data, std))
 
 
+def many_readings() -> Case:
+    """Pass/fail, with twelve gauges that each see a stretch of twenty inputs."""
+    size, beta, std = 20, 2.0, np.full(12, 0.8)
+    margin = -np.ones(size) / math.sqrt(size)
+    rows = np.exp(-(((np.arange(size) - np.linspace(0, 15, 12)[:, None]) / 2) ** 2))
+    data = np.sin(np.arange(12))
+    problem = rf.Problem(
+        {"x": rf.dist("normal", mean=0, std=1, size=size)},
+        model(lambda x: (beta + x["x"] @ margin, x["x"] @ rows.T), True),
+        observations=measured(data, std),
+    )
+    return Case(problem, *exact(np.zeros(size), np.eye(size), margin, beta, rows, data, std))
+
+
+def curved() -> Case:
+    """Pass/fail. A precise reading of a product leaves two thin, curved ridges."""
+    value, std = 1.0, 0.05
+
+    def answer(x: Any) -> tuple[Any, Any]:
+        a, b, c = x["x"][:, :3].T
+        return 5.5 - c - 0.5 * a, (a * b)[:, None]
+
+    def density(a: float) -> float:
+        return stats.norm.pdf(a) * stats.norm.pdf(value, scale=math.hypot(a, std))
+
+    evidence = integrate.quad(density, -10, 10)[0]
+    both = integrate.quad(lambda a: density(a) * stats.norm.sf(5.5 - a / 2), -10, 10, epsabs=0)[0]
+    inputs = {"x": rf.dist("normal", mean=0, std=1, size=5)}
+    problem = rf.Problem(inputs, model(answer, True), observations=measured([value], [std]))
+    return Case(problem, both / evidence, stats.norm.sf(5.5 / 1.25**0.5), math.log(evidence))
+
+
 def other_mechanism() -> Case:
     """Pass/fail. The reading rules out the prior's mechanism, and leaves a far rarer one."""
 
@@ -132,6 +162,8 @@ CASES: dict[str, Callable[[], Case]] = {
     "lognormal_pass_fail": partial(lognormal, pass_fail=True),
     "precise_pass_fail": partial(linear, std=(0.01, 0.01), pass_fail=True),
     "alarming_pass_fail": partial(linear, beta=5.5, data=(2.5, 1.5), pass_fail=True),
+    "many_readings": many_readings,
+    "curved": curved,
     "other_mechanism": other_mechanism,
     "proof_load": proof_load,
     "linear_200": partial(linear, size=200),

@@ -21,7 +21,6 @@ from relframe_samplers.guided.proposal import systematic
 from relframe_samplers.observational.informed import InformedMove
 from relframe_samplers.observational.verdict import (
     likeliest,
-    never_explained,
     only_a_bound,
     with_thin_posterior_noted,
 )
@@ -128,7 +127,8 @@ def _heights(points: Array, runs: Array) -> Array:
     return np.column_stack([runs[:, _MARGIN], log_ndtr(points[:, -1]) - runs[:, _FIT]])
 
 
-def by_levels(task: Task, prior: Estimate) -> Estimate:
+def by_levels(task: Task, prior: Estimate) -> Estimate | None:
+    """None if the budget ends before the posterior is reached."""
     even = task.remaining // 12
 
     def size() -> int:
@@ -137,11 +137,11 @@ def by_levels(task: Task, prior: Estimate) -> Estimate:
         return min(max(min(even, task.remaining // 3, most), _FEWEST_SAMPLES), task.remaining)
 
     if task.remaining < 2 * _FEWEST_SAMPLES:
-        raise never_explained(task.calls)
+        return None
     starts = task.rng.standard_normal((size(), task.dimension))
     posterior = _Population(task, starts, np.arange(len(starts)), must_fail=False)
     if not posterior.to_posterior(size):
-        raise never_explained(task.calls)
+        return None
     updating = Updating(
         prior=prior,
         log_evidence=posterior.log_mean_likelihood,

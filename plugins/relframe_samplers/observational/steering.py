@@ -23,8 +23,8 @@ from relframe_samplers.observational.readings import Readings
 from relframe_samplers.observational.verdict import Findings, conclude, ratio
 
 _OPENING = 280
-_PRIOR_SHARE = 0.2
-_PRIOR_COV = 0.05
+_PRIOR_SHARE = 0.4  # Of the calls, until its CoV is small enough.
+_PRIOR_COV = 0.08
 _LARGEST_BATCH = 2000
 _SCOUTING = ([200, 1000, 4000], [0.3, 0.15, 0.08])  # The share of a batch, against runs made.
 
