@@ -92,7 +92,8 @@ def _conflict_warning(observations: Observations, updating: Updating, shares: Ar
     # For a linear model, the squared shift of the inputs plus the squared residuals that remain
     # is the readings' Mahalanobis distance under the prior, and so chi-squared.
     shift, residuals = shares @ updating.points, shares @ updating.residuals
-    noise = shares @ np.sum((updating.points - shift) ** 2, axis=1) / updating.effective_samples
+    # The mean of a few samples is off centre by chance, the more so with many inputs.
+    noise = (len(shift) + 3 * math.sqrt(2 * len(shift))) / updating.effective_samples
     distance = max(shift @ shift - noise, 0)
     if chdtrc(len(observations), distance + residuals @ residuals) > _TOO_UNLIKELY:
         return []

@@ -18,7 +18,7 @@ from relframe_samplers.observational.steering import Steering
 from relframe_samplers.observational.verdict import never_explained
 from relframe_samplers.precision import missed_target
 
-_LEAST_BUDGET = 100
+_LEAST_BUDGET = 4
 _MOST_INPUTS = 150
 _MOST_MEASUREMENTS = 200
 _TRIAL = 1500

@@ -55,8 +55,9 @@ class Steering:
     def open(self) -> None:
         """The prior's runs come first: they range widely, and find the failure boundary."""
         opening = min(_OPENING, int(0.28 * self._task.remaining))
+        self._prior_task.budget = self._task.remaining // 2  # A large batch must leave some.
         while self._task.calls < opening:
-            self._step_prior()
+            self._prior.step()
 
     def step(self) -> None:
         task, evidence, failing = self._task, self._evidence, self._failing

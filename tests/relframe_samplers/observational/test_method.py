@@ -178,8 +178,8 @@ def test_one_run_serves_likelihood_and_verdict_and_a_larger_budget_continues(tmp
     assert run(1000, value=1.0).cache_hits >= 280
 
 
-@pytest.mark.parametrize("budget", [100, 131])
-def test_a_small_budget_is_kept_and_warned_of(budget):
-    result = rf.estimate(gauged(returns="failed", size=10), budget=budget, seed=1)
+@pytest.mark.parametrize(("budget", "batch"), [(4, 20), (25, 20), (131, 20), (100, 500)])
+def test_a_small_budget_is_kept_and_warned_of(budget, batch):
+    result = rf.estimate(gauged(returns="failed", size=10), budget=budget, seed=1, batch=batch)
     assert result.calls == budget
     assert result.warnings
