@@ -81,9 +81,9 @@ def never_explained(calls: int) -> RelframeError:
 
 def only_a_bound(bound: float) -> Estimate:
     warning = (
-        "No failure was found that agrees with the observations, so there is only a bound: Pf "
-        f"given them is below {bound:.2g}. If they were made on the very state whose failure is "
-        "asked about, they rule it out: observe an earlier stage. Otherwise raise the budget."
+        "No failure was found that agrees with the observations, so there is only a bound on the "
+        "updated Pf. If they were made on the very state whose failure is asked about, they rule "
+        "it out: observe an earlier stage. Otherwise raise the budget."
     )
     return Estimate(pf=0.0, interval=(0.0, bound), warnings=(warning,))
 

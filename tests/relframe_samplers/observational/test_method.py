@@ -105,11 +105,12 @@ def test_a_reading_that_makes_failure_common():
 
 
 @pytest.mark.parametrize(("returns", "size"), [("margin", 200), ("failed", 3)])
-def test_levels_take_over_where_there_are_too_many_inputs(returns, size, monkeypatch):
-    monkeypatch.setattr(method, "_MOST_INPUTS", min(size - 1, method._MOST_INPUTS))
+def test_levels_take_over_from_surrogates(returns, size, monkeypatch):
+    monkeypatch.setattr(method, "_TRIAL", 300)
+    monkeypatch.setattr(method, "_MOST_VARIANCE", 0)  # No surrogate is good enough.
     problem = gauged(returns=returns, size=size, value=1.0, beta=3)
     result = rf.estimate(problem, budget=15_000, seed=1, target_cov=0.3)
-    assert "subset levels" in result.notes[0]
+    assert ("too many" if size > 150 else "did not fit") in result.notes[0]
     pf, centre, _ = exact(value=1.0, beta=3)
     assert_near(result, pf, 0.5)
     evidence = stats.norm.logpdf(1, scale=math.hypot(1, 0.3))
