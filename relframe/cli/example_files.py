@@ -16,7 +16,7 @@ def examples() -> dict[str, Path]:
 
 def files_of(folder: Path) -> dict[str, bytes]:
     """The contents by relative name, without what running or installing an example leaves."""
-    files = {}
+    files: dict[str, bytes] = {}
     for path in _own(folder):
         if path.is_dir():
             files |= {f"{path.name}/{name}": content for name, content in files_of(path).items()}
