@@ -16,6 +16,7 @@ from relframe.errors import InputError
 from relframe.evaluation.interpreter import Interpreter, unpickled
 from relframe.evaluation.policy import RunPolicy
 from relframe.function import Function
+from relframe.own_code import is_installed
 
 
 def runner_for(model: Adapter, policy: RunPolicy) -> Runner:
@@ -116,8 +117,6 @@ def _own_modules() -> Iterator[ModuleType]:
     for name, module in list(sys.modules.items()):
         if type(module) is not ModuleType or name.startswith(("relframe", "_relframe")):
             continue
-        file = Path(vars(module).get("__file__") or "")
-        installed = {"site-packages", "dist-packages"} & set(file.parts)
-        in_python = file.is_relative_to(Path(pickle.__file__).parent)
-        if file.suffix == ".py" and module.__name__ == name and not (installed or in_python):
+        file = str(vars(module).get("__file__"))
+        if file.endswith(".py") and module.__name__ == name and not is_installed(file):
             yield module
