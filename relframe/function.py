@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from relframe.contracts.adapter import Adapter, Job
+from relframe.contracts.adapter import Adapter, Job, Outcome, disposable
 from relframe.errors import InputError, suggest
 from relframe.fingerprint import fingerprint_of
 
@@ -28,6 +28,7 @@ class Function(Adapter):
     """
 
     external = False
+    _constants: frozenset[str] = frozenset()
 
     def __init__(
         self,
@@ -63,8 +64,6 @@ class Function(Adapter):
         }
         return {name: value[0] for name, value in self._outputs(batch, (1,)).items()}
 
-    _constants: frozenset[str] = frozenset()
-
     def _prepared(self, constants: frozenset[str], gives_gradient: bool) -> Self:
         """A copy for one run of one problem."""
         prepared = copy.copy(self)
@@ -72,8 +71,13 @@ class Function(Adapter):
         prepared._gives_gradient = gives_gradient
         return prepared
 
+    def _can_reuse(self, outcome: Outcome) -> bool:
+        """A method that needs no gradient stores its runs without one."""
+        has_gradient = any(name.startswith(GRADIENT_PREFIX) for name in outcome.outputs)
+        return has_gradient or not self._gives_gradient
+
     def _outputs(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
-        answer = self.function(inputs)
+        answer = self.function(disposable(inputs) if self._gives_gradient else inputs)
         if isinstance(answer, Mapping):
             outputs = {name: np.asarray(value) for name, value in answer.items()}
         elif self.returns == "outputs":

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 
 class Crash(Exception):
     """Raised by `Adapter.run` when the solver gave no answer. Never a structural failure."""
@@ -73,6 +75,15 @@ class Adapter(ABC):
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str] | None:
         """Raise `InputError` for whatever would stop a run with these typical inputs.
 
-        Returns the names of the inputs that the solver reads, or None if that is unknown.
+        Returns the names of all inputs that the solver reads, or None if that is unknown. Runs
+        that agree in these count as the same run.
         """
         return None
+
+
+def disposable(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy for a model, which may change what it is given."""
+    return {
+        name: value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else value
+        for name, value in inputs.items()
+    }

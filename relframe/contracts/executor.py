@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from relframe.contracts.adapter import Adapter, Crash, Job, Outcome
+from relframe.contracts.adapter import Adapter, Crash, Job, Outcome, disposable
 from relframe.errors import InputError, RelframeError
 from relframe.evaluation.full_disk import refuse_complaint, refuse_full_disk
 
@@ -64,10 +64,8 @@ class Runner:
         """Release what earlier calls left running. For an executor that unpickled this runner."""
 
     def _attempt(self, inputs: Mapping[str, Any], job: Job) -> Outcome:
-        # The model may change what it is given; the store and a retry must not see that.
-        own = {name: v.copy() if _is_writable(v) else v for name, v in inputs.items()}
         try:
-            outputs = self.adapter.run(own, job)
+            outputs = self.adapter.run(disposable(inputs), job)
         except Crash as crash:
             return _crashed(crash.reason, crash.log)
         except RelframeError:
@@ -122,10 +120,6 @@ def _plain(name: str, value: Any) -> Any:
             "Outputs must be numbers, booleans or arrays of numbers."
         )
     return array.tolist()
-
-
-def _is_writable(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.flags.writeable
 
 
 def _is_nan(value: Any) -> bool:

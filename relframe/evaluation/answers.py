@@ -18,6 +18,18 @@ def needed_outputs(problem: Problem) -> frozenset[str]:
     return observed | problem._condition.names.difference(problem.inputs.names)
 
 
+def named_inputs(problem: Problem) -> frozenset[str]:
+    """Those that the failure condition or an observation reads."""
+    in_condition = frozenset() if problem._condition is None else problem._condition.names
+    return (in_condition | problem._observations.names).intersection(problem.inputs.names)
+
+
+def refuse_namesakes(inputs: frozenset[str], outputs: Mapping[str, Any]) -> None:
+    """For a model that names its outputs only by giving them."""
+    for name in sorted(inputs.intersection(outputs)):
+        raise InputError(f"'{name}' is both an input and an output of the model. Rename one.")
+
+
 def stacked(outcomes: Sequence[Outcome], names: frozenset[str]) -> dict[str, Array]:
     """The named outputs with runs on the first axis; NaN where a crash or collapse left none."""
     columns = {}
@@ -46,6 +58,8 @@ def answers(
     if problem._condition is not None:
         known = _variables(problem, problem._condition.names, values, outputs, count)
         found = np.array(problem._condition.margin(known, count), dtype=float)
+        if "failed" in outputs:  # The inputs alone cannot clear a collapse that gave no outputs.
+            found[(found > 0) & (outputs["failed"] == 1) & _left_out(problem, outputs)] = np.nan
     elif problem.returns == "failed":
         found = _verdicts(outputs["failed"])
     else:
@@ -56,6 +70,13 @@ def answers(
     if problem._observations:  # Only a collapse excuses a run from giving what was observed.
         found[(found > 0) & np.isnan(compared(problem, values, outputs, count)[1])] = np.nan
     return found
+
+
+def _left_out(problem: Problem, outputs: Mapping[str, Any]) -> Any:
+    """Which runs lack an output that the failure condition reads."""
+    assert problem._condition is not None
+    read = [outputs[name] for name in problem._condition.names.difference(problem.inputs.names)]
+    return np.any([np.isnan(value).reshape(len(value), -1).any(axis=1) for value in read], axis=0)
 
 
 def compared(

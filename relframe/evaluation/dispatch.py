@@ -16,6 +16,7 @@ from relframe.evaluation.folder import JobFolders
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.portable import PortableRunner, runner_for
 from relframe.evaluation.store import Store, key_of, model_digest
+from relframe.function import Function
 
 _POLL_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits.
 _SECONDS_BEFORE_EXPLAINING = 3.0
@@ -135,8 +136,13 @@ class Dispatcher:
 
     def _stored(self, key: bytes) -> Outcome | None:
         outcome = self._store.get(key) if self._store else None
-        if outcome is None or outcome.crash is None:
-            return outcome
+        if outcome is None:
+            return None
+        if outcome.crash is None:
+            model = self._adapter
+            return (
+                None if isinstance(model, Function) and not model._can_reuse(outcome) else outcome
+            )
         if self._policy.on_crash == "stop":  # Running again says that the cause is mended.
             return None
         return None if self._policy.retry_crashed and key not in self._crashed_now else outcome

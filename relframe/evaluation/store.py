@@ -62,6 +62,8 @@ def key_of(model: str, inputs: Mapping[str, Any]) -> bytes:
         value = np.asarray(inputs[name], dtype="<f8")
         digest.update(f"\0{name}{value.shape}".encode())
         digest.update(value.tobytes())
+        if np.asarray(inputs[name]).dtype.kind in "iu":  # A solver may divide 7 unlike 7.0.
+            digest.update(b"whole")
     return digest.digest()[:16]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.adapter import Adapter, Outcome, disposable
 from relframe.contracts.executor import Runner
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.sampler import Array, Progress
@@ -19,7 +19,9 @@ from relframe.evaluation.answers import (
     answers,
     answers_of_runs,
     compared,
+    named_inputs,
     needed_outputs,
+    refuse_namesakes,
     stacked,
     undefined,
 )
@@ -68,6 +70,7 @@ class ModelTask(Task):
         self._dispatcher = dispatcher
         self._observers = observers
         self._needed = needed_outputs(problem)
+        self._named_inputs = named_inputs(problem)
         self._answered = 0
         self._called_on_the_spot = 0
         self._may_warn_of_constants = model.external
@@ -189,8 +192,9 @@ class ModelTask(Task):
     def _call_vectorized(
         self, model: Function, points: Array, values: Mapping[str, Any]
     ) -> _Evaluated:
+        read_again = {name: values[name] for name in self._named_inputs}
         try:
-            outputs = model._outputs(values, (len(points),))
+            outputs = model._outputs({**values, **disposable(read_again)}, (len(points),))
         except RelframeError:
             raise
         except (Exception, SystemExit) as error:
@@ -200,6 +204,7 @@ class ModelTask(Task):
                 "A vectorised model marks a single crashed sample by NaN."
             ) from error
         self._called_on_the_spot += len(points)
+        refuse_namesakes(self._named_inputs, outputs)
         found = answers(self._problem, values, outputs, len(points))
         return self._finish(points, values, found), outputs
 
@@ -217,6 +222,8 @@ class ModelTask(Task):
         self, points: Array, values: Mapping[str, Any], pending: list[Outcome | Run]
     ) -> _Evaluated:
         outcomes = [run if isinstance(run, Outcome) else self._awaited(run) for run in pending]
+        for outcome in outcomes:
+            refuse_namesakes(self._named_inputs, outcome.outputs)
         names = self._needed
         if self._has_gradient:
             names |= {n for o in outcomes for n in o.outputs if n.startswith(GRADIENT_PREFIX)}

@@ -130,3 +130,55 @@ def test_a_result_that_cannot_be_read_is_explained(tmp_path, text, message):
     (tmp_path / "result.json").write_text(text)
     with pytest.raises(rf.InputError, match=message):
         rf.Result.load(tmp_path)
+
+
+def test_a_run_stored_without_its_gradient_is_not_taken_for_flat():
+    def ask(script, needs):
+        sampler = Scripted(script, needs)
+        model = {"gradient": lambda v: {"x": -2.0}}
+        result = run(lambda v: 1 - 2 * v["x"], model=model, method=sampler, out="out")
+        return sampler.seen, result.solver_runs
+
+    origin = np.zeros((1, 1))
+    ask(lambda task: task.evaluate(origin), [])
+    for solver_runs in (1, 0):
+        (_, slopes), made = ask(lambda task: task.gradient(origin), ["margin", "gradient"])
+        assert (slopes.item(), made) == (-2, solver_runs)
+    assert ask(lambda task: task.evaluate(origin), [])[1] == 0
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_model_may_change_its_inputs(vectorized):
+    def in_newtons(v):
+        v["x"] *= 1000
+        return {"capacity": 0 * v["x"] + 1}
+
+    model = {"returns": "outputs", "vectorized": vectorized}
+    assert run(in_newtons, model=model, failure="x > capacity").pf == run(lambda v: 1 - v["x"]).pf
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_the_gradient_gets_the_inputs_that_the_model_got(vectorized):
+    def squared(v):
+        v["x"] *= v["x"]
+        return v["x"]
+
+    sampler = Scripted(lambda task: task.gradient(np.array([[3.0]])), ["margin", "gradient"])
+    model = {"gradient": lambda v: {"x": 2 * v["x"]}, "vectorized": vectorized}
+    run(squared, model=model, method=sampler)
+    assert sampler.seen[1].item() == 6
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_an_output_with_the_name_of_an_input_is_not_passed_over(vectorized):
+    model = {"returns": "outputs", "vectorized": vectorized}
+    with pytest.raises(rf.InputError, match="'x' is both an input and an output"):
+        run(lambda v: {"x": 2 * v["x"]}, model=model, failure="x > 3")
+
+
+def test_a_collapse_without_outputs_fails_whatever_the_inputs_say():
+    def model(v):
+        return {"failed": True} if v["x"] > 1 else {"failed": False, "sag": 0.0}
+
+    result = run(model, model={"returns": "outputs"}, failure="sag > 1 and x > 2")
+    assert result.pf == run(lambda v: 1 - v["x"]).pf

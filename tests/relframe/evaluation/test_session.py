@@ -202,3 +202,14 @@ def test_thinning_keeps_evenly_spaced_rows(batch):
         wanted = thinned.wanted(batch)
         thinned.rows.extend(start + index for index in wanted)
     assert thinned.rows == list(range(0, 7000, 256))
+
+
+def test_a_whole_number_is_another_input_than_its_float():
+    """A template writes 7 and 7.0, and a solver may divide the first as an integer."""
+
+    def solver_runs(span):
+        inputs = {"load": rf.dist("normal", mean=0, std=1), "span": span}
+        problem = rf.Problem(inputs, rf.Function(lambda x: x["span"] - x["load"]))
+        return rf.estimate(problem, "monte_carlo", budget=5, seed=1, out="out").solver_runs
+
+    assert [solver_runs(span) for span in (7, 7.0, 7)] == [5, 5, 0]
