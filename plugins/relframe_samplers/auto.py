@@ -14,6 +14,7 @@ from relframe_samplers.observational.method import given_observations
 from relframe_samplers.subset.sampler import Subset
 
 _COMMON_FAILURE = 1 / 3
+_ROUGH_COV = 0.3
 # For each kind of model: the calls that the surrogate gets to prove itself, and the relative
 # variance of one run beyond which the method that would take over usually does better.
 _TRIALS = {"margin": (1000, 20.0), "failed": (2000, 300.0)}
@@ -57,6 +58,13 @@ class Auto(Guided):
         if attempted is not None:
             return _chosen(attempted, "cross_entropy", why)
         answer = Subset(target_cov=self.target_cov).run(task)
+        if answer.cov is not None and answer.cov > _ROUGH_COV and not answer.warnings:
+            warning = (
+                "This failure region suited neither of the efficient methods, as happens with many "
+                "mechanisms, and at this budget subset simulation may have lost some of them. "
+                "Raise the budget."
+            )
+            answer = replace(answer, warnings=(warning,))
         return _chosen(answer, "subset", f"{why}, and cross entropy found no proposal that fits")
 
 

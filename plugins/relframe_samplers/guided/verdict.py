@@ -10,6 +10,8 @@ from relframe_samplers.guided.ledger import Ledger, Tally
 from relframe_samplers.precision import counted
 
 _FEW_FAILURES = 20
+_POOR_COV = 0.25
+_THIN_WIDENING = 2.0
 _LATE_WIDENING = 3.0
 
 
@@ -17,7 +19,9 @@ def conclude(tally: Tally, ledger: Ledger, failures: Array, family: BoundFamily 
     """`failures` are all that were seen, the scouts' too."""
     low, high = tally.interval
     warnings = []
-    if tally.effective_failures < _FEW_FAILURES:
+    if tally.effective_failures < _FEW_FAILURES or tally.cov > _POOR_COV:
+        # Uneven weights mean a poor surrogate, and that can leave whole mechanisms unsampled.
+        high = min(high * _THIN_WIDENING, 1.0)
         warnings.append(
             f"A few runs carry the estimate (it rests on the weight of "
             f"{tally.effective_failures:.0f} failures), so Pf may well be higher. Raise the budget."
