@@ -6,18 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from relframe.plugin import Array, Distribution
-from relframe_probability.marginal import LOG_ROOT_TWO_PI, Marginal
+from relframe.plugin import Array
+from relframe_probability.marginal import LOG_ROOT_TWO_PI, Elementwise, Marginal
 
 _TINY = 1e-300
 
 
-class Conditional(Distribution):
+class Conditional(Elementwise):
     """Row ``i`` of an array, whether one number or several, belongs to sample ``i``."""
-
-    @abstractmethod
-    def log_pdf(self, x: Array) -> Array:
-        """The log density of each element."""
 
     @abstractmethod
     def moments(self) -> tuple[Array, Array]:
@@ -26,10 +22,6 @@ class Conditional(Distribution):
     def log_density(self, x: Array) -> Array:
         each = self.log_pdf(x)
         return each if each.ndim == 1 else each.sum(axis=1)
-
-    def pull_back(self, u: Array, gradient: Array) -> Array:
-        log_slope = -0.5 * u * u - LOG_ROOT_TWO_PI - self.log_pdf(self.from_normal(u))
-        return gradient * np.exp(np.where(np.isfinite(log_slope), log_slope, -np.inf))
 
 
 class EachItsOwn(Conditional):

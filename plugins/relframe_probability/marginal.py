@@ -11,19 +11,28 @@ from relframe.plugin import Array, Distribution
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-class Marginal(Distribution):
+class Elementwise(Distribution):
+    """One whose maps work element by element."""
+
+    @abstractmethod
+    def log_pdf(self, x: Array) -> Array:
+        """The log density of each element; minus infinity outside the support."""
+
+    def pull_back(self, u: Array, gradient: Array) -> Array:
+        log_slope = -0.5 * u * u - LOG_ROOT_TWO_PI - self.log_pdf(self.from_normal(u))
+        # A value that has rounded to the end of the support moves no further.
+        return gradient * np.exp(np.where(np.isfinite(log_slope), log_slope, -np.inf))
+
+
+class Marginal(Elementwise):
     """The distribution of one number. With a `size`, that of so many independent ones.
 
-    Its maps work element by element, on arrays of any shape.
+    Its maps take arrays of any shape.
     """
 
     name: str
     mean: float
     std: float
-
-    @abstractmethod
-    def log_pdf(self, x: Array) -> Array:
-        """The log density of each element; minus infinity outside the support."""
 
     @abstractmethod
     def with_moments(self, mean: float, std: float) -> "Marginal":
@@ -32,11 +41,6 @@ class Marginal(Distribution):
     def log_density(self, x: Array) -> Array:
         each = self.log_pdf(x)
         return each if self.size is None else each.sum(axis=-1)
-
-    def pull_back(self, u: Array, gradient: Array) -> Array:
-        log_slope = -0.5 * u * u - LOG_ROOT_TWO_PI - self.log_pdf(self.from_normal(u))
-        # A value that has rounded to the end of the support moves no further.
-        return gradient * np.exp(np.where(np.isfinite(log_slope), log_slope, -np.inf))
 
     def describe(self) -> tuple[str, float, float]:
         return self.name, self.mean, self.std
