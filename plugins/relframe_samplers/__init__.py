@@ -1,4 +1,4 @@
-"""The built-in samplers."""
+"""The built-in samplers: a package for each larger method, beside the modules that they share."""
 
 from relframe.plugin import Register, hookimpl
 
@@ -11,7 +11,7 @@ def relframe_register_samplers(register: Register) -> None:
     register("awh", "relframe_samplers.awh.sampler:AWH")
     register("bus", "relframe_samplers.updating.bus:BUS")
     register("cross_entropy", "relframe_samplers.cross_entropy.sampler:CrossEntropy")
-    register("form", "relframe_samplers.form:FORM")
+    register("form", "relframe_samplers.form.sampler:FORM")
     register("guided", "relframe_samplers.guided.sampler:Guided")
     register("mmc", "relframe_samplers.multicanonical.mmc:MMC")
     register("monte_carlo", "relframe_samplers.monte_carlo:MonteCarlo")

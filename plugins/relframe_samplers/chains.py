@@ -9,12 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from relframe import InputError
 from relframe.plugin import Array
+from relframe_samplers.arrays import Flags, Indices
 from relframe_samplers.moves import Move
-
-Indices = NDArray[np.intp]
 
 FIRST_STEP = 0.8
 SHORTEST_STEP = 1e-12
@@ -35,13 +34,18 @@ class Chains:
     acceptance: float
 
 
+def check_level_probability(share: float) -> None:
+    if not 0.01 <= share <= 0.5:
+        raise InputError(f"level_probability must be from 0.01 to 0.5, such as 0.1, not {share}.")
+
+
 def grow(
     seeds: Array,
     values: Array,
     size: int,
     *,
     evaluate: Callable[[Array], Array],
-    inside: Callable[[Array, Array], NDArray[np.bool_]],
+    inside: Callable[[Array, Array], Flags],
     move: Move,
     rng: np.random.Generator,
     step: float = FIRST_STEP,

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr, softmax, stdtrit
 
 from relframe.plugin import Array
-from relframe_samplers.guided.mixture import Mixture
+from relframe_samplers.arrays import effective_count
+from relframe_samplers.mixture import Mixture
 
 _FEW_DRAWS = 30
 
@@ -32,13 +33,6 @@ class WeightedMean:
         reach = min(float(stdtrit(self.freedom, 0.975)) * self.cov, 20)
         # Where a few weights dominate, it is the still larger ones that are missing.
         return self.mean * math.exp(-reach), min(self.mean * math.exp(reach * (1 + self.thin)), 1)
-
-
-def effective_count(weights: Array) -> float:
-    if not weights.any():
-        return 0.0
-    relative = weights / weights.max()
-    return float(relative.sum() ** 2 / np.sum(relative**2))
 
 
 def weighted_mean(weights: Array) -> WeightedMean:

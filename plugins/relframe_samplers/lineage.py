@@ -8,10 +8,9 @@ for a limited number of levels (Olsson and Douc, 2019): the number that gives th
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relframe.plugin import Array
-from relframe_samplers.chains import Indices
+from relframe_samplers.arrays import Flags, Indices
 
 _LONGEST_KINSHIP = 12
 
@@ -27,7 +26,7 @@ class Lineage:
         self._by_kinship = np.zeros(_LONGEST_KINSHIP + 1)
         self._chain_of_seed = self._root_of_seed = np.empty(0, dtype=np.intp)
 
-    def add(self, seed_of: Indices, passed: NDArray[np.bool_]) -> None:
+    def add(self, seed_of: Indices, passed: Flags) -> None:
         """Count a level, whose probability is the share of its samples that `passed`.
 
         `seed_of` numbers each sample's seed among those that passed at the level before, in their

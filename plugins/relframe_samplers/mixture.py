@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array
+from relframe_samplers.arrays import log_sum
 
 _PRIOR_POINTS = 3.0
 
@@ -30,9 +31,8 @@ class Mixture:
     def log_ratio(self, points: Array) -> Array:
         """The log of the mixture's density over the standard normal's."""
         inner = points @ self.basis
-        parts = _log_parts(inner, self.shares, self.means, self.covariances)
-        top = parts.max(axis=0)
-        return top + np.log(np.exp(parts - top).sum(axis=0)) + 0.5 * np.sum(inner**2, axis=1)
+        parts = log_parts(inner, self.shares, self.means, self.covariances)
+        return log_sum(parts) + 0.5 * np.sum(inner**2, axis=1)
 
     def with_wider_copy(self, share: float, variance: float) -> "Mixture":
         wider = self.covariances + variance * np.eye(self.basis.shape[1])
@@ -44,11 +44,22 @@ class Mixture:
         )
 
 
-def _log_parts(inner: Array, shares: Array, means: Array, covariances: Array) -> Array:
+def log_parts(inner: Array, shares: Array, means: Array, covariances: Array) -> Array:
+    """The log of each component's share times its density, ``(components, n)``, but for 2 pi."""
     roots = np.linalg.cholesky(covariances)
     whitened = np.linalg.inv(roots) @ (inner.T - means[:, :, None])
     constants = np.log(shares) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
     return constants[:, None] - 0.5 * np.einsum("kin,kin->kn", whitened, whitened)
+
+
+def component_moments(inner: Array, claims: Array, prior: float) -> tuple[Array, Array, Array]:
+    """Sizes, means and covariances. `prior` points speak for the standard normal's covariance."""
+    sizes = claims.sum(axis=1)
+    means = claims @ inner / sizes[:, None]
+    offsets = inner.T - means[:, :, None]
+    scatter = (offsets * claims[:, None, :]) @ offsets.transpose(0, 2, 1)
+    covariances = (scatter + prior * np.eye(inner.shape[1])) / (sizes + prior)[:, None, None]
+    return sizes, means, covariances
 
 
 def fit_mixture(points: Array, basis: Array, components: int, rng: np.random.Generator) -> Mixture:
@@ -65,12 +76,8 @@ def fit_mixture(points: Array, basis: Array, components: int, rng: np.random.Gen
     prior = _PRIOR_POINTS + 2 * rank
     for _ in range(6):
         claims = claims[claims.sum(axis=1) > 0.5]
-        sizes = claims.sum(axis=1)
-        means = claims @ inner / sizes[:, None]
-        offsets = inner.T - means[:, :, None]
-        scatter = (offsets * claims[:, None, :]) @ offsets.transpose(0, 2, 1)
-        covariances = (scatter + prior * np.eye(rank)) / (sizes + prior)[:, None, None]
-        parts = _log_parts(inner, sizes / sizes.sum(), means, covariances)
+        sizes, means, covariances = component_moments(inner, claims, prior)
+        parts = log_parts(inner, sizes / sizes.sum(), means, covariances)
         claims = np.exp(parts - parts.max(axis=0))
         claims /= claims.sum(axis=0)
     shares = np.sqrt(sizes)  # A small mode is drawn more often than it is due.

@@ -1,17 +1,13 @@
 """Plain Monte Carlo."""
 
-from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from relframe.plugin import Array, Estimate, Sampler, Task
+from relframe.plugin import Estimate, Sampler, Task
+from relframe_samplers.draws import direct_draws
 from relframe_samplers.precision import FEW_FAILURES, checked_target, counted, missed_target
 
-_SMALLEST_BATCH = 64
-_BATCHES_IN_FLIGHT = 4
-_NUMBERS_IN_A_BATCH = 500_000
 _NUMBERS_KEPT = 2_000_000
 
 
@@ -28,28 +24,24 @@ class MonteCarlo(Sampler):
             self.default_budget = 1_000_000
 
     def run(self, task: Task) -> Estimate:
-        largest_batch = max(_SMALLEST_BATCH, _NUMBERS_IN_A_BATCH // task.dimension)
         room = min(20_000, max(100, _NUMBERS_KEPT // task.dimension))
-        in_flight: deque[tuple[Array, Callable[[], Array]]] = deque()
         kept = []
         draws = failures = 0
         answer = counted(0, 0)
-        precise = False
-        while in_flight or (task.remaining and not precise):
-            while task.remaining and not precise and len(in_flight) < _BATCHES_IN_FLIGHT:
-                size = min(max(_SMALLEST_BATCH, task.calls // 32), largest_batch, task.remaining)
-                points = task.rng.standard_normal((size, task.dimension))
-                in_flight.append((points, task.submit(points)))
-            points, wait = in_flight.popleft()
-            failed = points[wait() <= 0]
+
+        def is_precise() -> bool:
+            if self.target_cov is None or answer.cov is None:
+                return False
+            return failures >= FEW_FAILURES and answer.cov <= self.target_cov
+
+        for points, values in direct_draws(task, is_precise):
+            failed = points[values <= 0]
             if failures < room:
                 kept.append(failed[: room - failures].copy())
             draws += len(points)
             failures += len(failed)
             answer = counted(failures, draws)
             task.report(answer.pf, answer.interval)
-            if self.target_cov is not None and answer.cov is not None:
-                precise = failures >= FEW_FAILURES and answer.cov <= self.target_cov
         return replace(
             answer,
             warnings=answer.warnings + missed_target(self.target_cov, answer.cov, draws),

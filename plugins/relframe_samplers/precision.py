@@ -20,6 +20,13 @@ def checked_target(target_cov: float | None) -> float | None:
     return target_cov
 
 
+def meets_target(answer: Estimate, target_cov: float | None, share: float = 1.0) -> bool:
+    """Whether a run may stop: it has no warning, and its CoV is within `share` of the target."""
+    if target_cov is None or answer.cov is None or answer.warnings:
+        return False
+    return answer.cov <= share * target_cov
+
+
 def missed_target(target_cov: float | None, cov: float | None, calls: int) -> tuple[str, ...]:
     """The warning for a run that used up its budget first."""
     if target_cov is None or (cov is not None and cov <= target_cov):

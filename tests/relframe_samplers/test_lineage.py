@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from relframe_samplers.subset.lineage import Lineage
+from relframe_samplers.lineage import Lineage
 
 
 def test_independent_draws_have_the_binomial_variance():

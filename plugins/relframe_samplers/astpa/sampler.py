@@ -13,7 +13,7 @@ from relframe_samplers.astpa.chains import Chains
 from relframe_samplers.astpa.likelihood import LIKELIHOODS
 from relframe_samplers.astpa.record import NUMBERS_KEPT, Record
 from relframe_samplers.monte_carlo import MonteCarlo
-from relframe_samplers.precision import checked_target, missed_target
+from relframe_samplers.precision import checked_target, meets_target, missed_target
 
 _CHAIN_SHARE = 0.65  # Of the calls; the rest are draws from the mixture.
 _BURN_IN_SHARE = 0.3
@@ -98,7 +98,7 @@ class ASTPA(Sampler):
             answer = record.draw(end - task.calls, give_up=not arrived)
             if answer is None:
                 return self._counted(task, "The chains found no way to the failure region")
-            if not task.remaining or self._precise(answer):
+            if not task.remaining or meets_target(answer, self.target_cov):
                 break
             end = min(end + min(end // 2, self._largest_round(task)), task.budget)
 
@@ -153,11 +153,6 @@ class ASTPA(Sampler):
         at_origin = float(task.evaluate(np.zeros((1, task.dimension)))[0])
         normalise = 0 < at_origin < 1 or 8 < at_origin < math.inf
         return self.sigma * (at_origin if normalise else 1)
-
-    def _precise(self, answer: Estimate) -> bool:
-        if self.target_cov is None or answer.cov is None:
-            return False
-        return answer.cov <= self.target_cov and not answer.warnings
 
     def _counted(self, task: Task, reason: str) -> Estimate:
         answer = MonteCarlo(target_cov=self.target_cov).run(task)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from relframe.plugin import Array, Estimate
-from relframe_samplers.awh.ladder import Indices, Ladder, States
+from relframe_samplers.arrays import Indices
+from relframe_samplers.awh.ladder import Ladder, States
 from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import Walk
 from relframe_samplers.precision import counted, never_failed

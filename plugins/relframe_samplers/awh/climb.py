@@ -8,8 +8,8 @@ from scipy.special import logsumexp
 
 from relframe import InputError
 from relframe.plugin import Array, BoundFamily, Task
+from relframe_samplers.arrays import Indices
 from relframe_samplers.awh.family import FamilyLadder
-from relframe_samplers.awh.ladder import Indices
 
 _DRAWS = 12
 _ENOUGH_FAILURES = 6

@@ -15,6 +15,7 @@ from relframe.plugin import Array
 from relframe_samplers.awh.family import FamilyLadder
 from relframe_samplers.awh.group import Group
 from relframe_samplers.awh.thresholds import Thresholds
+from relframe_samplers.precision import RAREST
 
 _STAGE_SAMPLES = 64
 _STAGE_STEPS = 4
@@ -23,7 +24,7 @@ _STAGE_TRAVEL = 1.5
 
 # Each stage adds thresholds that hold these shares of the lowest level so far.
 _SHARES = (0.6, 0.36, 0.22)
-_DEEPEST = -math.log(1e-30)
+_DEEPEST = -math.log(RAREST)
 _MOST_LEVELS = 400
 
 # A stage goes down a family for as long as this share of its samples still counts.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.awh.ladder import Flags, Indices, States
+from relframe_samplers.arrays import Flags, Indices
+from relframe_samplers.awh.ladder import States
 
 
 @dataclass

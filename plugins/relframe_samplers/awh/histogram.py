@@ -3,7 +3,7 @@
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.awh.ladder import Flags, Indices
+from relframe_samplers.arrays import Flags, Indices
 
 _GAMMA = 100.0
 _EPSILON = 0.01

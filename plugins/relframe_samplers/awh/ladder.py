@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relframe.plugin import Array
+from relframe_samplers.arrays import Flags, Indices
 from relframe_samplers.moves import Move
 
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
 States = NDArray[Any]
 """For each point, all that the ladder needs to weigh it. Only the ladder reads them."""
 

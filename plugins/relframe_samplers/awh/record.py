@@ -3,7 +3,8 @@
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.awh.ladder import Flags, Indices, States
+from relframe_samplers.arrays import Flags, Indices
+from relframe_samplers.awh.ladder import States
 
 _NUMBERS_KEPT = 2_000_000
 _GOLDEN = 0.6180339887498949

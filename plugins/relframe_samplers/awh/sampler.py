@@ -22,11 +22,12 @@ from relframe_samplers.awh.tables import full_answer
 from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import FIRST_WALKERS, Walk
 from relframe_samplers.moves import Move, chosen_move
-from relframe_samplers.precision import checked_target, counted, missed_target
+from relframe_samplers.precision import checked_target, counted, meets_target, missed_target
 
 _MOST_WALKERS = 100_000
 _MOST_LEVELS = 1000
 _CHECK_GROWTH = 1.2
+_RESERVE = 0.95  # Of target_cov: the runs still in flight will move the CoV a bit.
 
 
 class AWH(Sampler):
@@ -103,15 +104,10 @@ class AWH(Sampler):
             answer = assess(walk).answer
             task.report(answer.pf, answer.interval)
             # An error estimate can be small by luck, so it must hold at two checks running.
-            checks_met = checks_met + 1 if self._is_precise(answer) else 0
+            checks_met = checks_met + 1 if meets_target(answer, self.target_cov, _RESERVE) else 0
             walk.stopping = checks_met >= 2
         note = (
             f"AWH walked on {len(ladder.values) - 1} levels of {ladder.label}, "
             f"{'given' if self.levels else 'chosen by the run'}, with up to {walk.walkers} walkers."
         )
         return replace(full_answer(walk, assess(walk)), notes=(note,))
-
-    def _is_precise(self, answer: Estimate) -> bool:
-        if self.target_cov is None or answer.cov is None or answer.warnings:
-            return False
-        return answer.cov <= 0.95 * self.target_cov  # The runs still in flight will move it a bit.

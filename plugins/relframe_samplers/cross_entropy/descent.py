@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relframe.plugin import Array, Task
+from relframe_samplers.arrays import Indices, log_sum
 from relframe_samplers.cross_entropy import facets, leads
 from relframe_samplers.cross_entropy.directions import Slope
 from relframe_samplers.cross_entropy.pool import Pool, clipped, effective
-from relframe_samplers.cross_entropy.proposal import Blend, Mirrored, Proposal, Round, log_sum
+from relframe_samplers.cross_entropy.proposal import Blend, Mirrored, Proposal, Round
 from relframe_samplers.cross_entropy.selection import FULL_RANK, Sample, select
 
 _EFFECTIVE_SHARE = 0.2  # Of a stage's size. The paper's weight CoV of 1.5 is 0.31.
@@ -102,9 +102,7 @@ class Descent:
         self._searching = Blend(*guarded, *scouts)
 
 
-def _thinned(
-    log_weights: Array, count: float, rng: np.random.Generator
-) -> tuple[NDArray[np.intp], Array]:
+def _thinned(log_weights: Array, count: float, rng: np.random.Generator) -> tuple[Indices, Array]:
     """Rows and weights: the heavy points as they are, and some of the light ones for the rest."""
     weights = np.exp(log_weights - log_sum(log_weights))
     rows = np.flatnonzero(rng.random(len(weights)) < 2 * count * weights)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.cross_entropy.proposal import Proposal, Round, squared_radii
+from relframe_samplers.arrays import squared_radii
+from relframe_samplers.cross_entropy.proposal import Proposal, Round
 from relframe_samplers.cross_entropy.selection import Sample
 from relframe_samplers.cross_entropy.subspace import clusters
 

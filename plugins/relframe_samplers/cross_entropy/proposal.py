@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from relframe.plugin import Array
+from relframe_samplers.arrays import log_sum, squared_radii
 
 
 class Proposal(Protocol):
@@ -14,16 +15,6 @@ class Proposal(Protocol):
 
     def log_ratio(self, points: Array) -> Array:
         """The log of its density over the standard normal's."""
-
-
-def log_sum(rows: Array) -> Array:
-    """SciPy's ``logsumexp`` down the first axis, without the overhead that would dominate here."""
-    top = rows.max(axis=0)
-    return top + np.log(np.exp(rows - top).sum(axis=0))
-
-
-def squared_radii(points: Array) -> Array:
-    return np.einsum("ij,ij->i", points, points)
 
 
 @dataclass(frozen=True)

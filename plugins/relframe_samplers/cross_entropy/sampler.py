@@ -19,7 +19,7 @@ from relframe.plugin import Estimate, Sampler, Task
 from relframe_samplers.cross_entropy.descent import Descent
 from relframe_samplers.cross_entropy.verdict import Tally
 from relframe_samplers.monte_carlo import MonteCarlo
-from relframe_samplers.precision import RAREST, checked_target, missed_target
+from relframe_samplers.precision import RAREST, checked_target, meets_target, missed_target
 
 _SMALLEST_STAGE = 50
 _FEWEST_STAGES = 4
@@ -121,8 +121,7 @@ class CrossEntropy(Sampler):
             tally.add(points, task.evaluate(points))
             answer = tally.estimate()
             task.report(answer.pf, answer.interval)
-            sound = answer.cov is not None and not answer.warnings
-            if not task.remaining or (sound and (answer.cov or 0) <= (self.target_cov or -1)):
+            if not task.remaining or meets_target(answer, self.target_cov):
                 return answer
 
 

@@ -7,8 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from relframe.plugin import Array
+from relframe_samplers.arrays import log_sum
 from relframe_samplers.cross_entropy.directions import unit, with_principal
-from relframe_samplers.cross_entropy.proposal import Blend, Proposal, log_sum
+from relframe_samplers.cross_entropy.proposal import Blend, Proposal
 from relframe_samplers.cross_entropy.skewed import Marginals
 from relframe_samplers.cross_entropy.subspace import fit_subspace
 

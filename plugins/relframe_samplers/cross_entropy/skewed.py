@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relframe.plugin import Array
-from relframe_samplers.cross_entropy.proposal import Blend, Proposal, squared_radii
+from relframe_samplers.arrays import Indices, squared_radii
+from relframe_samplers.cross_entropy.proposal import Blend, Proposal
 
 _STEP = 0.125
 _GRID = _STEP * np.arange(-72, 73)
@@ -25,7 +25,7 @@ _NARROWEST = 0.1
 
 @dataclass(frozen=True)
 class TwoPiece:
-    inputs: NDArray[np.intp]
+    inputs: Indices
     """All others stay standard normal."""
     modes: Array
     left: Array
@@ -82,7 +82,7 @@ class Marginals:
         inputs = np.arange(len(trust))
         return self._proposal(inputs, trust * self._histograms + (1 - trust) * common)
 
-    def _proposal(self, inputs: NDArray[np.intp], histograms: Array) -> Proposal:
+    def _proposal(self, inputs: Indices, histograms: Array) -> Proposal:
         modes, left, right, _ = _fit(histograms)
         dimension = len(self._histograms)
         # The copy is as much wider as so many inputs allow before it misses the original.

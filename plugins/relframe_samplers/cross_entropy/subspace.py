@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.cross_entropy.proposal import log_sum, squared_radii
+from relframe_samplers.arrays import log_sum, squared_radii
+from relframe_samplers.mixture import component_moments, log_parts
 
 _TAIL_SHARE = 0.15
 _ROUNDS = 6
@@ -59,7 +60,7 @@ class SubspaceMixture:
 
     def log_ratio(self, points: Array) -> Array:
         inner = points @ self.basis
-        parts = _log_parts(inner, self.shares, self.means, self.covariances)
+        parts = log_parts(inner, self.shares, self.means, self.covariances)
         ratio = log_sum(parts) + squared_radii(inner) / 2
         if self.shell is None:
             return ratio
@@ -78,16 +79,12 @@ def fit_subspace(
     inner = points @ basis
     rank = basis.shape[1]
     claims = clusters(inner, weights, modes, rng)
-    prior = 1 + rank / 2  # So many points speak for the standard normal's covariance.
+    prior = 1 + rank / 2
     for _ in range(_ROUNDS if modes > 1 else 1):
         claims = claims * weights
         claims = claims[claims.sum(axis=1) > 1e-6 * weights.sum()]
-        sizes = claims.sum(axis=1)
-        means = claims @ inner / sizes[:, None]
-        offsets = inner.T - means[:, :, None]
-        scatter = (offsets * claims[:, None, :]) @ offsets.transpose(0, 2, 1)
-        covariances = (scatter + prior * np.eye(rank)) / (sizes + prior)[:, None, None]
-        parts = _log_parts(inner, sizes, means, covariances)
+        sizes, means, covariances = component_moments(inner, claims, prior)
+        parts = log_parts(inner, sizes, means, covariances)
         claims = np.exp(parts - log_sum(parts))
     shares = sizes**0.7  # A small mode is drawn more often than it is due, lest it die out.
     shares /= shares.sum()
@@ -123,10 +120,3 @@ def clusters(inner: Array, weights: Array, modes: int, rng: np.random.Generator)
         distances.append(squared_radii(inner - inner[rng.choice(len(inner), p=pull / pull.sum())]))
         pull = np.sqrt(weights) * (np.min(distances, axis=0) ** 2 + 1e-12)
     return (np.argmin(distances, axis=0) == np.arange(modes)[:, None]).astype(float)
-
-
-def _log_parts(inner: Array, shares: Array, means: Array, covariances: Array) -> Array:
-    roots = np.linalg.cholesky(covariances)
-    whitened = np.linalg.inv(roots) @ (inner.T - means[:, :, None])
-    constants = np.log(shares) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-    return constants[:, None] - 0.5 * np.einsum("kin,kin->kn", whitened, whitened)

@@ -9,10 +9,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtrc, stdtrit
 
 from relframe.plugin import Array
+from relframe_samplers.arrays import Flags
 from relframe_samplers.guided.proposal import Draw, Proposal
 
 _WITNESSES = 300  # Of each batch's failures, those that judge all batches.
@@ -56,7 +56,7 @@ class Ledger:
     def failures(self) -> Array:
         return np.vstack([batch.failures for batch in self._batches])
 
-    def add(self, draw: Draw, failed: NDArray[np.bool_]) -> None:
+    def add(self, draw: Draw, failed: Flags) -> None:
         """`failed` may be shorter than the draw, where the budget ended."""
         rows = np.flatnonzero(failed)
         new = draw.points[rows[:_WITNESSES]]

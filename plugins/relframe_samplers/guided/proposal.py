@@ -9,13 +9,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from relframe.plugin import Array
-from relframe_samplers.guided.mixture import Mixture, fit_mixture
+from relframe_samplers.arrays import systematic
 from relframe_samplers.guided.regions import likely_failures
 from relframe_samplers.guided.surrogate import Committee, Surrogate
+from relframe_samplers.mixture import Mixture, fit_mixture
 
 _PARTICLES = 600
 _MOST_DIRECTIONS = 12
@@ -122,11 +122,6 @@ def _appeals(boundary: Boundary, mixture: Mixture, points: Array) -> tuple[Array
     """The points' weights under the mixture alone, and how much each share wants each point."""
     plain = np.exp(-mixture.log_ratio(points).clip(-200, 200))
     return plain, np.vstack([plain * boundary.appeals(points), np.ones(len(points))])
-
-
-def systematic(sizes: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    ends = np.cumsum(sizes)
-    return np.searchsorted(ends, (rng.random() + np.arange(count)) / count * ends[-1])
 
 
 def scale_under_cap(boosts: Array, most: float) -> float:

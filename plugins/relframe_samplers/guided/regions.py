@@ -6,6 +6,7 @@ import numpy as np
 
 from relframe.plugin import Array
 from relframe_samplers.guided.surrogate import Committee, Surrogate
+from relframe_samplers.moves import Conditional
 
 _CHAINS = 300
 _WIDE_POOL = 3000
@@ -51,7 +52,7 @@ def _wander(
 ) -> Array:
     """Markov chains that settle to the standard normal distribution below the threshold."""
     for _ in range(moves):
-        steps = 0.9 * np.exp(-2.2 * rng.random((len(points), 1)))
-        trials = np.sqrt(1 - steps**2) * points + steps * rng.standard_normal(points.shape)
+        steps = 0.9 * np.exp(-2.2 * rng.random(len(points)))
+        trials = Conditional().propose(points, steps, rng)
         points = np.where((committee(trials).min(axis=0) <= threshold)[:, None], trials, points)
     return points

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relframe.plugin import Array
+from relframe_samplers.arrays import Flags
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Scaling:
         return self.centre + self.width * np.sinh(bent.clip(-100, 100))
 
 
-def informative(margins: Array) -> NDArray[np.bool_]:
+def informative(margins: Array) -> Flags:
     """Whether each margin says more than its sign: it is finite, and not on a plateau."""
     values, which, counts = np.unique(margins, return_inverse=True, return_counts=True)
     telling = np.isfinite(values) & (counts < max(3, 0.05 * len(margins)))

@@ -4,9 +4,9 @@ They have no part in the estimate, so they may be chosen in any way.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relframe.plugin import Array, Task
+from relframe_samplers.arrays import Indices
 from relframe_samplers.guided.proposal import Boundary
 
 _CHILDREN = 4
@@ -75,7 +75,7 @@ def pursuers(task: Task, boundary: Boundary, leads: Array) -> Array:
     return children[_best_of_tries(np.abs(boundary.distances(children).mean(axis=0) - 0.5))]
 
 
-def _best_of_tries(costs: Array) -> NDArray[np.intp]:
+def _best_of_tries(costs: Array) -> Indices:
     groups = costs.reshape(-1, _TRIES)
     return groups.argmin(axis=1) + _TRIES * np.arange(len(groups))
 

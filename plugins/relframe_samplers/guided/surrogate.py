@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from relframe.plugin import Array
+from relframe_samplers.arrays import Indices
 from relframe_samplers.guided.network import Lessons, Network
 from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
 
@@ -113,7 +114,7 @@ class Surrogate:
             self._scaled_at = known.sum()
         return np.where(known, self._scaling(self.margins), np.nan)
 
-    def _instructive(self, signs: Array) -> NDArray[np.intp]:
+    def _instructive(self, signs: Array) -> Indices:
         """All runs while they are few; then the first, the worst met, and a random rest."""
         if len(signs) <= _MOST_LESSONS:
             return np.arange(len(signs))

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.chains import FIRST_STEP, SHORTEST_STEP, Indices
+from relframe_samplers.arrays import Indices
+from relframe_samplers.chains import FIRST_STEP, SHORTEST_STEP
 from relframe_samplers.precision import RAREST
 
 _SHARE_BELOW = 0.4

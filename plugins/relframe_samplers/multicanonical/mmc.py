@@ -14,9 +14,10 @@ from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
 from relframe_samplers.moves import Move, chosen_move
 from relframe_samplers.multicanonical.simulation import Simulation
-from relframe_samplers.precision import RAREST, checked_target, counted, missed_target
+from relframe_samplers.precision import RAREST, checked_target, counted, meets_target, missed_target
 
 _MOST_EDGES = 200
+_RESERVE = 0.9  # Of target_cov: an error estimate can be small by luck.
 _FIRST_CALLS_FOR_A_TARGET = 20_000
 
 
@@ -69,7 +70,9 @@ class MMC(Sampler):
             # Each round doubles the run, with the better weights of the one before.
             spent = task.calls - start
             self._refine(simulation, task.remaining if task.remaining < 2 * spent else spent)
-            if self.target_cov is not None and self._is_precise(self._reported(simulation)):
+            if self.target_cov is None:
+                continue
+            if meets_target(self._reported(simulation), self.target_cov, _RESERVE):
                 break
         answer = self._reported(simulation)
         note = (
@@ -95,8 +98,3 @@ class MMC(Sampler):
         answer = simulation.distribution().estimate(simulation.walkers)
         simulation.task.report(answer.pf, answer.interval)
         return answer
-
-    def _is_precise(self, answer: Estimate) -> bool:
-        if self.target_cov is None or answer.cov is None or answer.warnings:
-            return False
-        return answer.cov <= 0.9 * self.target_cov  # An error estimate can be small by luck.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relframe import InputError
+from relframe_samplers.chains import check_level_probability
 from relframe_samplers.moves import Move
 from relframe_samplers.multicanonical.mmc import MMC
 from relframe_samplers.multicanonical.simulation import Simulation
@@ -39,10 +39,7 @@ class SubsetMMC(MMC):
         target_cov: float | None = None,
     ) -> None:
         super().__init__(bins=bins, down_to=down_to, move=move, target_cov=target_cov)
-        if not 0.01 <= level_probability <= 0.5:
-            raise InputError(
-                f"level_probability must be from 0.01 to 0.5, such as 0.2, not {level_probability}."
-            )
+        check_level_probability(level_probability)
         self.level_probability = level_probability
 
     def _search(self, simulation: Simulation) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array, Task
-from relframe_samplers.chains import Indices
+from relframe_samplers.arrays import Indices
 from relframe_samplers.moves import Move
 from relframe_samplers.multicanonical.bins import Bins
 

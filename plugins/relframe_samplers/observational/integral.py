@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import chdtrc, logsumexp, softmax
 
 from relframe.plugin import Array
-from relframe_samplers.guided.mixture import Mixture
-from relframe_samplers.guided.proposal import scale_under_cap, systematic
+from relframe_samplers.arrays import systematic
+from relframe_samplers.guided.proposal import scale_under_cap
+from relframe_samplers.mixture import Mixture
 from relframe_samplers.observational.aim import Aim
 from relframe_samplers.observational.particles import PARTICLES
 

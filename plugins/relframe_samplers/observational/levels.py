@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from relframe.plugin import Array, Estimate, Task, Updating
-from relframe_samplers.chains import FIRST_STEP, Indices, grow
-from relframe_samplers.guided.proposal import systematic
+from relframe_samplers.arrays import Indices, systematic
+from relframe_samplers.chains import FIRST_STEP, grow
+from relframe_samplers.lineage import Lineage, freedom
 from relframe_samplers.observational.informed import InformedMove
 from relframe_samplers.observational.verdict import (
     likeliest,
@@ -25,7 +26,6 @@ from relframe_samplers.observational.verdict import (
     with_thin_posterior_noted,
 )
 from relframe_samplers.precision import RAREST, log_interval, too_wide
-from relframe_samplers.subset.lineage import Lineage, freedom
 
 _SHARE = 0.15
 _FEWEST_SAMPLES = 30

@@ -3,9 +3,8 @@
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.guided.mixture import Mixture, fit_mixture
-from relframe_samplers.guided.proposal import systematic
-from relframe_samplers.importance import effective_count
+from relframe_samplers.arrays import effective_count, systematic
+from relframe_samplers.mixture import Mixture, fit_mixture
 from relframe_samplers.observational.aim import Aim
 
 PARTICLES = 400

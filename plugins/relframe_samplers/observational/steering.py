@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from relframe.plugin import Array, Estimate, Observed, Task
+from relframe_samplers.arrays import systematic
 from relframe_samplers.guided.campaign import Campaign
-from relframe_samplers.guided.proposal import Boundary, systematic
+from relframe_samplers.guided.proposal import Boundary
 from relframe_samplers.guided.surrogate import Surrogate
 from relframe_samplers.observational import particles
 from relframe_samplers.observational.aim import Aim, boundary_of

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relframe.plugin import Array, Task
+from relframe_samplers.arrays import Flags
 from relframe_samplers.chains import FIRST_STEP, Chains, grow
+from relframe_samplers.lineage import Lineage, freedom
 from relframe_samplers.moves import Move
 from relframe_samplers.precision import RAREST, log_interval
-from relframe_samplers.subset.lineage import Lineage, freedom
 
 _NUMBERS_KEPT = 500_000
 
@@ -140,7 +140,7 @@ class Descent:
             thinning=self._thinning,
         )
 
-    def _past_plateau(self, level: Chains, chains: int) -> tuple[Chains, NDArray[np.bool_]]:
+    def _past_plateau(self, level: Chains, chains: int) -> tuple[Chains, Flags]:
         """If nearly all samples share the highest margin, sample on until enough lie below it.
 
         Returns the level, and which of its samples have their point in it: those on the plateau

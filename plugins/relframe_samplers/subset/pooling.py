@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from relframe.plugin import Array, Estimate
+from relframe_samplers.lineage import freedom
 from relframe_samplers.precision import FEW_FAILURES, counted, log_interval, never_failed, too_wide
 from relframe_samplers.subset.descent import Descent
-from relframe_samplers.subset.lineage import freedom
 
 _FEW_FAMILIES = 3.0
 _CURVE_POINTS_A_LEVEL = 4

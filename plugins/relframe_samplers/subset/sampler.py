@@ -11,8 +11,9 @@ from dataclasses import replace
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
+from relframe_samplers.chains import check_level_probability
 from relframe_samplers.moves import Move, chosen_move
-from relframe_samplers.precision import checked_target, counted, missed_target
+from relframe_samplers.precision import checked_target, counted, meets_target, missed_target
 from relframe_samplers.subset.descent import Descent
 from relframe_samplers.subset.pooling import is_worth_pooling, pooled
 from relframe_samplers.subset.sizing import Sizing
@@ -45,10 +46,7 @@ class Subset(Sampler):
         thinning: int = 1,
         target_cov: float | None = None,
     ) -> None:
-        if not 0.01 <= level_probability <= 0.5:
-            raise InputError(
-                f"level_probability must be from 0.01 to 0.5, such as 0.1, not {level_probability}."
-            )
+        check_level_probability(level_probability)
         if population is not None and population * level_probability < 2:
             raise InputError(
                 f"A population of {population} leaves fewer than 2 seeds for each level. "
@@ -97,7 +95,7 @@ class Subset(Sampler):
         guide = max(passes, key=lambda descent: descent.calls)
         spent, calls = sum(descent.calls for descent in passes), task.remaining
         if self.target_cov is not None:
-            if answer.cov <= self.target_cov and not answer.warnings:
+            if meets_target(answer, self.target_cov):
                 return None
             # With a reserve, for the error estimate is itself uncertain.
             needed = 1.25 * spent * (answer.cov / self.target_cov) ** 2 - spent

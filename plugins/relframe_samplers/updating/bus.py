@@ -6,6 +6,7 @@ import numpy as np
 
 from relframe import InputError
 from relframe.plugin import PosteriorEstimate, Sampler, Task
+from relframe_samplers.chains import check_level_probability
 from relframe_samplers.moves import Move, chosen_move
 from relframe_samplers.precision import checked_target, missed_target
 from relframe_samplers.updating import likelihood
@@ -52,10 +53,7 @@ class SubsetUpdating(Sampler):
         move: str | Move = "conditional",
         target_cov: float | None = None,
     ) -> None:
-        if not 0.01 <= level_probability <= 0.5:
-            raise InputError(
-                f"level_probability must lie between 0.01 and 0.5, not {level_probability}."
-            )
+        check_level_probability(level_probability)
         self._fewest = max(FEWEST_SAMPLES, math.ceil(_FEWEST_SEEDS / level_probability))
         if samples_per_level is not None and samples_per_level < self._fewest:
             raise InputError(

@@ -15,19 +15,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri_exp
 
 from relframe import RelframeError
 from relframe.plugin import Array, Task
-from relframe_samplers.chains import FIRST_STEP, SHORTEST_STEP, Indices, grow
+from relframe_samplers.arrays import Flags, Indices
+from relframe_samplers.chains import FIRST_STEP, SHORTEST_STEP, grow
+from relframe_samplers.lineage import Lineage, freedom
 from relframe_samplers.moves import Move
-from relframe_samplers.subset.lineage import Lineage, freedom
 from relframe_samplers.updating import likelihood
 from relframe_samplers.updating.plan import FEWEST_SAMPLES, Plan
 
 _MOST_LEVELS = 2000
 _LEVELS_TRACED = 12
+_NUMBERS_IN_A_BATCH = 4_000_000
 # Levels above the largest likelihood only thin out pi: they cost calls and add error.
 MOST_HEADROOM = math.log(1000)
 
@@ -127,7 +128,7 @@ class Climb:
         """For each sample's inputs, the chance that a fresh pi puts them in a level."""
         return np.minimum(self.values - threshold, 0)
 
-    def _enter(self, threshold: float, passed: NDArray[np.bool_]) -> None:
+    def _enter(self, threshold: float, passed: Flags) -> None:
         """Count the level's probability, and fill it with chains from those that passed."""
         weights = np.exp(self._log_chances(threshold) - self._log_chances(self.threshold))
         probability = float(weights.mean())
@@ -174,7 +175,7 @@ class Climb:
         self._tuned_step = step
 
     def _evaluate(self, points: Array) -> Array:
-        rows = max(likelihood.NUMBERS_IN_A_BATCH // self._task.dimension, 1)
+        rows = max(_NUMBERS_IN_A_BATCH // self._task.dimension, 1)
         waits = [
             self._task.submit(points[start : start + rows, :-1])
             for start in range(0, len(points), rows)

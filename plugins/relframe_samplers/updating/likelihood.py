@@ -10,7 +10,6 @@ from relframe.plugin import Array, Task
 
 NEEDS = frozenset({"log_likelihood"})
 PUBLISHED_SAMPLES = 1000
-NUMBERS_IN_A_BATCH = 4_000_000
 
 
 def checked(log_likelihoods: Array) -> Array:
@@ -54,11 +53,6 @@ def never_possible(task: Task) -> RelframeError:
         "the model can explain the data within the prior. If only rare inputs can, raise the "
         "budget, or use a likelihood that falls off gradually."
     )
-
-
-def effective_count(weights: Array) -> float:
-    """How many equal weights these are worth (Kish)."""
-    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def log_interval(log_evidence: float, cov: float, freedom: float) -> tuple[float, float]:

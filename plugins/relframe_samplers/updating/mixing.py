@@ -3,7 +3,7 @@
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.chains import Indices
+from relframe_samplers.arrays import Indices
 
 _INPUTS_EXAMINED = 100
 _FEWEST_FAMILIES = 2

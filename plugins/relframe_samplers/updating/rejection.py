@@ -2,17 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from relframe import InputError, RelframeError
 from relframe.plugin import Array, PosteriorEstimate, Sampler, Task
+from relframe_samplers.draws import direct_draws
 from relframe_samplers.precision import checked_target, missed_target
 from relframe_samplers.updating import likelihood
 
-_SMALLEST_BATCH = 64
-_BATCHES_IN_FLIGHT = 4
 _NUMBERS_KEPT = 100_000_000
 _DRAWS_TO_ANSWER = 5
 _DRAWS_TO_TRUST = 30
@@ -62,8 +60,8 @@ class Rejection(Sampler):
                 and mean.cov <= (self.target_cov or math.inf)
             )
 
-        for points, values in _prior_draws(task, is_enough):
-            mean.add(values)
+        for points, values in direct_draws(task, is_enough):
+            mean.add(likelihood.checked(values))
             sieve.add(points, values, task.rng)
         self._refuse_if_thin(task, sieve.count, mean)
         return PosteriorEstimate(
@@ -93,21 +91,6 @@ class Rejection(Sampler):
                 f"No draw was accepted: max_log_likelihood is {self.max_log_likelihood:.6g}, and "
                 f"the largest value seen {mean.largest:.6g}. Raise the budget, or leave it out."
             )
-
-
-def _prior_draws(task: Task, is_enough: Callable[[], bool]) -> Iterator[tuple[Array, Array]]:
-    """Batches of points and log-likelihoods, with others in flight to keep the workers busy."""
-    largest_batch = max(_SMALLEST_BATCH, likelihood.NUMBERS_IN_A_BATCH // 8 // task.dimension)
-    in_flight: deque[tuple[Array, Callable[[], Array]]] = deque()
-    while True:
-        while task.remaining and not is_enough() and len(in_flight) < _BATCHES_IN_FLIGHT:
-            size = min(max(_SMALLEST_BATCH, task.calls // 32), largest_batch, task.remaining)
-            points = task.rng.standard_normal((size, task.dimension))
-            in_flight.append((points, task.submit(points)))
-        if not in_flight:
-            return
-        points, wait = in_flight.popleft()
-        yield points, likelihood.checked(wait())
 
 
 class _Sieve:

@@ -3,12 +3,12 @@ import pytest
 from scipy.special import ndtr
 
 from relframe_samplers.guided.ledger import Ledger
-from relframe_samplers.guided.mixture import fit_mixture
 from relframe_samplers.guided.network import Network
 from relframe_samplers.guided.proposal import propose
 from relframe_samplers.guided.scaling import informative, simplest_scaling
 from relframe_samplers.guided.surrogate import Surrogate
 from relframe_samplers.guided.verdict import conclude
+from relframe_samplers.mixture import fit_mixture
 
 
 @pytest.fixture
