@@ -1,23 +1,21 @@
 """The files of a finished run in its output folder."""
 
-import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from relframe.evaluation.folder import REPORT_FILE
 from relframe.evaluation.status import store_of
+from relframe.files import replacing, write_whole
 from relframe.posterior import SAMPLES_FILE, Posterior, has_samples_file
 from relframe.result import RESULT_FILE, Result
-
-REPORT_FILE = "report.html"
 
 
 def write_output(result: Result | Posterior, folder: Path, report: bool = True) -> None:
     if isinstance(result, Posterior) and has_samples_file(result):
-        with _replacing(folder / SAMPLES_FILE) as partial, partial.open("wb") as file:
+        with replacing(folder / SAMPLES_FILE) as draft, draft.open("wb") as file:
             np.save(file, result.samples.to_numpy())
     write_whole(folder / RESULT_FILE, result.to_json())
     with suppress(OSError):  # One that was asked for during the run says "unfinished".
@@ -61,19 +59,3 @@ def _written_at(file: Path) -> int | None:
         return file.stat().st_mtime_ns
     except FileNotFoundError:
         return None
-
-
-def write_whole(path: Path, text: str) -> None:
-    with _replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8")
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """A reader, or a kill, finds the old file or the new one and never half of it."""
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
-    try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

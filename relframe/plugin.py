@@ -1,8 +1,9 @@
 """The names that a plugin needs."""
 
 from relframe.contracts.adapter import Adapter, Crash, Job, Outcome
-from relframe.contracts.executor import Executor, Runner
+from relframe.contracts.executor import Executor
 from relframe.contracts.probability import BoundFamily, Distribution, Family
+from relframe.contracts.runner import Runner
 from relframe.contracts.sampler import (
     Array,
     Estimate,

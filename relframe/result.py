@@ -66,9 +66,7 @@ class Result:
     @property
     def beta(self) -> float:
         """The reliability index, ``-Phi^-1(pf)``."""
-        if 0 < self.pf < 1:
-            return -NormalDist().inv_cdf(self.pf)
-        return math.inf if self.pf <= 0 else -math.inf
+        return beta_of(self.pf)
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name, drawn anew and unknown to pyplot.
@@ -98,6 +96,12 @@ class Result:
         if content.get("kind") == "posterior":
             raise InputError(f"{path} holds a posterior. Read it with rf.Posterior.load.")
         return restored(cls, content, path)
+
+
+def beta_of(pf: float) -> float:
+    if 0 < pf < 1:
+        return -NormalDist().inv_cdf(pf)
+    return math.inf if pf <= 0 else -math.inf
 
 
 def restored(kind: type[_Saved], content: Mapping[str, Any], path: str | Path) -> _Saved:

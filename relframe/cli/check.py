@@ -14,7 +14,7 @@ import typer
 from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
-from relframe.contracts.executor import Runner
+from relframe.contracts.runner import Runner
 from relframe.errors import CrashError, InputError
 from relframe.evaluation.answers import answer_of, as_batch, compared, undefined
 from relframe.function import Function

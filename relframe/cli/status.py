@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from relframe.cli.terminal import console
-from relframe.evaluation.status import read_status
+from relframe.evaluation.status import HOW_TO_RESUME, read_status
+from relframe.report.wording import printable
 
 _MOST_CRASHES_SHOWN = 10
-_RESUME = "The same command resumes it."
 
 
 def status(
@@ -65,8 +65,8 @@ def _state(found: Mapping[str, Any]) -> str:
     return {
         "running": f"running since {started} (process {found['pid']} on {found['host']})",
         "finished": f"finished at {updated}",
-        "interrupted": f"interrupted at {updated}. {_RESUME}",
-        "killed": f"killed, or out of disk space; last heard of at {updated}. {_RESUME}",
+        "interrupted": f"interrupted at {updated}. {HOW_TO_RESUME}",
+        "killed": f"killed, or out of disk space; last heard of at {updated}. {HOW_TO_RESUME}",
         "stopped": f"stopped at {updated}. {found.get('error')}",
     }[found["state"]]
 
@@ -90,5 +90,5 @@ def _print_crashes(title: str, crashes: Sequence[Mapping[str, Any]]) -> None:
     console().print(f"\n{title}", style="bold")
     for crash in shown:
         # A solver's words may hold codes that a terminal would obey.
-        reason = "".join(c if c.isprintable() else " " for c in crash["reason"][:200])
+        reason = printable(crash["reason"][:200])
         console().print(f"  {reason}" + (f"\n    {crash['folder']}" if crash["folder"] else ""))

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from relframe.contracts.adapter import Outcome
+from relframe.files import end_of
 
 REQUEST, ANSWER, PRINTED = "request.pickle", "answer.pickle", "printed.log"
 
@@ -49,18 +50,10 @@ def trial_run(pickled_runner: bytes, inputs: Mapping[str, Any], folder: Path) ->
             return Outcome(
                 {},
                 crash=f"the model's Python process ended with exit code {code}",
-                log=_last_words(exchange / PRINTED),
+                log=end_of(exchange / PRINTED),
                 folder=str(folder) if folder.exists() else None,
             )
         answer = pickle.loads((exchange / ANSWER).read_bytes())
     if isinstance(answer, Exception):
         raise answer
     return answer
-
-
-def _last_words(path: Path) -> str:
-    if not path.exists():
-        return ""
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 4000))
-        return file.read().decode(errors="replace")

@@ -15,6 +15,7 @@ import psutil
 
 from relframe.cli.trial import ANSWER, PRINTED, REQUEST
 from relframe.errors import RelframeError
+from relframe.evaluation.interpreter import exit_with_children
 
 # subprocess-tee holds all output in memory, and drops it at a very long line.
 _MOST_CHARACTERS, _LONGEST_LINE = 10_000_000, 2_000
@@ -27,9 +28,14 @@ class _Relay:
         self._pipe = os.fdopen(descriptor, "wb")
         self._lock = threading.Lock()
         self._shown = self._column = 0
+        self._speaker: int | None = None
 
     def __call__(self, text: str) -> None:
         with self._lock, suppress(OSError):
+            # The model and its solver speak in different threads. Neither ends the other's line.
+            if self._column and self._speaker != threading.get_ident():
+                self._show("", ended=True)
+            self._speaker = threading.get_ident()
             for line in text.replace("\r\n", "\n").splitlines(keepends=True):
                 ended = line.endswith(("\n", "\r"))
                 self._show(line.rstrip("\r\n"), ended)
@@ -79,10 +85,7 @@ class _Watcher(threading.Thread):
                 return False
         self.cancelled.set()
         if not self.can_be_cancelled:
-            for child in psutil.Process().children(recursive=True):
-                with suppress(psutil.Error):
-                    child.kill()
-            os._exit(1)
+            exit_with_children(1)
         return True
 
 

@@ -123,6 +123,7 @@ def answers_of_runs(
 
 
 def answer_of(problem: Problem, inputs: Mapping[str, Any], outcome: Outcome) -> float:
+    refuse_namesakes(named_inputs(problem), outcome.outputs)
     return float(answers_of_runs(problem, *as_batch(problem, inputs, outcome), [outcome])[0])
 
 

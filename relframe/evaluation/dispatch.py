@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from relframe.contracts.adapter import Adapter, Outcome
-from relframe.contracts.executor import Executor, Runner
+from relframe.contracts.executor import Executor
+from relframe.contracts.runner import Runner
 from relframe.errors import CrashError, RelframeError
 from relframe.evaluation.folder import JobFolders
 from relframe.evaluation.policy import RunPolicy
@@ -140,9 +141,8 @@ class Dispatcher:
             return None
         if outcome.crash is None:
             model = self._adapter
-            return (
-                None if isinstance(model, Function) and not model._can_reuse(outcome) else outcome
-            )
+            is_whole = not isinstance(model, Function) or model._can_reuse(outcome)
+            return outcome if is_whole else None
         if self._policy.on_crash == "stop":  # Running again says that the cause is mended.
             return None
         return None if self._policy.retry_crashed and key not in self._crashed_now else outcome

@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-import os
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,6 +14,7 @@ from relframe.errors import InputError, RelframeError
 from relframe.evaluation.folder import job_folder
 from relframe.evaluation.status import latest_run
 from relframe.evaluation.store import snapshot
+from relframe.files import replacing
 
 # Inputs are identifiers, so a name with a space cannot clash with one.
 _ABOUT_A_RUN = (
@@ -35,23 +35,19 @@ def export_runs(store: Path, file: Path) -> int:
         raise InputError(f"Cannot export to '{file}': the name must end in .csv or .xlsx.")
     if not file.parent.is_dir():
         raise InputError(f"Cannot export to '{file}': the folder {file.parent} does not exist.")
-    partial = file.with_name(f"{file.name}.{os.getpid()}.partial")
     try:
-        with snapshot(store) as connection:
+        with replacing(file) as draft, snapshot(store) as connection:
             table = _Table(connection, store.parent.absolute())
             if suffix == ".csv":
-                _write_csv(table.rows(), partial)
+                _write_csv(table.rows(), draft)
             else:
                 _refuse_oversize(table)
-                _write_workbook(table.rows(), partial)
-        partial.replace(file)
+                _write_workbook(table.rows(), draft)
     except OSError as error:
         raise RelframeError(
             f"{file} cannot be written: {error.strerror or error}. Close it in other programs, "
             "make room, or name another file."
         ) from error
-    finally:
-        partial.unlink(missing_ok=True)
     return table.count
 
 

@@ -13,7 +13,8 @@ from relframe.result import RESULT_FILE
 
 JOBS_FOLDER = "jobs"
 PREVIOUS_FOLDER = "previous"
-_RESULT_FILES = (RESULT_FILE, "report.html")
+REPORT_FILE = "report.html"
+_RESULT_FILES = (RESULT_FILE, REPORT_FILE)
 
 
 @contextmanager

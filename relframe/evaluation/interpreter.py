@@ -10,10 +10,10 @@ import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from relframe.contracts.adapter import Outcome
-from relframe.contracts.executor import Runner, await_interrupt
+from relframe.contracts.runner import Runner, await_interrupt
 from relframe.errors import InputError, RelframeError
 
 READY = "ready"
@@ -31,6 +31,16 @@ def unpickled(pickled_runner: bytes) -> Runner:
             f"A worker cannot load the model ({type(error).__name__}: {error}). Install what it "
             "needs there, or run it on this machine with workers = 1."
         ) from error
+
+
+def exit_with_children(code: int) -> NoReturn:
+    """For a process that runs a model: end at once, with all that the model has started."""
+    import psutil
+
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(code)
 
 
 class Interpreter:

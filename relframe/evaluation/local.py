@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from relframe.contracts.adapter import Outcome
-from relframe.contracts.executor import Executor, Runner
+from relframe.contracts.executor import Executor
+from relframe.contracts.runner import Runner
 from relframe.hookspecs import Register, hookimpl
 
 

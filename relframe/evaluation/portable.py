@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from relframe.contracts.adapter import Adapter, Outcome
-from relframe.contracts.executor import Runner
+from relframe.contracts.runner import Runner
 from relframe.errors import InputError
 from relframe.evaluation.interpreter import Interpreter, unpickled
 from relframe.evaluation.policy import RunPolicy

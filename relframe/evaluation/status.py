@@ -19,6 +19,7 @@ from relframe.evaluation.pace import Pace
 from relframe.evaluation.store import STORE_FILE, Store, snapshot, tables_of
 from relframe.result import encode
 
+HOW_TO_RESUME = "The same command resumes it."
 _NOTE = "latest_run"
 _SECONDS_BETWEEN_NOTES = 1.0
 _HEARTBEAT_SECONDS = 30.0

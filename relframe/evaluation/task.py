@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from relframe.contracts.adapter import Adapter, Outcome, disposable
-from relframe.contracts.executor import Runner
 from relframe.contracts.probability import BoundFamily
+from relframe.contracts.runner import Runner
 from relframe.contracts.sampler import Array, Progress
 from relframe.contracts.task import Observed, Task
 from relframe.errors import CrashError, RelframeError

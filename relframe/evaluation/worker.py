@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from relframe.errors import RelframeError
-from relframe.evaluation.interpreter import READY, unpickled
+from relframe.evaluation.interpreter import READY, exit_with_children, unpickled
 
 
 def main() -> None:
@@ -49,12 +49,7 @@ def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             inbox.put(pickle.load(requests))
-    import psutil
-
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            child.kill()
-    os._exit(0)
+    exit_with_children(0)
 
 
 if __name__ == "__main__":

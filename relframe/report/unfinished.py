@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from relframe.evaluation.record import most_rows
+from relframe.evaluation.status import HOW_TO_RESUME
 from relframe.evaluation.store import snapshot
 from relframe.report import failures, records
 from relframe.report.opening import Banner, Headline, Opening
@@ -20,12 +21,11 @@ from relframe.report.wording import probability
 
 _MOST_RUNS = 1000
 _MOST_HISTORIES = 30
-_RESUME = "The same command resumes it."
 _STATES = {
     "not started": "No run has reported yet.",
     "running": "The run is still going.",
-    "interrupted": f"The run was interrupted. {_RESUME}",
-    "killed": f"The run was killed, or ran out of disk space. {_RESUME}",
+    "interrupted": f"The run was interrupted. {HOW_TO_RESUME}",
+    "killed": f"The run was killed, or ran out of disk space. {HOW_TO_RESUME}",
     "stopped": "The run stopped with an error.",
     "finished": "The run ended, but its result.json is gone. The same command writes it again.",
 }

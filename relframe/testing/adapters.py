@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from relframe.contracts.adapter import Adapter, Outcome
-from relframe.contracts.executor import Runner
+from relframe.contracts.runner import Runner
 from relframe.contracts.sampler import Estimate, Sampler
 from relframe.contracts.task import Task
 from relframe.estimate import estimate

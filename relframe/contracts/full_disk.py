@@ -5,13 +5,13 @@ number that is cut short. None of these may reach the store.
 """
 
 import errno
-import os
 import re
 import shutil
 import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
+
+from relframe.files import end_of
 
 _COMPLAINT = re.compile(
     r"no space left on device|disk quota exceeded|not enough space on the disk|disk is full"
@@ -22,7 +22,6 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LEAST_FREE_BYTES = 64 * 1024
 # By the time we look, the solver or another run may have removed some of its files.
 _LEAST_FREE_BYTES_AFTER_A_CRASH = 4 * 1024 * 1024
-_LOG_END_BYTES = 4096
 
 
 def refuse_complaint(text: str) -> None:
@@ -43,7 +42,7 @@ def refuse_full_disk(folder: Path, *, went_badly: bool) -> None:
     if went_badly:
         _try_writing(folder)
         for log in folder.glob("*.log"):
-            refuse_complaint(_end_of(log))
+            refuse_complaint(end_of(log))
 
 
 def _refuse_size_limit(folder: Path) -> None:
@@ -67,11 +66,3 @@ def _try_writing(folder: Path) -> None:
     except OSError as error:
         if error.errno in _NO_ROOM:
             raise
-
-
-def _end_of(log: Path) -> str:
-    if log.is_file():
-        with suppress(OSError), log.open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - _LOG_END_BYTES))
-            return file.read().decode(errors="replace")
-    return ""

@@ -1,0 +1,106 @@
+"""One run of an adapter, wherever it happens: what an executor is given to call."""
+
+import math
+import re
+import shutil
+import threading
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relframe.contracts.adapter import Adapter, Crash, Job, Outcome, disposable
+from relframe.contracts.full_disk import refuse_complaint, refuse_full_disk
+from relframe.errors import InputError, RelframeError
+
+_LONGEST_REASON, _LONGEST_LOG = 2_000, 20_000
+# SIGHUP, SIGINT, SIGKILL and SIGTERM as Python and shells report them, and Windows's Ctrl-C.
+_TOLD_TO_STOP = re.compile(r"(signal |code -)(1|2|9|15)\b|code (129|130|137|143|3221225786)\b")
+_SECONDS_FOR_AN_INTERRUPT = 0.5
+
+
+@dataclass(frozen=True)
+class Runner:
+    """An adapter with the care of its job folder. It can be pickled and called anywhere."""
+
+    adapter: Adapter
+    keep: bool = False
+
+    def __call__(
+        self,
+        inputs: Mapping[str, Any],
+        folder: Path,
+        cancelled: threading.Event,
+        echo: Callable[[str], object] | None = None,
+    ) -> Outcome:
+        """Run once in `folder`, which must not exist yet. A full disk raises `OSError`."""
+        external, kept = self.adapter.external, False
+        if external:
+            folder.mkdir(parents=True)
+        try:
+            started = time.perf_counter()
+            outcome = self._attempt(inputs, Job(folder, cancelled, echo))
+            seconds = time.perf_counter() - started
+            crashed = outcome.crash is not None
+            if external:
+                refuse_full_disk(
+                    folder, went_badly=crashed or outcome.outputs.get("failed") is True
+                )
+            if outcome.crash is not None:
+                refuse_complaint(f"{outcome.crash}\n{outcome.log}")
+                await_interrupt(outcome.crash, cancelled)
+            kept = external and (not cancelled.is_set() if crashed else self.keep)
+        finally:
+            if external and not kept:
+                shutil.rmtree(folder, ignore_errors=True)
+        return replace(outcome, seconds=seconds, folder=str(folder) if kept else None)
+
+    def close(self) -> None:
+        """Release what earlier calls left running. For an executor that unpickled this runner."""
+
+    def _attempt(self, inputs: Mapping[str, Any], job: Job) -> Outcome:
+        try:
+            outputs = self.adapter.run(disposable(inputs), job)
+        except Crash as crash:
+            return _crashed(crash.reason, crash.log)
+        except RelframeError:
+            raise
+        except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and self.adapter.external:
+                raise  # A full disk says nothing about these inputs.
+            return _crashed(f"{type(error).__name__}: {error}", traceback.format_exc())
+        plain = {name: _plain(name, value) for name, value in outputs.items()}
+        undefined = [name for name, value in plain.items() if _is_nan(value)]
+        if undefined and plain.get("failed") is not True:
+            return Outcome({}, crash=f"the output '{undefined[0]}' is NaN")
+        return Outcome({name: value for name, value in plain.items() if name not in undefined})
+
+
+def await_interrupt(reason: str, cancelled: threading.Event) -> None:
+    """A queue's time limit or a shutdown signals the solver too, perhaps a moment before us."""
+    if _TOLD_TO_STOP.search(reason):
+        cancelled.wait(_SECONDS_FOR_AN_INTERRUPT)
+
+
+def _crashed(reason: str, log: str) -> Outcome:
+    return Outcome({}, crash=str(reason)[:_LONGEST_REASON], log=str(log)[-_LONGEST_LOG:])
+
+
+def _plain(name: str, value: Any) -> Any:
+    if isinstance(value, float | bool):
+        return value
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        raise InputError(
+            f"The model's output '{name}' is {value!r:.60}. "
+            "Outputs must be numbers, booleans or arrays of numbers."
+        )
+    return array.tolist()
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)
