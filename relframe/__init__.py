@@ -1,4 +1,8 @@
-"""Rare failure probabilities of models run by external simulators."""
+"""Rare failure probabilities of models run by external simulators.
+
+Public are the names in ``__all__`` here, and in `relframe.plugin`, `relframe.external` and
+`relframe.testing`. Every other module may change.
+"""
 
 from relframe.errors import CrashError, InputError, RelframeError
 from relframe.estimate import estimate

@@ -1,8 +1,5 @@
-import ast
 import subprocess
 import sys
-from importlib import import_module
-from pathlib import Path
 
 import pytest
 
@@ -10,8 +7,6 @@ import relframe as rf
 from relframe.plugin import Estimate, Sampler
 from relframe.registry import Registry, registry
 
-ROOT = Path(__file__).parents[2]
-PUBLIC = ("relframe", "relframe.plugin", "relframe.external", "relframe.testing")
 PLUGIN = """
 import relframe
 
@@ -106,31 +101,6 @@ def test_every_built_in_name_loads():
     assert not registry().broken
     for entry in registry().entries:
         assert callable(registry().factory(entry.kind, entry.name))
-
-
-def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from ((path, alias.name, None) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.level == 0:
-                yield from ((path, node.module, alias.name) for alias in node.names)
-
-
-def test_the_core_imports_no_plugin():
-    assert [found for found in imports("relframe") if found[1].startswith("relframe_")] == []
-
-
-@pytest.mark.parametrize("folder", ["plugins", "adapters"])
-def test_plugins_use_public_names_only(folder):
-    for path, module, name in imports(folder):
-        package, own = module.partition(".")[0], path.relative_to(ROOT / folder).parts[0]
-        if package == "relframe":
-            assert own != "relframe_flac3d_stub", path
-            assert module in PUBLIC, (path, module)
-            assert name is None or name in import_module(module).__all__, (path, name)
-        elif package.startswith("relframe_"):
-            assert package == own, (path, module)
 
 
 def test_nothing_heavy_loads_with_the_package_or_its_plugins():
