@@ -23,7 +23,7 @@ PROBLEMS = (
     *("linear", "linear100", "parallel", "chi_square"),
     *("two_discs", "parabola", "four_branch", "half_space"),
 )
-BUDGETS = (300, 1000, 3000, 10_000)
+BUDGETS = (500, 2000, 10_000)
 Method = Callable[[ot.ThresholdEvent, int, float], float]
 
 
