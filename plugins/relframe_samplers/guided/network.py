@@ -97,8 +97,9 @@ class Network:
         columns = np.ascontiguousarray(points.T, dtype=np.float32)
         linear = columns * scales.astype(np.float32)
         by_normal = (gains[:, None] * columns).reshape(normals.size, len(points))
-        rows = [scales[None], linear, linear * columns, by_normal, gains, ramps]
-        return np.concatenate(rows, dtype=np.float32)
+        return np.concatenate(
+            [scales[None], linear, linear * columns, by_normal, gains, ramps], dtype=np.float32
+        )
 
     def _misfit(self, predicted: Array, lessons: Lessons) -> tuple[Array, Array, Array]:
         """Each lesson's loss, with its slope and a positive curvature in the predicted value."""
