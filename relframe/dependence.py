@@ -91,6 +91,16 @@ class Correlations:
                     f"{value:g}. A matrix must be symmetric, and a pair listed once."
                 )
 
+    def as_pairs(self) -> dict[str, Any] | None:
+        """In the form that a problem takes them; None if there are none."""
+        pairs = [
+            [first, second, value]
+            for first, row in self._coefficients.items()
+            for second, value in row.items()
+            if first < second and value
+        ]
+        return {"kind": self.kind, "pairs": pairs} if pairs else None
+
     def groups(self, inputs: Mapping[str, Distribution]) -> list[Group]:
         """The groups among these inputs, each in the inputs' own order."""
         links = {

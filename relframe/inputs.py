@@ -51,6 +51,7 @@ class Inputs:
         if not distributions:
             raise InputError("No input is random. Give at least one a distribution.")
         stated = Correlations(correlations, distributions, constants)
+        self._correlations = stated.as_pairs()
         self._parents = {name: found.parents for name, found in distributions.items()}
         for name in parents_first(distributions, constants):
             family_tree = reachable(self._parents[name], self._parents)

@@ -54,7 +54,8 @@ class Problem:
         self.family = family
         self.failure = failure
         self._title: str | None = None
-        """That of the study file, for the result."""
+        self._study_file: str | None = None
+        """Its name, if the problem comes from one; the title is that file's."""
         self._bound_family = None if family is None else family.bind(self.inputs)
         variables = [*self.inputs.names, *(model.outputs or ())]
         self._condition = None if failure is None else Condition(failure, variables)

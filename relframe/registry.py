@@ -115,9 +115,11 @@ class Registry:
         self, kind: str, name: str, options: Mapping[str, Any], base_dir: Path | None = None
     ) -> Any:
         factory = self.factory(kind, name)
-        if accepts(factory, "base_dir"):
-            options = {"base_dir": base_dir or Path.cwd(), **options}
-        return factory(**checked_options(factory, options, f"The {kind} '{name}'"))
+        place = {"base_dir": base_dir or Path.cwd()} if accepts(factory, "base_dir") else {}
+        made = factory(**checked_options(factory, {**place, **options}, f"The {kind} '{name}'"))
+        if isinstance(made, Family):  # Through `vars`, for it may be a frozen dataclass.
+            vars(made)["_definition"] = {"kind": name, **options}
+        return made
 
 
 @cache

@@ -17,9 +17,11 @@ from relframe.contracts.adapter import Outcome
 from relframe.contracts.runner import Runner
 from relframe.errors import CrashError, InputError
 from relframe.evaluation.answers import answer_of, as_batch, compared, undefined
+from relframe.evaluation.dispatch import traces_of
 from relframe.function import Function
 from relframe.problem import Problem
-from relframe.study.study import Study, load_study, located
+from relframe.study.places import located
+from relframe.study.study import Study, load_study
 
 
 def check(
@@ -42,7 +44,9 @@ def check(
     inputs = problem.inputs.typical()
     outcome = _trial(loaded, inputs, keep)
     if outcome.crash is not None:
-        raise _crash_error(outcome)
+        raise CrashError(
+            "\n".join([f"The trial run crashed: {outcome.crash}", *traces_of(outcome)])
+        )
     console().print(f"\nOutputs, after {outcome.seconds:.2g} s", style="bold")
     for name, value in outcome.outputs.items():
         console().print(f"  {name} = {_shown(value)}")
@@ -104,16 +108,6 @@ def _trial(study: Study, inputs: Mapping[str, Any], keep: bool) -> Outcome:
         if not out_existed:
             with suppress(OSError):
                 study.out.rmdir()
-
-
-def _crash_error(outcome: Outcome) -> CrashError:
-    lines = [f"The trial run crashed: {outcome.crash}"]
-    if outcome.log.strip():
-        lines.append("The end of its log:")
-        lines += [f"    {line[-200:]}" for line in outcome.log.strip().splitlines()[-15:]]
-    if outcome.folder:
-        lines.append(f"Its job folder is kept: {outcome.folder}")
-    return CrashError("\n".join(lines))
 
 
 def _print_verdict(problem: Problem, answer: float) -> None:

@@ -10,7 +10,8 @@ from relframe.cli.summary import print_summary
 from relframe.cli.terminal import console, say, stdout_reserved
 from relframe.posterior import Posterior
 from relframe.result import Result
-from relframe.study.study import Study, load_study, located
+from relframe.study.places import located
+from relframe.study.study import Study, load_study
 
 
 def run(

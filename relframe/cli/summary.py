@@ -1,12 +1,11 @@
 """A result, for a person to read."""
 
 import math
-from statistics import NormalDist
 
 from relframe.cli.terminal import console, say
 from relframe.posterior import Posterior
-from relframe.report.opening import verdict
-from relframe.result import Result
+from relframe.report.opening import is_approximate, verdict
+from relframe.result import Result, beta_of
 
 _MOST_INPUTS_SHOWN = 20
 
@@ -92,20 +91,15 @@ def print_table(rows: list[list[str]], text_columns: int) -> None:
 def _answer(result: Result) -> dict[str, str]:
     low, high = result.interval
     if result.pf == 0:
-        beta = f"above {_beta(high):.2f}" if 0 < high < 1 else "unknown"
+        beta = f"above {beta_of(high):.2f}" if 0 < high < 1 else "unknown"
         return {
             "Failure probability": f"below {high:.2e} (a 95 % bound: failure was never seen)",
             "Reliability index": f"beta {beta}",
         }
-    cov = f" (CoV {result.cov:.1%})" if result.cov is not None and math.isfinite(result.cov) else ""
+    kind = "Interval" if is_approximate(result) else "95 % interval"
+    cov = f" (CoV {result.cov:.1%})" if result.cov is not None else ""
     return {
         "Failure probability": f"{result.pf:.2e}",
-        "95 % interval": f"{low:.2e} to {high:.2e}{cov}",
-        "Reliability index": f"beta {result.beta:.2f} ({_beta(high):.2f} to {_beta(low):.2f})",
+        kind: f"{low:.2e} to {high:.2e}{cov}",
+        "Reliability index": f"beta {result.beta:.2f} ({beta_of(high):.2f} to {beta_of(low):.2f})",
     }
-
-
-def _beta(pf: float) -> float:
-    if 0 < pf < 1:
-        return -NormalDist().inv_cdf(pf)
-    return math.inf if pf <= 0 else -math.inf

@@ -101,6 +101,9 @@ class BoundFamily(ABC):
 class Family(ABC):
     """A family as the user names it, before it has met the inputs."""
 
+    _definition: Mapping[str, Any] | None = None
+    """Its kind and options, for the result, if it was made by its registered name."""
+
     @abstractmethod
     def bind(self, inputs: "Inputs") -> BoundFamily:
         """Apply it to the inputs, or raise `InputError` if it cannot be right for them."""

@@ -79,6 +79,14 @@ def _left_out(problem: Problem, outputs: Mapping[str, Any]) -> Any:
     return np.any([np.isnan(value).reshape(len(value), -1).any(axis=1) for value in read], axis=0)
 
 
+def overruled(problem: Problem, outputs: Mapping[str, Any], found: Array) -> int:
+    """How many runs with ``failed`` true count as stable, by an answer that never reads it."""
+    condition = problem._condition
+    if "failed" not in outputs or (condition is not None and "failed" in condition.names):
+        return 0
+    return int(np.count_nonzero((outputs["failed"] == 1) & (found > 0)))
+
+
 def compared(
     problem: Problem, values: Mapping[str, Any], outputs: Mapping[str, Any], count: int
 ) -> tuple[Array, Array]:

@@ -33,16 +33,21 @@ class Run:
     outcome: Outcome | None = None
 
 
+def traces_of(outcome: Outcome) -> list[str]:
+    """Lines that say what a crashed run has left behind."""
+    lines = [f"Its job folder is kept: {outcome.folder}"] if outcome.folder else []
+    if log := outcome.log.strip():
+        lines.append("The end of its log:")
+        lines += [f"    {line[-200:]}" for line in log.splitlines()[-15:]]
+    return lines
+
+
 def crash_error(outcome: Outcome, inputs: Mapping[str, Any]) -> CrashError:
     shown = [f"{name} = {value:.6g}" for name, value in inputs.items() if isinstance(value, float)]
     lines = [f"The solver crashed: {outcome.crash}"]
     if shown:
         lines.append(f"Inputs: {', '.join(shown[:20])}")
-    if outcome.folder:
-        lines.append(f"Its job folder is kept: {outcome.folder}")
-    if outcome.log.strip():
-        lines.append("The end of its log:")
-        lines += [f"    {line[-200:]}" for line in outcome.log.strip().splitlines()[-15:]]
+    lines += traces_of(outcome)
     lines.append(
         "Mend the cause and run the same command again: stored runs are not repeated. Or set "
         'on_crash = "fail" to count crashes as failures (or "safe", as stable).'

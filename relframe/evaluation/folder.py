@@ -59,6 +59,11 @@ def old_result_set_aside(folder: Path) -> Iterator[None]:
             previous.rmdir()
 
 
+def folder_of_study(study: Path) -> Path:
+    """A study file's default output folder."""
+    return study.with_name(f"{study.stem}-results")
+
+
 def job_folder(folder: Path, stored: str) -> Path:
     """Where a kept job folder is now: the output folder may have moved, even to another system."""
     return folder / JOBS_FOLDER / PureWindowsPath(stored).name

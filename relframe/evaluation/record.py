@@ -43,6 +43,8 @@ class Record:
         self.failures = 0
         self.unread_failures = 0
         """Failed runs that left out an observed output."""
+        self.overruled_failures = 0
+        """Runs that the model called failed, and a condition that ignores this found stable."""
         self.crashed_points: set[bytes] = set()
         self.borderline_points: set[bytes] | None = None
         """None for a model that does not tell."""

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from relframe.contracts.sampler import Progress
 from relframe.errors import InputError, RelframeError
-from relframe.evaluation.folder import job_folder
+from relframe.evaluation.folder import folder_of_study, job_folder
 from relframe.evaluation.pace import Pace
 from relframe.evaluation.store import STORE_FILE, Store, snapshot, tables_of
 from relframe.result import encode
@@ -85,7 +85,7 @@ def store_of(place: Path) -> Path:
     """The store of an output folder, or of a study file's default one. The study is not loaded."""
     if place.is_file() and place.name == STORE_FILE:
         return place
-    folder = place.with_name(f"{place.stem}-results") if place.is_file() else place
+    folder = folder_of_study(place) if place.is_file() else place
     if not (folder / STORE_FILE).is_file():
         raise InputError(
             f"There is no store ({STORE_FILE}) in {folder}. Give the output folder of a run that "

@@ -21,6 +21,7 @@ from relframe.evaluation.answers import (
     compared,
     named_inputs,
     needed_outputs,
+    overruled,
     refuse_namesakes,
     stacked,
     undefined,
@@ -206,6 +207,7 @@ class ModelTask(Task):
         self._called_on_the_spot += len(points)
         refuse_namesakes(self._named_inputs, outputs)
         found = answers(self._problem, values, outputs, len(points))
+        self.record.overruled_failures += overruled(self._problem, outputs, found)
         return self._finish(points, values, found), outputs
 
     def _call_one(self, inputs: Mapping[str, Any]) -> Outcome:
@@ -229,6 +231,7 @@ class ModelTask(Task):
             names |= {n for o in outcomes for n in o.outputs if n.startswith(GRADIENT_PREFIX)}
         outputs = stacked(outcomes, names)
         found = answers_of_runs(self._problem, values, outputs, outcomes)
+        self.record.overruled_failures += overruled(self._problem, outputs, found)
         found = self._finish(points, values, found)
         for point, outcome, answer in zip(points, outcomes, found, strict=True):
             self.record.add_outcome(point, outcome, bool(answer <= 0), self._needed)

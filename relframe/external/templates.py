@@ -17,7 +17,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from relframe.contracts.adapter import Crash
 from relframe.errors import InputError, suggest
 from relframe.external.number_formats import as_text, fixed, percent
-from relframe.study.expressions import CONSTANTS, FUNCTIONS
+from relframe.study.functions import CONSTANTS, FUNCTIONS
 
 _LONGEST_RANGE = 10_000_000
 _FILTERS = (

@@ -85,7 +85,7 @@ def verdict(result: "Result") -> Banner | None:
     goal += f"{reliability_index(target)})"
     if low <= target < high:
         evidence = "The interval includes" if result.pf else "The bound on Pf is still above"
-        remedy = "A sampling method" if _is_approximate(result) else "A larger budget"
+        remedy = "A sampling method" if is_approximate(result) else "A larger budget"
         return Banner(
             "doubtful", "Too close to tell", f"{evidence} {goal}. {remedy} may settle it."
         )
@@ -104,14 +104,14 @@ def verdict(result: "Result") -> Banner | None:
 def _doubts(result: "Result") -> list[str]:
     doubts = {
         f"with {counted(len(result.warnings), 'warning')}": bool(result.warnings),
-        "by an approximation": _is_approximate(result),
+        "by an approximation": is_approximate(result),
         "without an error estimate": result.interval[0] == result.interval[1],
         "on a stand-in solver": _is_stub(result.solver),
     }
     return [words for words, holds in doubts.items() if holds]
 
 
-def _is_approximate(result: "Result") -> bool:
+def is_approximate(result: "Result") -> bool:
     """A method whose error does not shrink with the budget, such as FORM, says so in a note."""
     return any("is an approximation" in note for note in result.notes)
 
@@ -136,7 +136,7 @@ def _answer(result: "Result") -> list[Headline]:
             Headline(name, f"below {probability(high)}", "a 95 % bound: failure was never seen"),
             Headline(beta, f"above {reliability_index(high)}" if 0 < high < 1 else "unknown"),
         ]
-    if _is_approximate(result):
+    if is_approximate(result):
         kind, remark = "Interval", "of an approximation; see the notes"
     else:
         kind, remark = "95 % interval", "" if result.cov is None else f"CoV {result.cov:.1%}"

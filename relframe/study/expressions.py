@@ -11,10 +11,8 @@ import numpy as np
 
 from relframe.contracts.sampler import Array
 from relframe.errors import InputError, suggest
-from relframe.study.functions import CONSTANTS, ELEMENTWISE, FUNCTIONS, PAIRWISE, REDUCTIONS
+from relframe.study.functions import CONSTANTS, ELEMENTWISE, PAIRWISE, REDUCTIONS
 from relframe.study.parser import parse, quoted
-
-__all__ = ["CONSTANTS", "FUNCTIONS", "Condition", "Expression"]
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 # The margin of a strict comparison on a tie: safe, by as little as can be.

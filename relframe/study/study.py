@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relframe.errors import InputError
-from relframe.estimate import DEFAULT_METHOD, estimate, prepare
+from relframe.estimate import DEFAULT_METHOD, estimate
+from relframe.evaluation.folder import folder_of_study
 from relframe.evaluation.policy import RunPolicy
 from relframe.inputs import Inputs
+from relframe.method import prepare
 from relframe.options import accepts
 from relframe.posterior import Posterior
 from relframe.problem import Problem, checked_target_pf, known_outputs
@@ -18,8 +20,6 @@ from relframe.registry import registry
 from relframe.result import Result
 from relframe.study.places import create, located
 from relframe.update import DEFAULT_UPDATING_METHOD, update
-
-__all__ = ["Study", "load_plugins", "load_study", "located"]
 
 if TYPE_CHECKING:
     from relframe.study.schema import StudyFile
@@ -106,8 +106,8 @@ def load_study(path: str | Path) -> Study:
         if file.run.executor is not None:
             registry().factory("executor", file.run.executor)
     problem = _problem(file, path, base_dir)
-    problem._title = file.title
-    return Study(path, file.title, problem, base_dir / f"{path.stem}-results", file)
+    problem._title, problem._study_file = file.title, path.name
+    return Study(path, file.title, problem, folder_of_study(path.absolute()), file)
 
 
 def load_plugins(names: list[str], path: Path) -> None:

@@ -182,3 +182,34 @@ def test_a_collapse_without_outputs_fails_whatever_the_inputs_say():
 
     result = run(model, model={"returns": "outputs"}, failure="sag > 1 and x > 2")
     assert result.pf == run(lambda v: 1 - v["x"]).pf
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_collapse_that_the_condition_ignores_is_warned_of(vectorized):
+    def warned(failure):
+        model = {"returns": "outputs", "vectorized": vectorized}
+        result = run(lambda v: {"failed": v["x"] > 1, "sag": v["x"]}, model=model, failure=failure)
+        return any("'failed or'" in warning for warning in result.warnings)
+
+    assert warned("sag > 1.5")
+    assert not any(map(warned, ["sag > 0.5", "failed or sag > 1.5", "failed and sag > 1.5"]))
+
+
+@pytest.mark.report
+def test_the_result_records_what_a_study_needs_to_be_repeated(tmp_path):
+    (tmp_path / "model.py").write_text("def margin(x): return x['c'] - x['load']")
+    (tmp_path / "pier.toml").write_text("""
+        inputs.c = { dist = "lognormal", mean = 2, cov = 0.3 }
+        inputs.load = { dist = "normal", mean = 1.5, std = 0.2 }
+        correlations = { kind = "rank", inputs = ["load", "c"], matrix = [[1, 0.25], [0.25, 1]] }
+        model = { adapter = "python", function = "model.py:margin", vectorized = true }
+        family = { kind = "strength_reduction", inputs = ["c"] }
+    """)
+    study = rf.load_study(tmp_path / "pier.toml")
+    study.run(method="monte_carlo", budget=100)
+    setup = rf.Result.load(study.out).setup
+    assert setup["study"] == "pier.toml"
+    assert setup["correlations"] == {"kind": "rank", "pairs": [["c", "load", 0.25]]}
+    assert setup["family_options"] == {"kind": "strength_reduction", "inputs": ["c"]}
+    ending = (study.out / "report.html").read_text(encoding="utf-8").partition('id="repeat"')[2]
+    assert all(words in ending for words in ("pier.toml", "[c, load, 0.25]", "inputs = [c]"))

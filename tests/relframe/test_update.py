@@ -109,7 +109,7 @@ def test_the_result_loads_again(tmp_path, offset, evidence):
 
 
 def test_many_samples_have_a_file_of_their_own(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys.modules["relframe.update"], "_NUMBERS_AT_A_TIME", 70_000)
+    monkeypatch.setattr("relframe.assembly.posterior._NUMBERS_AT_A_TIME", 70_000)
     field = problem(inputs={"e": rf.dist("normal", mean=5, std=2, size=1000)})
     points = np.random.default_rng(1).standard_normal((300, 1000))
     rf.update(field, Fixed(points), out=tmp_path)

@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import relframe as rf
+from relframe.assembly.sensitivity import sensitivities
 from relframe.plugin import Inputs
-from relframe.sensitivity import sensitivities
 
 d = rf.dist
 LINE = np.arange(20.0)

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relframe import InputError
-from relframe.study.expressions import FUNCTIONS, Condition, Expression
+from relframe.study.expressions import Condition, Expression
+from relframe.study.functions import FUNCTIONS
 
 quick = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 NAN, INF = math.nan, math.inf

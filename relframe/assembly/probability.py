@@ -1,24 +1,19 @@
-"""A sampler's estimate, put into the user's names and units."""
+"""A sampler's estimate as a `Result`."""
 
 import math
-import platform
-from collections.abc import Mapping
-from functools import cache
-from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relframe.contracts.sampler import Array, Columns, Estimate
+from relframe.assembly.common import FinishedRun, evenly_drawn, finite_or_none, named_table
+from relframe.assembly.observed import with_updating
+from relframe.assembly.sensitivity import sensitivities
+from relframe.contracts.sampler import Array, Estimate
 from relframe.errors import RelframeError
-from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record, most_rows
 from relframe.evaluation.task import ModelTask
 from relframe.inputs import Inputs
-from relframe.problem import Problem
 from relframe.result import Result, encode
-from relframe.sensitivity import sensitivities
-from relframe.updated import with_updating
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,14 +21,8 @@ if TYPE_CHECKING:
 _BORDERLINE_SHARE_TO_WARN = 0.2
 
 
-def assemble(
-    problem: Problem,
-    task: ModelTask,
-    answer: Estimate,
-    method: str,
-    options: Mapping[str, Any],
-    policy: RunPolicy,
-) -> Result:
+def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
+    problem, task, method = run.problem, run.task, run.method
     pf, (low, high) = float(answer.pf), map(float, answer.interval)
     if not (0 <= low <= pf <= high and math.isfinite(pf)):
         raise RelframeError(
@@ -45,47 +34,39 @@ def assemble(
     points, weights = _failures(answer, inputs.dimension)
     crash_share = _share(points, weights, record.crashed_points) if record.crashes else 0.0
     borderline_share = _share(points, weights, record.borderline_points)
+    shown = min(len(points), most_rows(inputs.dimension))
     likeliest = answer.design_point
     if likeliest is None and len(points):
         likeliest = points[np.einsum("ij,ij->i", points, points).argmin()]
     result = Result(
         pf=min(pf, 1.0),
         interval=(min(low, 1.0), min(high, 1.0)),
-        cov=float(answer.cov) if answer.cov is not None and math.isfinite(answer.cov) else None,
-        method=method,
-        seed=task.seed,
-        budget=task.budget,
-        calls=task.calls,
-        solver=problem.model.solver,
-        solver_runs=task.solver_runs,
-        cache_hits=task.cache_hits,
-        crashes=record.crashes,
+        cov=finite_or_none(answer.cov),
+        **run.facts(),
         warnings=(
             *(answer.warnings or _bound_warning(pf, high)),
-            *_crash_warning(task, policy.on_crash, crash_share),
+            *_crash_warning(task, run.policy.on_crash, crash_share),
+            *_overruled_warning(record.overruled_failures),
             *_borderline_warning(borderline_share),
-            *_constant_output_warnings(record),
-            *problem._check_model(),
+            *run.coupling_warnings(),
         ),
         notes=tuple(answer.notes),
         crash_share=crash_share,
         borderline_share=borderline_share,
         target_pf=problem.target_pf,
         design_point=None if likeliest is None else _physical(inputs, likeliest),
-        curve=None if answer.curve is None else _table(answer.curve, inputs),
+        curve=None if answer.curve is None else named_table(answer.curve, inputs),
         sensitivities=sensitivities(inputs, points, weights) if len(points) else None,
-        failure_samples=inputs.table(_resampled(points, weights)) if len(points) else None,
-        tables={name: _table(columns, inputs) for name, columns in answer.tables.items()}
+        failure_samples=inputs.table(points[evenly_drawn(weights, shown)]) if len(points) else None,
+        tables={name: named_table(columns, inputs) for name, columns in answer.tables.items()}
         | _recorded_tables(inputs, record, (task.calls, pf, low, high)),
         details=encode(answer.details),
         setup={
-            "title": problem._title,
             "failure": problem.failure,
             "returns": problem.returns,
             "family": task.family.label if task.family else None,
-            "options": encode(options),
-            "on_crash": policy.on_crash,
-            "versions": _versions(),
+            "family_options": encode(problem.family and problem.family._definition),
+            **run.setup(),
         },
     )
     if answer.updating is None:
@@ -111,24 +92,9 @@ def _share(points: Array, weights: Array, marked: set[bytes] | None) -> float | 
     return min(float(weights @ [point.tobytes() in marked for point in points]), 1.0)
 
 
-def _resampled(points: Array, weights: Array) -> Array:
-    count = min(len(points), most_rows(points.shape[1]))
-    positions = (np.arange(count) + 0.5) / count  # Systematic, so it needs no generator.
-    return points[np.searchsorted(np.cumsum(weights), positions)]
-
-
 def _physical(inputs: Inputs, point: Array) -> dict[str, Any]:
     values = inputs.to_physical(np.asarray(point, dtype=float)[None])
     return {name: values[name][0].tolist() for name in inputs.random}
-
-
-def _table(columns: Columns, inputs: Inputs) -> "DataFrame":
-    import pandas as pd
-
-    table = pd.DataFrame(dict(columns))
-    if "input" in table and table["input"].dtype.kind in "iu":
-        table["input"] = [inputs.coordinates[index] for index in table["input"]]
-    return table
 
 
 def _recorded_tables(
@@ -187,6 +153,16 @@ def _crash_warning(task: ModelTask, on_crash: str, share: float | None) -> list[
     ]
 
 
+def _overruled_warning(runs: int) -> list[str]:
+    if not runs:
+        return []
+    return [
+        f"The model said 'failed' in {runs} of the runs that count as stable, so Pf may be too "
+        "low. If a collapse is a failure whatever the other outputs say, start the failure "
+        "condition with 'failed or'."
+    ]
+
+
 def _borderline_warning(share: float | None) -> list[str]:
     if share is None or share < _BORDERLINE_SHARE_TO_WARN:
         return []
@@ -195,17 +171,3 @@ def _borderline_warning(share: float | None) -> list[str]:
         "tolerance, so Pf depends on the convergence rule. Try a longer step limit or another "
         "tolerance to see how much."
     ]
-
-
-def _constant_output_warnings(record: Record) -> list[str]:
-    return [
-        f"The output '{name}' was the same in every run. Check that the inputs reach the solver "
-        "and that the right value is read."
-        for name in record.constant_outputs()
-    ]
-
-
-@cache
-def _versions() -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in ("relframe", "numpy", "scipy")}
-    return {**packages, "python": platform.python_version()}

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relframe.assembly.common import evenly_drawn
+from relframe.assembly.sensitivity import sensitivities
 from relframe.contracts.sampler import Array, Updating
 from relframe.evaluation.record import Record, most_rows
 from relframe.observations import Observations
 from relframe.problem import Problem
 from relframe.result import Result
-from relframe.sensitivity import sensitivities
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,9 +24,9 @@ def with_updating(result: Result, problem: Problem, updating: Updating, record: 
     inputs, observations = problem.inputs, problem._observations
     shares = updating.weights / updating.weights.sum()
     count = most_rows(inputs.dimension)
-    # Systematic, then shuffled, so that any first part of the table is a fair sample too.
+    # Shuffled, so that any first part of the table is a fair sample too.
     rng = np.random.default_rng(result.seed)
-    rows = rng.permutation(np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count))
+    rows = rng.permutation(evenly_drawn(shares, count))
     tables = {"prior": inputs.table(rng.standard_normal((count, inputs.dimension)))}
     if observations.measurements:
         tables["observations"] = _comparison(observations, updating.residuals[rows])
@@ -94,7 +95,7 @@ def _conflict_warning(observations: Observations, updating: Updating, shares: Ar
     shift, residuals = shares @ updating.points, shares @ updating.residuals
     # The mean of a few samples is off centre by chance, the more so with many inputs.
     noise = (len(shift) + 3 * math.sqrt(2 * len(shift))) / updating.effective_samples
-    distance = max(shift @ shift - noise, 0)
+    distance = max(float(shift @ shift) - noise, 0)
     if chdtrc(len(observations), distance + residuals @ residuals) > _TOO_UNLIKELY:
         return []
     worst = int(np.abs(residuals).argmax())

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import relframe as rf
+from relframe.assembly.sensitivity import sensitivities
 from relframe.plugin import Inputs
-from relframe.sensitivity import sensitivities
 
 
 def beyond(distribution, deviations):
