@@ -71,6 +71,17 @@ class AdapterContract:
         if problem.returns != "failed":
             assert in_turn[0] != in_turn[1], "The inputs do not reach the solver."
 
+    def test_no_input_is_read_unannounced(self, problem: Problem, tmp_path: Path) -> None:
+        model, (first, second) = problem.model, _samples(problem, 2)
+        used = model.check(problem.inputs.typical())
+        if used is None or used >= set(problem.inputs.random):
+            return
+        mixed = second | {name: first[name] for name in used}
+        outputs = self._outputs(model, first, tmp_path / "first")
+        assert self._outputs(model, mixed, tmp_path / "mixed") == outputs, (
+            "'check' leaves out an input that the solver reads, so the store would mix up runs."
+        )
+
     def test_a_pickled_copy_is_the_same_model(self, problem: Problem, tmp_path: Path) -> None:
         model, (inputs,) = problem.model, _samples(problem, 1)
         shipped = pickle.loads(cloudpickle.dumps(model))

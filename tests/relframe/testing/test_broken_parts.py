@@ -127,6 +127,7 @@ def guesses(self, inputs, job):
         ({"run": moves}, "no_trace", "current folder"),
         ({"run": remembers}, "inputs_alone", "keep nothing"),
         ({"run": lambda *_: {"margin": 1.0}}, "inputs_alone", "do not reach"),
+        ({"check": lambda *_: frozenset()}, "unannounced", "mix up"),
         ({"run": guesses}, "cancelled", "cut short"),
         ({"fingerprint": lambda self: str(id(self))}, "pickled", "not be found"),
         ({"solver": "echo 2"}, "an_edit", "old model"),
