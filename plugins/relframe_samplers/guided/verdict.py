@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from relframe.plugin import Array, BoundFamily, Estimate
 from relframe_samplers.guided.ledger import Ledger, Tally
@@ -80,7 +81,11 @@ def _curve(tally: Tally, failures: Array, family: BoundFamily) -> dict[str, Arra
     shares = base[:, None] * np.exp(family.log_ratio(failures[rows], levels).clip(-300, 300))
     gains = shares.sum(axis=0)
     squares = np.sum((shares / gains) ** 2, axis=0)
-    sound = np.cumprod(1 / squares >= max(_FEW_FAILURES, 0.3 / squares[0])).astype(bool)
+    even = 1 / squares >= max(_FEW_FAILURES, 0.3 / squares[0])
+    # Past half the way to the boundary the weights' variance is infinite, however even they look.
+    near = tally.pf * gains <= ndtr(ndtri(tally.pf) / 2)
+    rising = np.diff(gains, prepend=0) > 0
+    sound = np.cumprod(even & near & rising).astype(bool)
     if sound.sum() < 2:
         return None
     pf = np.minimum(tally.pf * gains, 1)

@@ -53,6 +53,13 @@ def test_it_stops_at_its_target_and_gives_the_curve():
     assert abs(math.log(last["pf"] / weak(0.25 * last["safety_factor"]))) < 2 * reach < 1
 
 
+def test_the_curve_ends_before_failure_is_common():
+    problem = strength_problem(lambda x: x["c"] < 0.45)
+    curve = rf.estimate(problem, "guided", budget=300, seed=1).curve
+    assert curve["pf"].is_monotonic_increasing
+    assert 0.03 < curve["pf"].max() < 0.12
+
+
 def test_a_larger_budget_continues_a_smaller_one(tmp_path):
     model = rf.Function(lambda x: x["u"].sum() > 6, returns="failed")
     problem = rf.Problem({"u": rf.dist("normal", mean=0, std=1, size=2)}, model)
