@@ -22,6 +22,11 @@ _NUMBER = re.compile(
     r"(?:[edq](?P<exponent>[-+]?\d+)|(?P<bare>[-+]\d{3}))?",
     re.IGNORECASE | re.ASCII,
 )
+_LETTER = r"[^\W\d_]"
+_LETTERS_BEFORE, _LETTERS_AFTER = re.compile(rf"{_LETTER}*\Z"), re.compile(rf"{_LETTER}*")
+_NEGATION = re.compile(
+    rf"(?:(?<!{_LETTER})(?:not(?: yet)?|non|un|never|no longer)|n't)[ \t_-]+\Z", re.IGNORECASE
+)
 _FILLED_LINE = re.compile(r"\S(?:.*\S)?")
 _TRUTH = dict.fromkeys(("true", "t", ".true.", "yes"), True) | dict.fromkeys(
     ("false", "f", ".false.", "no"), False
@@ -131,7 +136,25 @@ class _Output:
     def from_match(self, match: re.Match[str] | None) -> Any:
         if match is None:
             raise Crash(f"{self.what} is missing: nothing matches '{self.definition.regex}'")
-        return self._value(match[match.re.groups] or "")
+        value = self._value(match[match.re.groups] or "")
+        if isinstance(value, bool):
+            self._refuse_part_of_a_verdict(match)
+        return value
+
+    def _refuse_part_of_a_verdict(self, match: re.Match[str]) -> None:
+        """The "stable" in "unstable" or "not stable" would err on the unsafe side."""
+        text, (start, end) = match.string, match.span(match.re.groups)
+        word, before = text[start:end], text[max(start - 40, 0) : start]
+        lead = _NEGATION.search(before + word[: len(word) - len(word.lstrip())])
+        lead = lead or (_LETTERS_BEFORE.search(before) if word[:1].isalpha() else None)
+        tail = _LETTERS_AFTER.match(text, end, end + 40) if word[-1:].isalpha() else None
+        whole = f"{lead[0] if lead else ''}{word.strip()}{tail[0] if tail else ''}"
+        if whole != word.strip():
+            raise Crash(
+                f"{self.what} is {word!r:.60}, but that is only part of {whole!r:.80}, which may "
+                "mean the opposite. Have the regex capture the whole verdict, as in "
+                "'RESULT: (.+)', and if need be say what it means with words = { ... }"
+            )
 
     def from_file(self, file: OutputFile) -> Any:
         if self.pattern is not None:

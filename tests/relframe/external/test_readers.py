@@ -112,3 +112,16 @@ def test_a_failed_run_may_lack_its_other_outputs():
 def test_bad_definitions(keys, message):
     with pytest.raises(InputError, match=message):
         Outputs({"y": keys})
+
+
+@pytest.mark.parametrize("text", ["unstable", "not stable", "NOT  stable", "non-stable", "stables"])
+def test_part_of_a_verdict_is_a_crash(text):
+    with pytest.raises(Crash, match=f"only part of '{text}'"):
+        read(f"slope is {text}\n", "failed", regex="(stable|failed)")
+
+
+def test_a_whole_verdict_is_read():
+    for text in ("stable", "knot stable.", "run\nstable\n", "not\nstable", "state_stable"):
+        assert read(text, "failed", regex="(stable|failed)") is False
+    assert read("is unstable", "failed", regex="(stable|unstable)") is True
+    assert read("is not stable", "failed", regex="is (.+)", words={"not stable": True}) is True
