@@ -36,6 +36,11 @@ def export_runs(store: Path, file: Path) -> int:
     if not file.parent.is_dir():
         raise InputError(f"Cannot export to '{file}': the folder {file.parent} does not exist.")
     try:
+        if file.is_file() and file.stat().st_size and not _is_export(file):
+            raise InputError(
+                f"Cannot export to '{file}': it exists, and is not an earlier export. It was "
+                "left as it is. Name another file."
+            )
         with replacing(file) as draft, snapshot(store) as connection:
             table = _Table(connection, store.parent.absolute())
             if suffix == ".csv":
@@ -49,6 +54,22 @@ def export_runs(store: Path, file: Path) -> int:
             "make room, or name another file."
         ) from error
     return table.count
+
+
+def _is_export(file: Path) -> bool:
+    """Whether its header ends as ours does. A workbook with a further sheet holds other work."""
+    if file.suffix.lower() == ".csv":
+        with file.open("rb") as lines:
+            return lines.readline().rstrip().endswith(",".join(_ABOUT_A_RUN).encode())
+    from openpyxl import load_workbook
+
+    with file.open("rb") as content:
+        try:
+            (sheet,) = load_workbook(content, read_only=True).worksheets
+            header = next(sheet.iter_rows(values_only=True))
+        except Exception:  # openpyxl has no one error for a file that it cannot read.
+            return False
+    return tuple(header[-len(_ABOUT_A_RUN) :]) == _ABOUT_A_RUN
 
 
 class _Table:

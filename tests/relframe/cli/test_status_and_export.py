@@ -138,3 +138,19 @@ def test_a_damaged_or_newer_store_is_refused_and_untouched(relframe, harm, messa
 def test_a_bad_file_name_is_bad_input(relframe, name):
     run(Beam())
     assert relframe("export", "out", name).exit_code == 2
+
+
+def test_only_an_earlier_export_is_replaced(relframe):
+    run(Beam())
+    Path("inputs.csv").write_bytes(b"Namn;F\xf6rdelning\nc;Lognormal\n")
+    Path("damaged.xlsx").write_text("mine")
+    book = openpyxl.Workbook()
+    book.active.append(["name", "dist"])
+    book.save("inputs.xlsx")
+    for name in ("inputs.csv", "inputs.xlsx", "damaged.xlsx"):
+        before = Path(name).read_bytes()
+        done = relframe("export", "out", name)
+        assert (done.exit_code, "not an earlier export" in done.stderr) == (2, True)
+        assert Path(name).read_bytes() == before
+    for name in ("runs.csv", "runs.xlsx") * 2:
+        assert relframe("export", "out", name).exit_code == 0
