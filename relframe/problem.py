@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from relframe.contracts.adapter import Adapter
-from relframe.contracts.probability import Family
+from relframe.contracts.probability import Distribution, Family
 from relframe.contracts.task import Returns
 from relframe.errors import InputError, suggest
 from relframe.function import Function
@@ -14,6 +14,7 @@ from relframe.observations import Observations
 from relframe.study.expressions import Condition
 
 _ANSWERS: tuple[Returns, ...] = ("margin", "failed", "log_likelihood")
+_DOUBTFUL_COV = 3.0  # From here up it is more often a percentage than a fraction.
 
 
 class Problem:
@@ -50,6 +51,11 @@ class Problem:
         if family is not None and not isinstance(family, Family):
             raise InputError("family must be made by rf.family(...).")
         self.inputs = Inputs(inputs, correlations)
+        self._cov_warnings = tuple(
+            f"{name}: cov = {cov:g} means {100 * cov:g} %. For {cov:g} %, write {cov / 100:g}."
+            for name, given in inputs.items()
+            if isinstance(given, Distribution) and (cov := given._given_cov) >= _DOUBTFUL_COV
+        )
         self.model = model
         self.family = family
         self.failure = failure
@@ -108,11 +114,11 @@ class Problem:
         """Have the adapter check what it can without a run. Returns warnings."""
         used = self.model.check(self.inputs.typical())
         if used is None:
-            return ()
+            return self._cov_warnings
         if self._condition is not None:
             used |= self._condition.names
         needed = self.inputs._with_ancestors(used | self._observations.names)
-        return tuple(
+        return self._cov_warnings + tuple(
             f"The input '{name}' is used by neither the model nor the failure condition. "
             "Check the templates, or remove it."
             for name in self.inputs.names

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -119,6 +120,8 @@ class Registry:
         made = factory(**checked_options(factory, {**place, **options}, f"The {kind} '{name}'"))
         if isinstance(made, Family):  # Through `vars`, for it may be a frozen dataclass.
             vars(made)["_definition"] = {"kind": name, **options}
+        if isinstance(made, Distribution) and isinstance(options.get("cov"), Real):
+            vars(made)["_given_cov"] = float(options["cov"])
         return made
 
 

@@ -236,9 +236,15 @@ def _check_hierarchy(strengths: Sequence[str], inputs: Inputs) -> None:
 def _check_angle(name: str, angle: Distribution) -> None:
     reach = np.abs(angle.quantiles(np.array([-2.33, 2.33])))  # 1 % lies beyond each.
     if reach.max() >= _RIGHT_ANGLE:
+        _, mean, std = angle.describe()
+        moments = (
+            f" Its mean is {mean:.4g} and its deviation {std:.4g}: check these first (a cov is a "
+            "fraction, so 10 % is 0.1)."
+        )
         raise InputError(
             f"Strength reduction takes '{name}' for a friction angle, but it is often beyond 90 "
-            "degrees. Give it an 'upper' bound, or list it under 'inputs' if it is no angle."
+            f"degrees.{moments if np.isfinite([mean, std]).all() else ''} If it is as you meant, "
+            "give it an 'upper' bound, or list it under 'inputs' if it is no angle."
         )
     if reach.max() < np.pi:
         raise InputError(

@@ -22,6 +22,8 @@ class Distribution(ABC):
     support: tuple[float, float] = (-math.inf, math.inf)
     parents: tuple[str, ...] = ()
     """The inputs that are its parameters. With any, `bind` and `given` are called."""
+    _given_cov: float = 0.0
+    """The number given as ``cov``, if it was made by its registered name."""
 
     @abstractmethod
     def from_normal(self, u: Array) -> Array:

@@ -117,3 +117,12 @@ def test_widening_multiplies_the_coordinates():
     assert family.label == "spread_factor"
     assert_allclose(family.to_level(z, np.log(3)), 3 * z)
     assert_ratio_belongs_to_the_map(family, z)
+
+
+def test_an_angle_out_of_range_is_shown_with_its_mean_and_deviation():
+    with pytest.raises(rf.InputError, match=r"mean is 33 and its deviation 99.*'upper' bound"):
+        rf.Problem(
+            {"phi": rf.dist("normal", mean=33, cov=3)},
+            rf.Function(lambda x: x["phi"]),
+            family=rf.family("strength_reduction", angles=["phi"]),
+        )

@@ -63,3 +63,13 @@ def test_output_is_live_and_the_trial_ends_with_the_command(start, study, stop, 
     assert not is_alive(worker)
     if stop == "terminate" and sys.platform != "win32":
         assert process.returncode == 130
+
+
+def test_a_cov_that_looks_like_a_percentage_is_warned_of(relframe, study):
+    path = study()
+    path.write_text(path.read_text().replace("std = 2", "cov = 30"))
+    warning = "load: cov = 30 means 3000 %. For 30 %, write 0.3."
+    assert warning in relframe("check", path).stdout
+    done = relframe("run", path, "--json")
+    assert warning in done.stderr
+    assert warning in done.stdout
