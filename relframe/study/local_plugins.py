@@ -3,22 +3,35 @@
 import re
 import sys
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 
 from relframe.errors import InputError
 from relframe.registry import register_plugin, registry
 
+# Also keeps a file called, say, random.py from replacing a real module.
+_PREFIX = "relframe_local_"
 
-def load_local_plugin(name: str, base_dir: Path) -> None:
+
+def use_local_plugins(modules: Mapping[str, ModuleType]) -> None:
+    """Put one study's plugins in the place of any other study's."""
+    for name, plugin in registry().manager.list_name_plugin():
+        if isinstance(plugin, ModuleType) and plugin.__name__.startswith(_PREFIX):
+            registry().remove(name)
+    for name, module in modules.items():
+        sys.modules[module.__name__] = module
+        register_plugin(module, name)
+
+
+def load_local_plugin(name: str, base_dir: Path) -> ModuleType:
     """Run the file afresh and register it under `name`, its path as the study gives it."""
     import cloudpickle
 
     path = base_dir / name
     if not path.is_file():
         raise InputError(f"The file '{name}' does not exist (sought at {path}).")
-    # The prefix keeps a file called, say, random.py from replacing a real module.
-    module = ModuleType("relframe_local_" + re.sub(r"\W", "_", name.removesuffix(".py")))
+    module = ModuleType(_PREFIX + re.sub(r"\W", "_", name.removesuffix(".py")))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     try:
@@ -34,3 +47,4 @@ def load_local_plugin(name: str, base_dir: Path) -> None:
         raise InputError(f"'{name}' implements no hook. Mark each one with @relframe.hookimpl.")
     # Workers cannot import the file, so its classes travel with their code.
     cloudpickle.register_pickle_by_value(module)
+    return module

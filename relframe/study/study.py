@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from relframe.errors import InputError
@@ -18,6 +19,7 @@ from relframe.posterior import Posterior
 from relframe.problem import Problem, checked_target_pf, known_outputs
 from relframe.registry import registry
 from relframe.result import Result
+from relframe.study.local_plugins import load_local_plugin, use_local_plugins
 from relframe.study.places import create, located
 from relframe.update import DEFAULT_UPDATING_METHOD, update
 
@@ -38,6 +40,7 @@ class Study:
     out: Path
     """The default output folder."""
     _file: "StudyFile" = field(repr=False)
+    _plugins: Mapping[str, ModuleType] = field(repr=False)
 
     def run(self, **overrides: Any) -> Result | Posterior:
         """Run or resume. The keywords are those of `estimate`, and go before the file's.
@@ -49,6 +52,7 @@ class Study:
 
     def _arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for `estimate`, after the checks that need no run."""
+        use_local_plugins(self._plugins)
         sampler = self._file.sampler
         parameters = inspect.signature(estimate).parameters
         updates = self.problem.returns == "log_likelihood"
@@ -100,22 +104,20 @@ def load_study(path: str | Path) -> Study:
     path = Path(path)
     file = validated(read_toml(path), path)
     base_dir = path.absolute().parent
-    load_plugins(file.plugins, path)
+    plugins = load_plugins(file.plugins, path)
     with located(path, "[run]"):
         RunPolicy(**file.run.model_dump(exclude_none=True))
         if file.run.executor is not None:
             registry().factory("executor", file.run.executor)
     problem = _problem(file, path, base_dir)
     problem._title, problem._study_file = file.title, path.name
-    return Study(path, file.title, problem, folder_of_study(path.absolute()), file)
+    return Study(path, file.title, problem, folder_of_study(path.absolute()), file, plugins)
 
 
-def load_plugins(names: list[str], path: Path) -> None:
-    from relframe.study.local_plugins import load_local_plugin
-
+def load_plugins(names: list[str], path: Path) -> dict[str, ModuleType]:
+    use_local_plugins({})
     with located(path, "plugins"):
-        for name in names:
-            load_local_plugin(name, path.absolute().parent)
+        return {name: load_local_plugin(name, path.absolute().parent) for name in names}
 
 
 def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
