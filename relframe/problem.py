@@ -118,12 +118,29 @@ class Problem:
         if self._condition is not None:
             used |= self._condition.names
         needed = self.inputs._with_ancestors(used | self._observations.names)
+        if needed.isdisjoint(self.inputs.random):
+            raise InputError(
+                "No random input reaches the model or the failure condition, so every run would "
+                f"be the same. {_how_to_pass_inputs(self.model)}"
+            )
         return self._cov_warnings + tuple(
             f"The input '{name}' is used by neither the model nor the failure condition. "
             "Check the templates, or remove it."
             for name in self.inputs.names
             if name not in needed
         )
+
+
+def _how_to_pass_inputs(model: Adapter) -> str:
+    from relframe.external.program import Program
+
+    for part in vars(model).values():
+        if isinstance(part, Program) and (unfilled := part._unfilled()):
+            return (
+                f"'{unfilled[0]}' holds {{{{ but is copied as it is. If it is a template, list it "
+                "under 'templates', not 'files'."
+            )
+    return "List the solver's input file under 'templates', and write {{ name }} in it."
 
 
 def known_outputs(model: Adapter) -> tuple[str, ...] | None:

@@ -47,6 +47,7 @@ def open_task(
     """
     budget = whole_number("budget", sampler.default_budget if budget is None else budget, 1)
     seed = None if seed is None else whole_number("seed", seed, 0)
+    problem._check_model()
     model = _model_for(problem, sampler)
     used_inputs = model.check(problem.inputs.typical())
     bound_family = _family_for(problem, sampler)

@@ -137,6 +137,12 @@ class Program:
                 'the command, as in ["python", "model.py"].'
             ) from None
 
+    def _unfilled(self) -> list[str]:
+        """Copied files that look like templates. Scripts come last: code has braces of its own."""
+        names = [name for name, content in self.files.items() if b"{{" in content]
+        copied = [name for name in names if name not in self._files.templates]
+        return sorted(copied, key=lambda name: name.lower().endswith(_SCRIPTS))
+
     def _take_program(self, program: str) -> str:
         plain, name = plain_path(program), self._files.name_of(program)
         path = Path(os.path.normpath(self._base_dir / plain))

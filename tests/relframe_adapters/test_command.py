@@ -185,3 +185,12 @@ def test_only_what_was_added_to_a_copied_file_is_read(run, tmp_path, copied, key
     )
     assert outcome.outputs.get("y") == value
     assert value or "stale" in outcome.crash
+
+
+def test_a_template_among_the_files_is_refused_before_any_run():
+    Path("slope.in").write_text("y = {{ x }}")
+    model = shell("cat slope.in", files=["slope.in"])
+    problem = rf.Problem({"x": rf.dist("normal", mean=0, std=1)}, model, failure="y > 1")
+    with pytest.raises(rf.InputError, match=r"No random input.*'slope\.in' holds \{\{ "):
+        rf.estimate(problem, "monte_carlo", budget=2, out="out")
+    assert not Path("out").exists()
