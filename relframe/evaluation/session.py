@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -82,6 +83,17 @@ def open_task(
                 lambda inputs, outcome: hook.relframe_evaluation_finished(
                     inputs=inputs, outcome=outcome
                 ),
+            )
+        if (
+            uses_store
+            and store
+            and dispatcher
+            and (old := store.runs_left_behind(dispatcher.model))
+        ):
+            warnings.warn(
+                f"The model has changed, so the {old:,} stored runs are not used. "
+                "Undo the edit to use them.",
+                stacklevel=1,
             )
         if folder is not None and store is not None:
             about = {

@@ -209,6 +209,12 @@ class Store:
         texts = map(_storable, (outcome.crash, outcome.folder))
         self._execute("INSERT INTO retried VALUES (?,?,?,?)", model, *texts, time.time())
 
+    def runs_left_behind(self, model: str) -> int:
+        """The runs of other versions of the model, if there is none of this one."""
+        if self._execute("SELECT 1 FROM runs WHERE model = ? LIMIT 1", model):
+            return 0
+        return int(self._execute("SELECT count(*) FROM runs")[0][0])
+
     def kept_folders(self) -> list[str]:
         query = "SELECT folder FROM {} WHERE folder IS NOT NULL"
         return [

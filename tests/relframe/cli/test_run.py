@@ -81,3 +81,10 @@ def test_sigterm_is_an_interrupt(start, study):
     assert process.returncode == 130
     assert "resumes" in stderr
     assert "Traceback" not in stderr
+
+
+def test_an_edit_that_leaves_the_stored_runs_unused_is_announced(relframe, study):
+    assert "has changed" not in relframe("run", study()).stderr
+    said = relframe("run", study(mood="edited")).stderr
+    assert "The model has changed, so the 30 stored runs are not used." in said
+    assert "has changed" not in relframe("run", study()).stderr
