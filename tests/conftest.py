@@ -1,4 +1,5 @@
 import os
+import signal
 
 # The tests run side by side, and many start processes: threaded BLAS would only contend.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -27,6 +28,9 @@ def _forget_plugins():
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "report: runs in this process write report.html")
+    # A shell starts a background job with Ctrl-C ignored, and the runs that tests interrupt would
+    # inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
