@@ -19,6 +19,11 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _BORDERLINE_SHARE_TO_WARN = 0.2
+_RUNS_TO_CALL_ALL_FAILED = 10  # A method that seeks failure may find a few in a row.
+NOT_RARE = (
+    "Failure is not rare here: Pf is above 0.5, or every run failed. Check the units, and that "
+    "the failure condition describes failure, not safety."
+)
 
 
 def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
@@ -26,7 +31,8 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
     pf, (low, high) = float(answer.pf), map(float, answer.interval)
     if not (0 <= low <= pf <= high and math.isfinite(pf)):
         raise RelframeError(
-            f"The method '{method}' gave the probability {pf} with the interval ({low}, {high})."
+            f"The method '{method}' gave the probability {pf} with the interval ({low}, {high}). "
+            "They must satisfy 0 <= low <= pf <= high, with a finite pf."
         )
     if task.has_observations and answer.updating is None:
         raise RelframeError(f"The method '{method}' did not use the observations.")
@@ -45,6 +51,7 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
         **run.facts(),
         warnings=(
             *(answer.warnings or _bound_warning(pf, high)),
+            *_not_rare_warning(pf, task),
             *_crash_warning(task, run.policy.on_crash, crash_share),
             *_overruled_warning(record.overruled_failures),
             *_borderline_warning(borderline_share),
@@ -129,6 +136,11 @@ def _bound_warning(pf: float, high: float) -> list[str]:
     if pf > 0:
         return []
     return [f"Failure was never seen, so there is only a bound: Pf is below {high:.2g}."]
+
+
+def _not_rare_warning(pf: float, task: ModelTask) -> list[str]:
+    all_failed = task.record.failures >= max(task.calls, _RUNS_TO_CALL_ALL_FAILED)
+    return [NOT_RARE] if pf > 0.5 or all_failed else []
 
 
 def _crash_warning(task: ModelTask, on_crash: str, share: float | None) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pytest
 
+from relframe.assembly.probability import NOT_RARE
 from relframe.contracts.sampler import Sampler
 from relframe.errors import InputError, RelframeError
 from relframe.options import checked_options
@@ -77,7 +78,7 @@ class MethodContract:
         if value == 0:
             assert model.truth <= 2 * high, f"A bound must hold, warning or not: {said}."
         else:
-            assert result.warnings or _is_near(value, low, high, model.truth), (
+            assert _doubts(result) or _is_near(value, low, high, model.truth), (
                 f"Confidently wrong: {said}, with no warning."
             )
         return True
@@ -134,7 +135,7 @@ class MethodContract:
         for result, target in ((loose, 0.3), (aiming(1e-4, self.budget), 1e-4)):
             low, high = result.interval
             # Four standard errors wide, with as much again for an interval that is cautious.
-            assert result.warnings or high - low <= 8 * target * self._value(result), (
+            assert _doubts(result) or high - low <= 8 * target * self._value(result), (
                 f"target_cov = {target} was missed without a warning."
             )
 
@@ -149,3 +150,8 @@ def _is_near(value: float, low: float, high: float, truth: float) -> bool:
 
 def made(method: Method) -> str | Sampler:
     return method if isinstance(method, str | Sampler) else method()
+
+
+def _doubts(result: Any) -> set[str]:
+    """The warning that failure is common is about the model, and excuses no method."""
+    return set(result.warnings) - {NOT_RARE}

@@ -213,3 +213,19 @@ def test_the_result_records_what_a_study_needs_to_be_repeated(tmp_path):
     assert setup["family_options"] == {"kind": "strength_reduction", "inputs": ["c"]}
     ending = (study.out / "report.html").read_text(encoding="utf-8").partition('id="repeat"')[2]
     assert all(words in ending for words in ("pier.toml", "[c, load, 0.25]", "inputs = [c]"))
+
+
+def test_a_reversed_condition_is_warned_of():
+    for threshold in (5, 1):
+        result = run(lambda v: v["x"] - threshold)  # noqa: B023
+        assert any("describes failure, not safety" in warning for warning in result.warnings)
+    assert not any("not rare" in warning for warning in run(lambda v: 1 - v["x"]).warnings)
+
+
+def test_a_bad_interval_is_refused_with_the_rule():
+    class Negative(Sampler):
+        def run(self, task):
+            return Estimate(pf=0.1, interval=(-0.1, 0.3))
+
+    with pytest.raises(rf.RelframeError, match="0 <= low <= pf <= high"):
+        run(lambda v: v["x"], method=Negative())

@@ -41,7 +41,7 @@ def test_beta_has_the_sign_of_the_margin_at_the_origin(on_normals, beta):
     assert result.details["pf_sampled"] == pytest.approx(result.pf, rel=0.3)
     np.testing.assert_allclose(result.design_point["u"], [0, beta], atol=1e-3)
     np.testing.assert_allclose(result.tables["importance"]["alpha"], [0, 1], atol=1e-3)
-    assert not result.warnings
+    assert ["not rare" in warning for warning in result.warnings] == [True] * (result.pf > 0.5)
 
 
 @pytest.mark.parametrize(
