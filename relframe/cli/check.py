@@ -23,6 +23,8 @@ from relframe.problem import Problem
 from relframe.study.places import located
 from relframe.study.study import Study, load_study
 
+_MOST_PAIRS_SHOWN = 20
+
 
 def check(
     study: Annotated[Path, typer.Argument(help="The study file.", metavar="STUDY")],
@@ -34,6 +36,7 @@ def check(
     if loaded.title:
         console().print(loaded.title, style="bold")
     _print_inputs(problem)
+    _print_settings(problem)
     method = loaded._arguments({})["method"]
     for warning in problem._check_model():
         say("Warning", warning, "bold yellow")
@@ -83,6 +86,21 @@ def _print_inputs(problem: Problem) -> None:
         ]
         rows.append([name, kind, *cells])
     print_table(rows, text_columns=2)
+
+
+def _print_settings(problem: Problem) -> None:
+    if correlations := problem.inputs._correlations:
+        pairs = correlations["pairs"]
+        shown = [f"{a} and {b} {value:g}" for a, b, value in pairs[:_MOST_PAIRS_SHOWN]]
+        if len(shown) < len(pairs):
+            shown.append(f"{len(pairs) - len(shown):,} more")
+        say(f"Correlations ({correlations['kind']})", "; ".join(shown), "bold")
+    if problem.family is not None:
+        options = dict(problem.family._definition or {})
+        kind = options.pop("kind", type(problem.family).__name__)
+        say("Family", ", ".join([kind, *(f"{k} = {v}" for k, v in options.items())]), "bold")
+    if problem.target_pf is not None:
+        say("Target Pf", f"{problem.target_pf:g}", "bold")
 
 
 def _trial(study: Study, inputs: Mapping[str, Any], keep: bool) -> Outcome:

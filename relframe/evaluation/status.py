@@ -83,6 +83,8 @@ class StatusWriter:
 
 def store_of(place: Path) -> Path:
     """The store of an output folder, or of a study file's default one. The study is not loaded."""
+    if place.suffix.lower() == ".toml" and not place.exists():
+        raise InputError(f"The study file {place} does not exist.")
     if place.is_file() and place.name == STORE_FILE:
         return place
     folder = folder_of_study(place) if place.is_file() else place

@@ -23,6 +23,8 @@ _SCRIPTS = (
     *(".py", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".pl", ".rb"),
     *(".m", ".r", ".jl", ".js", ".jar", ".tcl", ".lua", ".awk"),
 )
+_SHELL_SIGNS = (">", ">>", "<", "|", "2>", "2>&1", "&&")
+_JOINING_SHELLS = ("cmd", "powershell", "pwsh")  # These make one line of their arguments.
 _CANNOT_START = (errno.ENOENT, errno.EACCES, errno.ENOEXEC, errno.ENOTDIR)
 
 
@@ -56,6 +58,13 @@ class Program:
             raise InputError(
                 f"The command is {command!r}. Give the program and each argument in a list, "
                 'such as ["python", "beam.py", "beam.in"]; no shell is used.'
+            )
+        signs = [item for item in command if item in _SHELL_SIGNS]
+        if signs and PureWindowsPath(command[0]).stem.lower() not in _JOINING_SHELLS:
+            raise InputError(
+                f"The command holds '{signs[0]}'. No shell is used, so it would be passed on as "
+                "an argument. An output without 'file' reads the console. For a pipe or a "
+                'redirection, use a script, or ["sh", "-c", "solver < job.in"].'
             )
         if timeout is not None and not 0 < timeout <= math.inf:
             raise InputError(f"The timeout is {timeout}. Give seconds above 0, or leave it out.")

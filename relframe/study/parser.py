@@ -38,6 +38,11 @@ _ADVICE = {
     **dict.fromkeys(("!", "~"), "Write 'not'."),
     **dict.fromkeys(("{", "}"), "Write names without braces."),
     "<>": "Write !=.",
+    **dict.fromkeys(
+        "'\"",
+        "A condition holds no text. Turn the solver's word into true or false under "
+        "[model.outputs], as in words = { failed = true, stable = false }, and name that output.",
+    ),
 }
 
 Step = tuple[str, Any]

@@ -1,5 +1,6 @@
 """The keys of a study file. What belongs to a plugin is passed on for the plugin to check."""
 
+import math
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -158,6 +159,12 @@ def _message(fault: Mapping[str, Any], content: dict[str, Any], path: Path) -> s
     key = inner[0] if table else first
     place = f"{path}, [{table}]" if table else str(path)
     if fault["type"] == "extra_forbidden":
+        if key in ("target_beta", "beta") and type(beta := fault["input"]) in (int, float):
+            pf = math.erfc(min(max(beta, -40), 40) / math.sqrt(2)) / 2
+            return (
+                f"{place}: unknown key '{key}'. For a reliability index of {beta}, "
+                f"write target_pf = {pf:.1e} under [failure]."
+            )
         known = (_TABLES[table] if table else StudyFile).model_fields
         return f"{place}: unknown key '{key}'. {_home_of(key) or suggest(key, known)}"
     if fault["type"] == "missing" and table:

@@ -73,3 +73,30 @@ def test_a_cov_that_looks_like_a_percentage_is_warned_of(relframe, study):
     done = relframe("run", path, "--json")
     assert warning in done.stderr
     assert warning in done.stdout
+
+
+def test_it_echoes_correlations_family_and_target(relframe, study):
+    path = study()
+    text = path.read_text().replace("span = 6.0", 'span = { dist = "normal", mean = 6, std = 1 }')
+    path.write_text(
+        text.replace("[failure]", "[failure]\ntarget_pf = 1e-4")
+        + '[correlations]\nkind = "rank"\npairs = [["load", "span", -0.5]]\n'
+        + '[family]\nkind = "strength_reduction"\ninputs = ["span"]\n'
+    )
+    shown = relframe("check", path).stdout
+    assert "Correlations (rank): load and span -0.5" in shown
+    assert "Family: strength_reduction, inputs = ['span']" in shown
+    assert "Target Pf: 0.0001" in shown
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "advice"),
+    [
+        ("sag > span / 250", "sag == 'failed'", "holds no text"),
+        ("[failure]", "[failure]\ntarget_beta = 3.8", "write target_pf = 7.2e-05"),
+    ],
+)
+def test_a_slip_under_failure_gets_advice(relframe, study, old, new, advice):
+    path = study()
+    path.write_text(path.read_text().replace(old, new))
+    assert advice in relframe("check", path).stderr

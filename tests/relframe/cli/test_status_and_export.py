@@ -154,3 +154,7 @@ def test_only_an_earlier_export_is_replaced(relframe):
         assert Path(name).read_bytes() == before
     for name in ("runs.csv", "runs.xlsx") * 2:
         assert relframe("export", "out", name).exit_code == 0
+
+
+def test_a_missing_study_file_gets_advice(relframe):
+    assert "nope.toml does not exist" in relframe("status", "nope.toml").stderr

@@ -132,3 +132,10 @@ def test_output_files_in_any_usual_encoding(study, tmp_path, encoding):
     (study / "in").write_bytes("höjd\r\n1".encode(encoding))
     program = Program(["cp", "in", "out"], files=["in"], base_dir=study)
     assert output(program, tmp_path / "job") == "höjd\n1"
+
+
+@pytest.mark.parametrize("sign", "><|")
+def test_a_shell_sign_gets_advice(sign, tmp_path):
+    with pytest.raises(InputError, match="No shell is used"):
+        Program(["solver", sign, "out.txt"], base_dir=tmp_path)
+    Program(["cmd.exe", "/c", "solver", sign, "out.txt"], base_dir=tmp_path)
