@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the solvers use
 def study(tmp_path):
     folder = tmp_path / "Tunnel på Söder" / "case 1"
     (folder / "bin").mkdir(parents=True)
-    for script in (folder / "bin/solve", folder / "solve.sh", folder.parent / "shared.sh"):
+    for script in (folder / "bin/solve", folder / "solve.sh", folder.parent / "common.sh"):
         script.write_text('#!/bin/sh\necho "one $1" > out\n')
         script.chmod(0o755)
     return folder
@@ -31,7 +31,7 @@ def output(program, folder, **inputs):
 
 @pytest.mark.parametrize(
     "command",
-    [["bin/solve"], ["bin\\solve"], ["./solve.sh"], ["sh", "solve.sh"], ["sh", "../shared.sh"]],
+    [["bin/solve"], ["bin\\solve"], ["./solve.sh"], ["sh", "solve.sh"], ["sh", "../common.sh"]],
 )
 def test_own_programs_travel_and_count_by_content(study, tmp_path, command):
     program = Program([*command, "{{ x }}"], base_dir=study)
@@ -53,7 +53,7 @@ def test_an_edit_during_a_study_does_not_reach_its_runs(study, tmp_path):
 
 @pytest.mark.parametrize("interpreter", [[], ["sh"]])
 def test_a_script_with_a_full_path_counts_by_content(study, tmp_path, interpreter):
-    command = [*interpreter, study.parent / "shared.sh"]
+    command = [*interpreter, study.parent / "common.sh"]
     program = Program(command, base_dir=study)
     assert output(program, tmp_path / "job") == "one"
     command[-1].write_text("#!/bin/sh\n")
@@ -102,9 +102,9 @@ def test_a_program_is_sought_on_the_machine_that_runs_it(study, tmp_path, monkey
 
 
 def test_two_files_cannot_share_a_name(study):
-    shutil.copy(study / "solve.sh", study / "shared.sh")
+    shutil.copy(study / "solve.sh", study / "common.sh")
     with pytest.raises(InputError, match="taken"):
-        Program(["sh"], files=["shared.sh", "../shared.sh"], base_dir=study)
+        Program(["sh"], files=["common.sh", "../common.sh"], base_dir=study)
 
 
 def test_a_script_without_an_interpreter_is_explained(study, tmp_path):
