@@ -4,16 +4,16 @@ Public are the names in ``__all__`` here, and in `relframe.plugin`, `relframe.ex
 `relframe.testing`. Every other module may change.
 """
 
-from relframe.errors import CrashError, InputError, RelframeError
-from relframe.estimate import estimate
-from relframe.function import Function
-from relframe.hookspecs import hookimpl
-from relframe.posterior import Posterior
-from relframe.problem import Problem
-from relframe.registry import adapter, dist, family, register_plugin
-from relframe.result import Result
+from relframe.analysis.estimate import estimate
+from relframe.analysis.update import update
+from relframe.contracts.errors import CrashError, InputError, RelframeError
+from relframe.contracts.hookspecs import hookimpl
+from relframe.contracts.registry import adapter, dist, family, register_plugin
+from relframe.problem.function import Function
+from relframe.problem.problem import Problem
+from relframe.results.posterior import Posterior
+from relframe.results.result import Result
 from relframe.study.study import load_study
-from relframe.update import update
 
 __all__ = [
     "CrashError",

@@ -1,9 +1,12 @@
 """The names that a plugin needs."""
 
 from relframe.contracts.adapter import Adapter, Crash, Job, Outcome
+from relframe.contracts.errors import suggest
 from relframe.contracts.executor import Executor
+from relframe.contracts.hookspecs import Register, hookimpl
 from relframe.contracts.probability import BoundFamily, Distribution, Family
 from relframe.contracts.runner import Runner
+from relframe.contracts.runs import WeightedRuns
 from relframe.contracts.sampler import (
     Array,
     Estimate,
@@ -13,9 +16,7 @@ from relframe.contracts.sampler import (
     Updating,
 )
 from relframe.contracts.task import Observed, Task
-from relframe.errors import suggest
-from relframe.hookspecs import Register, hookimpl
-from relframe.inputs import Inputs
+from relframe.problem.inputs import Inputs
 
 __all__ = [
     "Adapter",
@@ -37,6 +38,7 @@ __all__ = [
     "Sampler",
     "Task",
     "Updating",
+    "WeightedRuns",
     "hookimpl",
     "suggest",
 ]

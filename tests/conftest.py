@@ -17,7 +17,7 @@ def _in_a_scratch_folder(tmp_path_factory, monkeypatch):
 @pytest.fixture(autouse=True)
 def _forget_plugins():
     """Plugins that a test registers do not reach the next one."""
-    from relframe.registry import registry
+    from relframe.contracts.registry import registry
 
     before = {name for name, _ in registry().manager.list_name_plugin()}
     yield
@@ -37,4 +37,4 @@ def pytest_configure(config):
 def _no_report_unless_marked(request, monkeypatch):
     """Drawing one takes longer than most tests."""
     if not request.node.get_closest_marker("report"):
-        monkeypatch.setattr("relframe.output._write_report", lambda result, folder: None)
+        monkeypatch.setattr("relframe.analysis.output._write_report", lambda result, folder: None)

@@ -27,8 +27,8 @@ import typer
 from typer.testing import CliRunner
 
 import relframe as rf
-from relframe import hookspecs
 from relframe.cli import app
+from relframe.contracts import hookspecs
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(

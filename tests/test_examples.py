@@ -7,7 +7,7 @@ from types import ModuleType
 import pytest
 
 import relframe as rf
-from relframe.registry import registry
+from relframe.contracts.registry import registry
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 STUDIES = sorted(path for path in EXAMPLES.glob("*/*.toml") if path.name != "pyproject.toml")

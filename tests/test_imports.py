@@ -45,7 +45,7 @@ def top(module):
 
 def test_no_module_is_in_a_cycle():
     graph = {name: {source for source, _ in imports(name, with_typing=False)} for name in MODULES}
-    assert "relframe.report.contents" in graph["relframe.result"]  # Imported inside a method.
+    assert "relframe.report.contents" in graph["relframe.results.result"]  # Inside a method.
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
 
 

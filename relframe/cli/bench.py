@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from relframe.cli.terminal import console, stdout_reserved
-from relframe.errors import InputError, RelframeError
-from relframe.result import encode
+from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.plain_json import encode
 
 _HEADER = (
     "| Problem            | Method        |     Calls |             Bias |  Error | Coverage "

@@ -14,12 +14,12 @@ import typer
 from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
+from relframe.contracts.errors import CrashError, InputError
 from relframe.contracts.runner import Runner
-from relframe.errors import CrashError, InputError
 from relframe.evaluation.answers import answer_of, as_batch, compared, undefined
 from relframe.evaluation.dispatch import traces_of
-from relframe.function import Function
-from relframe.problem import Problem
+from relframe.problem.function import Function
+from relframe.problem.problem import Problem
 from relframe.study.places import located
 from relframe.study.study import Study, load_study
 
@@ -38,7 +38,7 @@ def check(
     _print_inputs(problem)
     _print_settings(problem)
     method = loaded._arguments({})["method"]
-    for warning in problem._check_model():
+    for warning in problem.check_model():
         say("Warning", warning, "bold yellow")
     say("\nMethod", method, "bold")
     say("Solver", problem.model.solver, "bold")
@@ -57,14 +57,14 @@ def check(
         console().print(f"The job folder is kept: {outcome.folder}")
     with located(study, "[failure] when" if problem.failure else "[model]"):
         _print_verdict(problem, answer_of(problem, inputs, outcome))
-    if problem._observations:
+    if problem.observations:
         _print_observations(problem, inputs, outcome)
     console().print("The study is ready to run.")
 
 
 def _print_observations(problem: Problem, inputs: Mapping[str, Any], outcome: Outcome) -> None:
     """Side by side, a wrong unit or sign shows before the study has cost anything."""
-    observations = problem._observations
+    observations = problem.observations
     residuals, conditions = compared(problem, *as_batch(problem, inputs, outcome), 1)
     console().print("Observations", style="bold")
     for measured, residual in zip(observations.measurements, residuals[0], strict=True):

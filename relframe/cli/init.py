@@ -14,8 +14,8 @@ import typer
 
 from relframe.cli.example_files import examples, files_of
 from relframe.cli.terminal import console
-from relframe.errors import InputError, suggest
-from relframe.registry import registry
+from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.registry import registry
 
 _FIRST_STUDY = "beam"
 _EXAMPLE_OF = {"sampler": "line_sampling", "adapter": "toy_solver"}

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from relframe.cli.terminal import console, say
-from relframe.errors import InputError
-from relframe.registry import KINDS, Registry, registry
+from relframe.contracts.errors import InputError
+from relframe.contracts.registry import KINDS, Registry, registry
 from relframe.study.study import load_plugins
 
 

@@ -14,7 +14,7 @@ def report(
     ],
 ) -> None:
     """Write report.html again, without the solver; also during a run."""
-    from relframe.output import rebuild_report
+    from relframe.analysis.output import rebuild_report
 
     file, finished = rebuild_report(folder)
     console().print(f"Wrote {file}" + ("" if finished else " (unfinished: there is no result yet)"))

@@ -8,8 +8,8 @@ import typer
 
 from relframe.cli.summary import print_summary
 from relframe.cli.terminal import console, say, stdout_reserved
-from relframe.posterior import Posterior
-from relframe.result import Result
+from relframe.results.posterior import Posterior
+from relframe.results.result import Result
 from relframe.study.places import located
 from relframe.study.study import Study, load_study
 
@@ -72,7 +72,7 @@ def _run(study: Study, overrides: dict[str, Any]) -> Result | Posterior:
     from relframe.cli.progress import ProgressDisplay
 
     with located(study.path, "[model]"):
-        for warning in study.problem._check_model():  # The result that repeats it may be days away.
+        for warning in study.problem.check_model():  # The result that repeats it may be days away.
             say("Warning", warning, "bold yellow", stderr=True)
     try:
         with ProgressDisplay(console(stderr=True)) as display:

@@ -3,9 +3,9 @@
 import math
 
 from relframe.cli.terminal import console, say
-from relframe.posterior import Posterior
 from relframe.report.opening import is_approximate, verdict
-from relframe.result import Result, beta_of
+from relframe.results.posterior import Posterior
+from relframe.results.result import Result, beta_of
 
 _MOST_INPUTS_SHOWN = 20
 

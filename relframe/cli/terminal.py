@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 
 import typer
 
-from relframe.errors import InputError, RelframeError
+from relframe.contracts.errors import InputError, RelframeError
 
 if TYPE_CHECKING:
     from rich.console import Console

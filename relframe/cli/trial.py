@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from relframe.contracts.adapter import Outcome
-from relframe.files import end_of
+from relframe.contracts.files import end_of
 
 REQUEST, ANSWER, PRINTED = "request.pickle", "answer.pickle", "printed.log"
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from relframe.cli.trial import ANSWER, PRINTED, REQUEST
-from relframe.errors import RelframeError
+from relframe.contracts.errors import RelframeError
 from relframe.evaluation.interpreter import exit_with_children
 
 # subprocess-tee holds all output in memory, and drops it at a very long line.

@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from relframe.files import end_of
+from relframe.contracts.files import end_of
 
 _COMPLAINT = re.compile(
     r"no space left on device|disk quota exceeded|not enough space on the disk|disk is full"

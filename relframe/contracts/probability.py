@@ -10,7 +10,7 @@ import numpy as np
 from relframe.contracts.sampler import Array
 
 if TYPE_CHECKING:
-    from relframe.inputs import Inputs
+    from relframe.problem.inputs import Inputs
 
 Gradients = dict[str, Array]
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from relframe.contracts.adapter import Adapter, Crash, Job, Outcome, disposable
+from relframe.contracts.errors import InputError, RelframeError
 from relframe.contracts.full_disk import refuse_complaint, refuse_full_disk
-from relframe.errors import InputError, RelframeError
 
 _LONGEST_REASON, _LONGEST_LOG = 2_000, 20_000
 # SIGHUP, SIGINT, SIGKILL and SIGTERM as Python and shells report them, and Windows's Ctrl-C.

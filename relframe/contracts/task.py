@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from relframe.contracts.probability import BoundFamily
+from relframe.contracts.runs import WeightedRuns
 from relframe.contracts.sampler import Array
 
 Returns = Literal["margin", "failed", "log_likelihood"]
@@ -46,6 +47,13 @@ class Task(ABC):
     """What `gradient` costs for each point: 1, or ``dimension + 1`` by finite differences."""
     has_observations: bool = False
     """Only ever true for a sampler that `takes_observations`."""
+    workers: int = 1
+    """Runs at a time. For advice alone: it must not change what is asked for."""
+    by_hand: bool = False
+    """True if someone carries each batch to the solver, so that few, large ones suit."""
+    uncovered: float = 0.0
+    """After `recall`: the probability of inputs that its batches could not have drawn."""
+    _batches_drawn: int = 0
 
     @property
     def remaining(self) -> int:
@@ -64,6 +72,35 @@ class Task(ABC):
         """`evaluate`, with the likelihood of the observations from the same runs."""
         nothing = np.zeros(len(points))
         return Observed(self.evaluate(points), nothing, np.empty((len(points), 0)), nothing - 1)
+
+    def recall(self) -> WeightedRuns:
+        """The batches that earlier starts with this seed drew, and the runs made elsewhere.
+
+        Call it once, before `sample`. The batches count as calls, as far as the budget goes, and
+        their missing runs are made first. Runs from elsewhere are free, and come first.
+        """
+        return self.sample(np.empty((0, self.dimension)), np.empty(0))
+
+    def sample(self, points: Array, log_weights: Array) -> WeightedRuns:
+        """Record the points as the next batch, and run as many of them as the budget allows.
+
+        Any first part of the samples must be a fair sample too: a larger budget runs the rest.
+        `log_weights` are as in `WeightedRuns`.
+        """
+        points = points[: self.remaining]
+        seen = self.observe(points)
+        self._batches_drawn += bool(len(points))
+        return WeightedRuns(
+            points=points,
+            values=seen.values,
+            log_weights=log_weights[: len(points)],
+            batches=np.full(len(points), self._batches_drawn - 1),
+            modes=seen.values[:, None],
+            hints=np.empty((len(points), 0)),
+            log_likelihoods=seen.log_likelihoods,
+            residuals=seen.residuals,
+            conditions=seen.conditions,
+        )
 
     @abstractmethod
     def gradient(self, points: Array) -> tuple[Array, Array]:

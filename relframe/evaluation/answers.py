@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 
 from relframe.contracts.adapter import Outcome
+from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.sampler import Array
-from relframe.errors import InputError, suggest
-from relframe.problem import Problem
+from relframe.problem.problem import Problem
 
 
 def needed_outputs(problem: Problem) -> frozenset[str]:
-    observed = problem._observations.names.difference(problem.inputs.names)
-    if problem._condition is None:
+    observed = problem.observations.names.difference(problem.inputs.names)
+    if problem.condition is None:
         return observed | {problem.returns}
-    return observed | problem._condition.names.difference(problem.inputs.names)
+    return observed | problem.condition.names.difference(problem.inputs.names)
 
 
 def named_inputs(problem: Problem) -> frozenset[str]:
     """Those that the failure condition or an observation reads."""
-    in_condition = frozenset() if problem._condition is None else problem._condition.names
-    return (in_condition | problem._observations.names).intersection(problem.inputs.names)
+    in_condition = frozenset() if problem.condition is None else problem.condition.names
+    return (in_condition | problem.observations.names).intersection(problem.inputs.names)
 
 
 def refuse_namesakes(inputs: frozenset[str], outputs: Mapping[str, Any]) -> None:
@@ -55,9 +55,9 @@ def answers(
     """Margins, verdicts as -1 and +1, or log-likelihoods; NaN where there is no answer."""
     for name in needed_outputs(problem) - outputs.keys():
         raise _no_such_output(name, outputs)
-    if problem._condition is not None:
-        known = _variables(problem, problem._condition.names, values, outputs, count)
-        found = np.array(problem._condition.margin(known, count), dtype=float)
+    if problem.condition is not None:
+        known = _variables(problem, problem.condition.names, values, outputs, count)
+        found = np.array(problem.condition.margin(known, count), dtype=float)
         if "failed" in outputs:  # The inputs alone cannot clear a collapse that gave no outputs.
             found[(found > 0) & (outputs["failed"] == 1) & _left_out(problem, outputs)] = np.nan
     elif problem.returns == "failed":
@@ -67,21 +67,21 @@ def answers(
     if "failed" in outputs and problem.returns != "log_likelihood":
         collapsed = np.isnan(found) & (outputs["failed"] == 1)
         found[collapsed] = -np.inf if problem.returns == "margin" else -1.0
-    if problem._observations:  # Only a collapse excuses a run from giving what was observed.
+    if problem.observations:  # Only a collapse excuses a run from giving what was observed.
         found[(found > 0) & np.isnan(compared(problem, values, outputs, count)[1])] = np.nan
     return found
 
 
 def _left_out(problem: Problem, outputs: Mapping[str, Any]) -> Any:
     """Which runs lack an output that the failure condition reads."""
-    assert problem._condition is not None
-    read = [outputs[name] for name in problem._condition.names.difference(problem.inputs.names)]
+    assert problem.condition is not None
+    read = [outputs[name] for name in problem.condition.names.difference(problem.inputs.names)]
     return np.any([np.isnan(value).reshape(len(value), -1).any(axis=1) for value in read], axis=0)
 
 
 def overruled(problem: Problem, outputs: Mapping[str, Any], found: Array) -> int:
     """How many runs with ``failed`` true count as stable, by an answer that never reads it."""
-    condition = problem._condition
+    condition = problem.condition
     if "failed" not in outputs or (condition is not None and "failed" in condition.names):
         return 0
     return int(np.count_nonzero((outputs["failed"] == 1) & (found > 0)))
@@ -91,7 +91,7 @@ def compared(
     problem: Problem, values: Mapping[str, Any], outputs: Mapping[str, Any], count: int
 ) -> tuple[Array, Array]:
     """The runs against the observations: see `Observations.compared`."""
-    observations = problem._observations
+    observations = problem.observations
     known = _variables(problem, observations.names, values, outputs, count)
     return observations.compared(known, count)
 
@@ -114,7 +114,7 @@ def _variables(
 def undefined(problem: Problem) -> str:
     """What a run without an answer has left undefined."""
     return f"'{problem.failure or problem.returns}'" + " or an observed output" * bool(
-        problem._observations
+        problem.observations
     )
 
 

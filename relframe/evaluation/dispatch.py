@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.errors import CrashError, RelframeError
 from relframe.contracts.executor import Executor
 from relframe.contracts.runner import Runner
-from relframe.errors import CrashError, RelframeError
 from relframe.evaluation.folder import JobFolders
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.portable import PortableRunner, runner_for
 from relframe.evaluation.store import Store, key_of, model_digest
-from relframe.function import Function
+from relframe.problem.function import Function
 
 _POLL_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits.
 _SECONDS_BEFORE_EXPLAINING = 3.0

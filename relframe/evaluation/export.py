@@ -10,11 +10,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from relframe.errors import InputError, RelframeError
+from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.files import replacing
 from relframe.evaluation.folder import job_folder
 from relframe.evaluation.status import latest_run
 from relframe.evaluation.store import snapshot
-from relframe.files import replacing
 
 # Inputs are identifiers, so a name with a space cannot clash with one.
 _ABOUT_A_RUN = (

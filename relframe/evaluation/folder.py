@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 
-from relframe.errors import InputError, RelframeError
+from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.files import RESULT_FILE
 from relframe.evaluation.store import Store
-from relframe.result import RESULT_FILE
 
 JOBS_FOLDER = "jobs"
 PREVIOUS_FOLDER = "previous"

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from relframe.contracts.adapter import Outcome
+from relframe.contracts.errors import InputError, RelframeError
 from relframe.contracts.runner import Runner, await_interrupt
-from relframe.errors import InputError, RelframeError
 
 READY = "ready"
 _CANCEL_SECONDS = 0.1

@@ -7,8 +7,8 @@ from typing import Any
 
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.executor import Executor
+from relframe.contracts.hookspecs import Register, hookimpl
 from relframe.contracts.runner import Runner
-from relframe.hookspecs import Register, hookimpl
 
 
 @hookimpl

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from relframe.errors import InputError, suggest
+from relframe.contracts.errors import InputError, suggest
 
 MOST_WORKERS = 4096
 _ON_CRASH = ("stop", "fail", "safe")

@@ -11,12 +11,12 @@ from types import ModuleType
 from typing import Any
 
 from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.errors import InputError
+from relframe.contracts.own_code import is_installed
 from relframe.contracts.runner import Runner
-from relframe.errors import InputError
 from relframe.evaluation.interpreter import Interpreter, unpickled
 from relframe.evaluation.policy import RunPolicy
-from relframe.function import Function
-from relframe.own_code import is_installed
+from relframe.problem.function import Function
 
 
 def runner_for(model: Adapter, policy: RunPolicy) -> Runner:

@@ -10,6 +10,7 @@ from pathlib import Path
 from relframe.contracts.adapter import Adapter
 from relframe.contracts.executor import Executor
 from relframe.contracts.probability import BoundFamily
+from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
 from relframe.evaluation.dispatch import Dispatcher
 from relframe.evaluation.folder import JobFolders, locked, old_result_set_aside
@@ -17,9 +18,8 @@ from relframe.evaluation.policy import RunPolicy, whole_number
 from relframe.evaluation.status import StatusWriter
 from relframe.evaluation.store import Store
 from relframe.evaluation.task import ModelTask
-from relframe.function import Function
-from relframe.problem import Problem
-from relframe.registry import family, registry
+from relframe.problem.function import Function
+from relframe.problem.problem import Problem
 
 DEFAULT_FOLDER = "relframe-results"
 
@@ -48,7 +48,7 @@ def open_task(
     """
     budget = whole_number("budget", sampler.default_budget if budget is None else budget, 1)
     seed = None if seed is None else whole_number("seed", seed, 0)
-    problem._check_model()
+    problem.check_model()
     model = _model_for(problem, sampler)
     used_inputs = model.check(problem.inputs.typical())
     bound_family = _family_for(problem, sampler)
@@ -134,7 +134,7 @@ def _model_for(problem: Problem, sampler: Sampler) -> Adapter:
 def _family_for(problem: Problem, sampler: Sampler) -> BoundFamily | None:
     if problem.family is None and problem.returns == "failed" and sampler.default_family:
         return family(sampler.default_family).bind(problem.inputs)
-    return problem._bound_family
+    return problem.bound_family
 
 
 def _executor_for(policy: RunPolicy) -> Executor:

@@ -12,12 +12,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.plain_json import encode
 from relframe.contracts.sampler import Progress
-from relframe.errors import InputError, RelframeError
 from relframe.evaluation.folder import folder_of_study, job_folder
 from relframe.evaluation.pace import Pace
 from relframe.evaluation.store import STORE_FILE, Store, snapshot, tables_of
-from relframe.result import encode
 
 HOW_TO_RESUME = "The same command resumes it."
 _NOTE = "latest_run"

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from relframe.contracts.adapter import Adapter, Outcome
-from relframe.errors import InputError, RelframeError
+from relframe.contracts.errors import InputError, RelframeError
 
 STORE_FILE = "runs.sqlite"
 FORMAT_VERSION = 1

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from relframe.contracts.adapter import Adapter, Outcome, disposable
+from relframe.contracts.errors import CrashError, RelframeError
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.runner import Runner
 from relframe.contracts.sampler import Array, Progress
 from relframe.contracts.task import Observed, Task
-from relframe.errors import CrashError, RelframeError
 from relframe.evaluation.answers import (
     answers,
     answers_of_runs,
@@ -29,8 +29,8 @@ from relframe.evaluation.answers import (
 from relframe.evaluation.dispatch import Dispatcher, Run, crash_error
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record
-from relframe.function import GRADIENT_PREFIX, Function
-from relframe.problem import Problem
+from relframe.problem.function import GRADIENT_PREFIX, Function
+from relframe.problem.problem import Problem
 
 # In standard deviations. A solver that prints seven digits needs the longer step.
 _DIFFERENCE_STEP = {"external": 1e-3, "python": 1e-6}
@@ -57,7 +57,7 @@ class ModelTask(Task):
         self.rng = np.random.default_rng(seed)
         self.returns = problem.returns
         self.family = family
-        self.has_observations = bool(problem._observations)
+        self.has_observations = bool(problem.observations)
         self.budget = budget
         self.calls = 0
         self._has_gradient = isinstance(model, Function) and model._gives_gradient
@@ -103,7 +103,7 @@ class ModelTask(Task):
     def observe(self, points: Array) -> Observed:
         points = self._checked(points)
         if not len(points):
-            columns = len(self._problem._observations.measurements)
+            columns = len(self._problem.observations.measurements)
             return Observed(np.empty(0), np.empty(0), np.empty((0, columns)), np.empty(0))
         found, outputs = self._start(points)()
         values = self._problem.inputs.to_physical(points)
@@ -114,7 +114,7 @@ class ModelTask(Task):
         self.record.unread_failures += int(np.sum(np.isnan(conditions) & ~crashed))
         conditions[np.isnan(conditions) | crashed] = np.inf
         with np.errstate(over="ignore"):
-            fits = self._problem._observations.log_peak - 0.5 * np.sum(residuals**2, axis=1)
+            fits = self._problem.observations.log_peak - 0.5 * np.sum(residuals**2, axis=1)
         return Observed(found, np.where(conditions <= 0, fits, -np.inf), residuals, conditions)
 
     def gradient(self, points: Array) -> tuple[Array, Array]:

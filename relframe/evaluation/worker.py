@@ -9,7 +9,7 @@ import threading
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from relframe.errors import RelframeError
+from relframe.contracts.errors import RelframeError
 from relframe.evaluation.interpreter import READY, exit_with_children, unpickled
 
 

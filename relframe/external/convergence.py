@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from relframe.contracts.adapter import Crash
-from relframe.errors import InputError
-from relframe.options import checked_options
+from relframe.contracts.errors import InputError
+from relframe.contracts.options import checked_options
 
 
 @dataclass(frozen=True, kw_only=True)

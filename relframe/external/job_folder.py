@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from relframe.contracts.adapter import Crash
-from relframe.errors import InputError, suggest
+from relframe.contracts.errors import InputError, suggest
 from relframe.external.console import LOG_NAME, Decoder
 from relframe.external.templates import Template, wide_encoding
 

@@ -14,7 +14,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from relframe.contracts.adapter import Job
-from relframe.errors import InputError
+from relframe.contracts.errors import InputError
 from relframe.external.job_folder import HeldFile, JobFiles, WrittenFiles, plain_path
 from relframe.external.process import Process
 from relframe.external.templates import Template

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from relframe.contracts.adapter import Crash
-from relframe.errors import InputError, suggest
+from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.options import checked_options
 from relframe.external.job_folder import OutputFile, is_outside, plain_path
 from relframe.external.process import Process
-from relframe.options import checked_options
 
 # Fortran drops the letter from an exponent of three digits: 1.0-100.
 _NUMBER = re.compile(

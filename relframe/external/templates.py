@@ -15,9 +15,9 @@ from jinja2.runtime import Context, LoopContext
 from jinja2.sandbox import SandboxedEnvironment
 
 from relframe.contracts.adapter import Crash
-from relframe.errors import InputError, suggest
+from relframe.contracts.errors import InputError, suggest
 from relframe.external.number_formats import as_text, fixed, percent
-from relframe.study.functions import CONSTANTS, FUNCTIONS
+from relframe.problem.operations import CONSTANTS, FUNCTIONS
 
 _LONGEST_RANGE = 10_000_000
 _FILTERS = (

@@ -11,8 +11,8 @@ from relframe.report.canvas import styled
 from relframe.report.section import Section
 
 if TYPE_CHECKING:
-    from relframe.posterior import Posterior
-    from relframe.result import Result
+    from relframe.results.posterior import Posterior
+    from relframe.results.result import Result
 
 Builder = Callable[[], Section | None]
 """Gives None if the result has nothing for the section. Each may fail without the others."""

@@ -16,7 +16,7 @@ from relframe.report.shifts import divergences, largest_first, moments
 from relframe.report.wording import printable
 
 if TYPE_CHECKING:
-    from relframe.result import Result
+    from relframe.results.result import Result
 
 VERDICT = "has failed"
 _MOST_INPUTS = 15

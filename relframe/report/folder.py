@@ -3,14 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-from relframe.errors import RelframeError
+from relframe.contracts.errors import RelframeError
+from relframe.contracts.files import RESULT_FILE
 from relframe.evaluation.status import read_status
 from relframe.evaluation.store import STORE_FILE
-from relframe.posterior import Posterior
 from relframe.report import contents, opening
 from relframe.report.page import page
 from relframe.report.unfinished import unfinished_page
-from relframe.result import RESULT_FILE, Result, read_versioned
+from relframe.results.posterior import Posterior
+from relframe.results.result import Result, read_versioned
 
 
 def page_of_result(result: Result | Posterior, folder: Path) -> str:

@@ -6,8 +6,8 @@ from relframe.report import failures, opening, updating
 from relframe.report.templates import render
 
 if TYPE_CHECKING:
-    from relframe.posterior import Posterior
-    from relframe.result import Result
+    from relframe.results.posterior import Posterior
+    from relframe.results.result import Result
 
 
 def of_result(result: "Result") -> str:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from relframe.report.wording import counted, probability, reliability_index, shown
 
 if TYPE_CHECKING:
-    from relframe.posterior import Posterior
-    from relframe.result import Result
+    from relframe.results.posterior import Posterior
+    from relframe.results.result import Result
 
 
 class Headline(NamedTuple):

@@ -14,7 +14,7 @@ from relframe.report.wording import label, printable, shown
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from relframe.result import Result
+    from relframe.results.result import Result
 
 # For each kind of level: its name, the level of the real structure, and how to read the curve.
 _LEVELS = {

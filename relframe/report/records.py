@@ -9,8 +9,8 @@ from relframe.report.section import Section, Table
 from relframe.report.wording import counted, label, printable, shown
 
 if TYPE_CHECKING:
-    from relframe.posterior import Posterior
-    from relframe.result import Result
+    from relframe.results.posterior import Posterior
+    from relframe.results.result import Result
 
 Status = Mapping[str, Any]
 """What `read_status` finds in a store; empty if there is none."""

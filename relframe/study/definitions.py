@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from relframe.errors import InputError, suggest
-from relframe.observations import observation
+from relframe.contracts.errors import InputError, suggest
+from relframe.problem.observations import observation
 from relframe.study.places import create, located
 from relframe.study.schema import CorrelationsTable
 from relframe.study.tables.correlations import read_correlations

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 
-from relframe.errors import InputError
-from relframe.registry import register_plugin, registry
+from relframe.contracts.errors import InputError
+from relframe.contracts.registry import register_plugin, registry
 
 # Also keeps a file called, say, random.py from replacing a real module.
 _PREFIX = "relframe_local_"

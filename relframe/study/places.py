@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from relframe.errors import InputError
-from relframe.registry import registry
+from relframe.contracts.errors import InputError
+from relframe.contracts.registry import registry
 
 
 def create(kind: str, name: str, options: Mapping[str, Any], base_dir: Path) -> Any:

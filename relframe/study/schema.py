@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
-from relframe.errors import InputError, suggest
-from relframe.options import accepts
+from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.options import accepts
 
 
 def _whole(value: Any) -> Any:

@@ -8,20 +8,20 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from relframe.errors import InputError
-from relframe.estimate import DEFAULT_METHOD, estimate
+from relframe.analysis.estimate import DEFAULT_METHOD, estimate
+from relframe.analysis.method import prepare
+from relframe.analysis.update import DEFAULT_UPDATING_METHOD, update
+from relframe.contracts.errors import InputError
+from relframe.contracts.options import accepts
+from relframe.contracts.registry import registry
 from relframe.evaluation.folder import folder_of_study
 from relframe.evaluation.policy import RunPolicy
-from relframe.inputs import Inputs
-from relframe.method import prepare
-from relframe.options import accepts
-from relframe.posterior import Posterior
-from relframe.problem import Problem, checked_target_pf, known_outputs
-from relframe.registry import registry
-from relframe.result import Result
+from relframe.problem.inputs import Inputs
+from relframe.problem.problem import Problem, checked_target_pf, known_outputs
+from relframe.results.posterior import Posterior
+from relframe.results.result import Result
 from relframe.study.local_plugins import load_local_plugin, use_local_plugins
 from relframe.study.places import create, located
-from relframe.update import DEFAULT_UPDATING_METHOD, update
 
 if TYPE_CHECKING:
     from relframe.study.schema import StudyFile
@@ -67,7 +67,7 @@ class Study:
         with located(self.path, "[sampler]" if "method" not in overrides else None):
             prepare(self.problem, method, options)
         with located(self.path, "[model]"):
-            self.problem._check_model()
+            self.problem.check_model()
         return {
             "out": self.out,
             **sampler.model_dump(include={"budget", "seed"}, exclude_none=True),
@@ -110,7 +110,7 @@ def load_study(path: str | Path) -> Study:
         if file.run.executor is not None:
             registry().factory("executor", file.run.executor)
     problem = _problem(file, path, base_dir)
-    problem._title, problem._study_file = file.title, path.name
+    problem.title, problem.study_file = file.title, path.name
     return Study(path, file.title, problem, folder_of_study(path.absolute()), file, plugins)
 
 

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from relframe.errors import InputError
+from relframe.contracts.errors import InputError
 
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = (

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from relframe.errors import InputError
+from relframe.contracts.errors import InputError
 from relframe.study.text import read_text
 
 MAX_BYTES = 10_000_000

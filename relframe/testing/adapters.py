@@ -13,13 +13,13 @@ import numpy as np
 import psutil
 import pytest
 
+from relframe.analysis.estimate import estimate
 from relframe.contracts.adapter import Adapter, Outcome
 from relframe.contracts.runner import Runner
 from relframe.contracts.sampler import Estimate, Sampler
 from relframe.contracts.task import Task
-from relframe.estimate import estimate
-from relframe.function import Function
-from relframe.problem import Problem
+from relframe.problem.function import Function
+from relframe.problem.problem import Problem
 from relframe.testing.deadline import within
 
 

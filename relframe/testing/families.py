@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from relframe.contracts.probability import BoundFamily, Family
+from relframe.contracts.registry import dist
 from relframe.contracts.sampler import Array
-from relframe.inputs import Inputs
-from relframe.registry import dist
+from relframe.problem.inputs import Inputs
 from relframe.testing.differences import carried_log_density, jacobians, normal_log_density
 
 _LEVELS = np.array([0.0, 0.1, 0.4, 0.8])

@@ -7,11 +7,11 @@ from typing import Any
 
 import pytest
 
-from relframe.assembly.probability import NOT_RARE
+from relframe.analysis.probability import NOT_RARE
+from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.options import checked_options
 from relframe.contracts.sampler import Sampler
-from relframe.errors import InputError, RelframeError
-from relframe.options import checked_options
-from relframe.problem import Problem
+from relframe.problem.problem import Problem
 from relframe.testing.deadline import within
 from relframe.testing.models import Model
 

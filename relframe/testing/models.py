@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from relframe.contracts.registry import dist, family
 from relframe.contracts.sampler import Array
 from relframe.contracts.task import Returns
-from relframe.function import Function
-from relframe.problem import Problem
-from relframe.registry import dist, family
+from relframe.problem.function import Function
+from relframe.problem.problem import Problem
 
 _phi = NormalDist().cdf
 

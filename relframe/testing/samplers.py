@@ -4,11 +4,11 @@ from typing import Any
 
 import pytest
 
+from relframe.analysis.estimate import estimate
+from relframe.contracts.errors import InputError
+from relframe.contracts.registry import registry
 from relframe.contracts.sampler import Sampler
-from relframe.errors import InputError
-from relframe.estimate import estimate
-from relframe.problem import Problem
-from relframe.registry import registry
+from relframe.problem.problem import Problem
 from relframe.testing import models
 from relframe.testing.deadline import within
 from relframe.testing.methods import Method, MethodContract, made

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pytest
 
+from relframe.analysis.estimate import estimate
+from relframe.analysis.update import update
+from relframe.contracts.errors import InputError
 from relframe.contracts.sampler import Sampler
-from relframe.errors import InputError
-from relframe.estimate import estimate
-from relframe.problem import Problem
+from relframe.problem.problem import Problem
 from relframe.testing import models
 from relframe.testing.methods import Method, MethodContract, made
-from relframe.update import update
 
 
 class UpdatingContract(MethodContract):

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import relframe as rf
-from relframe.assembly.sensitivity import sensitivities
+from relframe.analysis.sensitivity import sensitivities
 from relframe.plugin import Inputs
 
 d = rf.dist

@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from relframe.registry import registry
+from relframe.contracts.registry import registry
 from relframe.testing import SamplerContract, UpdatingContract
 from relframe_samplers.updating.bus import BUS
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from relframe.dependence import ROUNDING, check_pair, kind_of_coefficient
-from relframe.errors import suggest
+from relframe.contracts.errors import suggest
+from relframe.problem.dependence import ROUNDING, check_pair, kind_of_coefficient
 from relframe.study.places import located
 from relframe.study.tables.cell import Cell
 from relframe.study.tables.table import Grid, Row, Table, find_grid, header_score, unit_of

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from relframe.errors import suggest
-from relframe.options import accepts
-from relframe.registry import registry
+from relframe.contracts.errors import suggest
+from relframe.contracts.options import accepts
+from relframe.contracts.registry import registry
 from relframe.study.places import located
 from relframe.study.tables.cell import Cell
 from relframe.study.tables.table import UNIT, Table, key_of, read_table, unit_of

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from relframe.errors import InputError
+from relframe.contracts.errors import InputError
 from relframe.study.tables.cell import Cell, tidy
 from relframe.study.text import read_text
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
-from relframe.errors import InputError
+from relframe.contracts.errors import InputError
 from relframe.study.tables.cell import Cell, Numbers
 from relframe.study.tables.sheets import HEADER_WITHIN, Sheet, read_sheets
 

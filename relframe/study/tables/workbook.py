@@ -12,7 +12,7 @@ from typing import Any
 from openpyxl import load_workbook
 from openpyxl.utils import range_boundaries
 
-from relframe.errors import InputError, suggest
+from relframe.contracts.errors import InputError, suggest
 from relframe.study.tables.cell import Cell, tidy
 
 MAX_UNPACKED_BYTES = 100_000_000

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from relframe.cli import app
-from relframe.registry import registry
+from relframe.contracts.registry import registry
 
 PLUGIN = r"""
 import atexit, os, time

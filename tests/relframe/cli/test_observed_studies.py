@@ -105,7 +105,7 @@ def test_a_table_gives_the_same_observations(beam, tmp_path, content, encoding):
     (tmp_path / "readings.csv").write_bytes(content.encode(encoding))
     listed = '[[observations]]\ntable = "readings.csv"\n[[observations]]\nholds = "b < 2"'
     for keys in ({"top": 'observations = "readings.csv"'}, {"end": listed}):
-        found = rf.load_study(beam(**keys)).problem._observations
+        found = rf.load_study(beam(**keys)).problem.observations
         [read] = found.measurements
         assert (read.name, read.value, read.std) == ("sag", 1.5, pytest.approx(0.3))
         assert len(found.conditions) == ("end" in keys)
@@ -131,7 +131,7 @@ def test_the_tunnel_example_reads_its_early_convergence(tmp_path, relframe):
     text = study.read_text()
     bias = 'bias = { dist = "lognormal", mean = 1, cov = 0.1 }\n[model]'
     study.write_text(text.replace("[model]", bias))
-    assert "'bias' is used by neither" in rf.load_study(study).problem._check_model()[0]
+    assert "'bias' is used by neither" in rf.load_study(study).problem.check_model()[0]
     study.write_text(study.read_text().replace('= "convergence_mm"', '= "bias * convergence_mm"'))
     done = relframe("check", study)
     assert done.exit_code == 0 and "Warning" not in done.output

@@ -287,4 +287,4 @@ def test_the_tunnels_spreadsheet_is_case_1():
 def test_the_slopes_field_reaches_the_solver_zone_by_zone():
     problem = rf.load_study(EXAMPLES / "slope" / "field.toml").problem
     assert problem.inputs.dimension == 202
-    assert problem._check_model() == ()
+    assert problem.check_model() == ()

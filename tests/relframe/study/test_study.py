@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import relframe as rf
-from relframe.registry import registry
+from relframe.contracts.registry import registry
 
 PLUGIN = """
 import relframe as rf

@@ -1,0 +1,1 @@
+"""Run a method on a problem, then assemble and save the result."""

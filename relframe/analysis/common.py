@@ -1,0 +1,91 @@
+"""What a probability and a posterior are both made of."""
+
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relframe.contracts.plain_json import encode
+from relframe.contracts.sampler import Array, Columns
+from relframe.evaluation.policy import RunPolicy
+from relframe.evaluation.task import ModelTask
+from relframe.problem.inputs import Inputs
+from relframe.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    """All that stands behind a method's answer."""
+
+    problem: Problem
+    task: ModelTask
+    method: str
+    options: Mapping[str, Any]
+    policy: RunPolicy
+
+    def facts(self) -> dict[str, Any]:
+        """The fields that every kind of result has."""
+        task = self.task
+        return {
+            "method": self.method,
+            "seed": task.seed,
+            "budget": task.budget,
+            "calls": task.calls,
+            "solver": self.problem.model.solver,
+            "solver_runs": task.solver_runs,
+            "cache_hits": task.cache_hits,
+            "crashes": task.record.crashes,
+        }
+
+    def setup(self) -> dict[str, Any]:
+        """What else it takes to repeat it."""
+        return {
+            "title": self.problem.title,
+            "study": self.problem.study_file,
+            "correlations": self.problem.inputs._correlations,
+            "options": encode(self.options),
+            "on_crash": self.policy.on_crash,
+            "versions": _versions(),
+        }
+
+    def coupling_warnings(self) -> list[str]:
+        """Signs that the inputs do not reach the solver, or that its outputs are misread."""
+        constant = [
+            f"The output '{name}' was the same in every run. Check that the inputs reach the "
+            "solver and that the right value is read."
+            for name in self.task.record.constant_outputs()
+        ]
+        return [*constant, *self.problem.check_model()]
+
+
+def finite_or_none(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def evenly_drawn(shares: Array, count: int) -> NDArray[np.intp]:
+    """Rows, each about as often as its share is due. Systematic, so it needs no generator."""
+    return np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
+
+
+def named_table(columns: Columns, inputs: Inputs) -> "DataFrame":
+    import pandas as pd
+
+    table = pd.DataFrame(dict(columns))
+    if "input" in table and table["input"].dtype.kind in "iu":
+        table["input"] = [inputs.coordinates[index] for index in table["input"]]
+    return table
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in ("relframe", "numpy", "scipy")}
+    return {**packages, "python": platform.python_version()}

@@ -1,0 +1,108 @@
+"""A method's way from its name to a saved result, for estimating and updating alike."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from relframe.analysis.common import FinishedRun
+from relframe.analysis.output import write_output
+from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.registry import registry
+from relframe.contracts.sampler import Estimate, PosteriorEstimate, Progress, Sampler
+from relframe.evaluation.policy import RunPolicy
+from relframe.evaluation.session import open_task, output_folder
+from relframe.problem.problem import Problem
+from relframe.results.posterior import Posterior
+from relframe.results.result import Result
+
+_KNOWN_NEEDS = frozenset({"margin", "gradient", "log_likelihood"})
+_Answer = TypeVar("_Answer", Estimate, PosteriorEstimate)
+_Result = TypeVar("_Result", Result, Posterior)
+
+
+def run_method(
+    problem: Problem,
+    method: str | Sampler,
+    options: Mapping[str, Any],
+    policy: RunPolicy,
+    budget: int | None,
+    seed: int | None,
+    out: str | os.PathLike[str] | None,
+    progress: Callable[[Progress], object] | None,
+    report: bool,
+    expected: type[_Answer],
+    assembler: Callable[[FinishedRun, _Answer], _Result],
+) -> _Result:
+    """Run the sampler, assemble its answer, and save it."""
+    name, sampler = prepare(problem, method, options)
+    folder = output_folder(problem, out)
+    with open_task(
+        problem, sampler, budget=budget, seed=seed, folder=folder, policy=policy, progress=progress
+    ) as task:
+        answer = sampler.run(task)
+        task.finish()
+        if not isinstance(answer, expected):
+            kind = "an Estimate" if expected is Estimate else "a PosteriorEstimate"
+            raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
+        result = assembler(FinishedRun(problem, task, name, options, policy), answer)
+        if folder is not None:
+            write_output(result, folder, report)
+    return result
+
+
+def prepare(
+    problem: Problem, method: str | Sampler, options: Mapping[str, Any]
+) -> tuple[str, Sampler]:
+    """The method's name and sampler, if it can take the problem."""
+    if not isinstance(problem, Problem):
+        raise InputError("The first argument must be an rf.Problem.")
+    if isinstance(method, str):
+        name, sampler = method, registry().create("sampler", method, options)
+    elif options:
+        raise InputError(
+            f"Unused options: {', '.join(options)}. Give them to the sampler's constructor."
+        )
+    else:
+        name, sampler = type(method).__name__, method
+    if not isinstance(sampler, Sampler):
+        raise InputError(f"The method '{name}' is not an instance of relframe.plugin.Sampler.")
+    for need in sorted(set(sampler.needs) - _KNOWN_NEEDS):
+        raise InputError(f"The method '{name}' needs '{need}', which relframe cannot give.")
+    if problem.observations and not sampler.takes_observations:
+        raise InputError(
+            f"The method '{name}' cannot take observations, and would give the probability "
+            f"without them. Use one of: {', '.join(_methods_for(problem))}."
+        )
+    if not _can_take(sampler.needs, problem):
+        gives = {
+            "margin": "gives a margin",
+            "failed": "only says stable or failed",
+            "log_likelihood": "gives a log-likelihood",
+        }[problem.returns]
+        wants = "a log-likelihood" if "log_likelihood" in sampler.needs else "a margin"
+        raise InputError(
+            f"The method '{name}' needs {wants}, but this model {gives}. "
+            f"Use one of: {', '.join(_methods_for(problem))}."
+        )
+    return name, sampler
+
+
+def _can_take(needs: frozenset[str], problem: Problem) -> bool:
+    if "log_likelihood" in needs or problem.returns == "log_likelihood":
+        return problem.returns in needs
+    return problem.returns == "margin" or not needs
+
+
+def _methods_for(problem: Problem) -> list[str]:
+    suitable = []
+    for name in registry().names("sampler"):
+        try:
+            factory = registry().factory("sampler", name)
+        except InputError:
+            continue
+        if problem.observations and not getattr(factory, "takes_observations", False):
+            continue
+        needs = getattr(factory, "needs", None)
+        if needs is not None and _can_take(needs, problem):
+            suitable.append(name)
+    return suitable

@@ -1,0 +1,33 @@
+"""Writing a file whole, and reading the end of a long one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+RESULT_FILE = "result.json"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a draft to write to. A reader, or a kill, finds the old file or the new one whole."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def end_of(log: Path) -> str:
+    """Its last few lines; nothing if it cannot be read."""
+    if log.is_file():
+        with suppress(OSError), log.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 4096))
+            return file.read().decode(errors="replace")
+    return ""

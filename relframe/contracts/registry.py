@@ -1,0 +1,161 @@
+"""Plugin discovery, and the making of things by their registered names."""
+
+import pkgutil
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from relframe.contracts import hookspecs
+from relframe.contracts.adapter import Adapter
+from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.options import accepts, checked_options
+from relframe.contracts.probability import Distribution, Family
+from relframe.evaluation import local
+
+KINDS = {
+    "sampler": "relframe_register_samplers",
+    "distribution": "relframe_register_distributions",
+    "family": "relframe_register_families",
+    "adapter": "relframe_register_adapters",
+    "executor": "relframe_register_executors",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    kind: str
+    name: str
+    plugin: str
+    factory: Callable[..., Any] | str
+
+
+class Registry:
+    """The plugins of one process, and the names that they claim."""
+
+    def __init__(self) -> None:
+        self.manager = pluggy.PluginManager("relframe")
+        self.manager.add_hookspecs(hookspecs)
+        self.entries: list[Entry] = []
+        self.broken: dict[str, str] = {}
+        """Why each skipped plugin was skipped."""
+
+    def load_installed(self) -> None:
+        self.add(local, "relframe")
+        for entry_point in metadata.entry_points(group="relframe"):
+            name = entry_point.name
+            if self.manager.has_plugin(name):  # Two packages may pick one entry-point name.
+                name = f"{name} ({entry_point.value})"
+            try:
+                self.add(entry_point.load(), name)
+            except (Exception, SystemExit) as error:
+                self.broken[name] = f"{type(error).__name__}: {error}"
+                warnings.warn(
+                    f"The plugin '{name}' is broken and was skipped. {self.broken[name]}",
+                    stacklevel=2,
+                )
+
+    def add(self, plugin: object, name: str) -> None:
+        """Register a plugin whole, or raise and leave nothing of it behind."""
+        if self.manager.is_registered(plugin):
+            return
+        try:
+            self.manager.register(plugin, name)
+            self.manager.check_pending()
+            self.entries += [entry for kind in KINDS for entry in self._claims(plugin, name, kind)]
+        except BaseException:
+            if self.manager.is_registered(plugin):
+                self.manager.unregister(plugin)
+            raise
+
+    def remove(self, name: str) -> None:
+        self.manager.unregister(name=name)
+        self.entries = [entry for entry in self.entries if entry.plugin != name]
+
+    def _claims(self, plugin: object, plugin_name: str, kind: str) -> list[Entry]:
+        claims: list[Entry] = []
+        others = [other for other in self.manager.get_plugins() if other is not plugin]
+        self.manager.subset_hook_caller(KINDS[kind], others)(
+            register=lambda name, factory: claims.append(Entry(kind, name, plugin_name, factory))
+        )
+        return claims
+
+    def names(self, kind: str) -> list[str]:
+        return sorted({entry.name for entry in self.entries if entry.kind == kind})
+
+    def factory(self, kind: str, name: str) -> Callable[..., Any]:
+        claims = [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
+        if not claims:
+            skipped = "".join(
+                f" The plugin '{plugin}' was skipped ({why})."
+                for plugin, why in self.broken.items()
+            )
+            raise InputError(f"Unknown {kind} '{name}'. {suggest(name, self.names(kind))}{skipped}")
+        if len(claims) > 1:
+            plugins = " and ".join(f"'{claim.plugin}'" for claim in claims)
+            raise InputError(
+                f"The plugins {plugins} both register the {kind} '{name}'. Remove or rename one."
+            )
+        factory = claims[0].factory
+        if not isinstance(factory, str):
+            return factory
+        try:
+            return pkgutil.resolve_name(factory)
+        except Exception as error:
+            raise InputError(
+                f"The {kind} '{name}' of the plugin '{claims[0].plugin}' cannot be loaded: {error}"
+            ) from error
+
+    def create(
+        self, kind: str, name: str, options: Mapping[str, Any], base_dir: Path | None = None
+    ) -> Any:
+        factory = self.factory(kind, name)
+        place = {"base_dir": base_dir or Path.cwd()} if accepts(factory, "base_dir") else {}
+        made = factory(**checked_options(factory, {**place, **options}, f"The {kind} '{name}'"))
+        if isinstance(made, Family):  # Through `vars`, for it may be a frozen dataclass.
+            vars(made)["_definition"] = {"kind": name, **options}
+        if isinstance(made, Distribution) and isinstance(options.get("cov"), Real):
+            vars(made)["_given_cov"] = float(options["cov"])
+        return made
+
+
+@cache
+def registry() -> Registry:
+    found = Registry()
+    found.load_installed()
+    return found
+
+
+def register_plugin(plugin: object, name: str | None = None) -> None:
+    """Add a module or object with hook implementations, without packaging it.
+
+    It replaces an earlier plugin of the same name, so a notebook cell can be run again.
+    """
+    name = name or str(getattr(plugin, "__name__", type(plugin).__name__))
+    if registry().manager.has_plugin(name):
+        registry().remove(name)
+    try:
+        registry().add(plugin, name)
+    except pluggy.PluginValidationError as error:
+        raise InputError(f"The plugin '{name}' is not valid: {error}") from error
+
+
+def dist(kind: str, /, **parameters: Any) -> Distribution:
+    """A random input, such as ``dist("lognormal", mean=0.5e6, cov=0.4)``."""
+    return registry().create("distribution", kind, parameters)
+
+
+def family(kind: str, /, **options: Any) -> Family:
+    """A way to make failure likelier, such as ``family("strength_reduction", inputs=["c"])``."""
+    return registry().create("family", kind, options)
+
+
+def adapter(kind: str, /, **options: Any) -> Adapter:
+    """A model run by a registered adapter; the options are those of a study's ``[model]``."""
+    return registry().create("adapter", kind, options)

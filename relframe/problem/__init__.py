@@ -1,0 +1,1 @@
+"""What is asked: inputs, the model, failure conditions and observations."""

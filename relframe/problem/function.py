@@ -1,0 +1,116 @@
+"""A Python function as a model."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from relframe.contracts.adapter import Adapter, Job, Outcome, disposable
+from relframe.contracts.errors import InputError, suggest
+from relframe.problem.fingerprint import fingerprint_of
+
+GRADIENT_PREFIX = "gradient."
+_RETURNS = ("margin", "failed", "log_likelihood", "outputs")
+
+
+class Function(Adapter):
+    """A model that is a function of one mapping from input name to value.
+
+    Args:
+        function: The model.
+        returns: ``"margin"`` (failure is ``<= 0``), ``"failed"`` (true is failure),
+            ``"log_likelihood"``, or ``"outputs"`` for a mapping of named values.
+        vectorized: Each random input has samples on its first axis, and so has the answer.
+        gradient: Takes the same mapping and returns one from input name to the derivative of
+            the margin, in physical units. Inputs that it leaves out have no effect.
+        cache: Whether runs go through the store and the workers. By default, unless vectorised.
+    """
+
+    external = False
+    _constants: frozenset[str] = frozenset()
+
+    def __init__(
+        self,
+        function: Callable[[Mapping[str, Any]], Any],
+        *,
+        returns: Literal["margin", "failed", "log_likelihood", "outputs"] = "margin",
+        vectorized: bool = False,
+        gradient: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None,
+        cache: bool | None = None,
+    ) -> None:
+        if not callable(function) or not (gradient is None or callable(gradient)):
+            raise InputError("The model, and its gradient if given, must be functions.")
+        if returns not in _RETURNS:
+            raise InputError(f"Unknown returns='{returns}'. {suggest(returns, _RETURNS)}")
+        self.function = function
+        self.returns = returns
+        self.vectorized = vectorized
+        self.gradient = gradient
+        self.cache = not vectorized if cache is None else cache
+        self.outputs = None if returns == "outputs" else (returns,)
+        self.solver = f"Python function {getattr(function, '__name__', type(function).__name__)}"
+        self._gives_gradient = False
+
+    def fingerprint(self) -> str:
+        return fingerprint_of([self.function, self.gradient, self.returns, self.vectorized])
+
+    def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
+        if not self.vectorized:
+            return self._outputs(inputs, ())
+        batch = {
+            name: value if name in self._constants else np.asarray(value)[None]
+            for name, value in inputs.items()
+        }
+        return {name: value[0] for name, value in self._outputs(batch, (1,)).items()}
+
+    def _prepared(self, constants: frozenset[str], gives_gradient: bool) -> Self:
+        """A copy for one run of one problem."""
+        prepared = copy.copy(self)
+        prepared._constants = constants
+        prepared._gives_gradient = gives_gradient
+        return prepared
+
+    def _can_reuse(self, outcome: Outcome) -> bool:
+        """A method that needs no gradient stores its runs without one."""
+        has_gradient = any(name.startswith(GRADIENT_PREFIX) for name in outcome.outputs)
+        return has_gradient or not self._gives_gradient
+
+    def _outputs(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+        answer = self.function(disposable(inputs) if self._gives_gradient else inputs)
+        if isinstance(answer, Mapping):
+            outputs = {name: np.asarray(value) for name, value in answer.items()}
+        elif self.returns == "outputs":
+            raise InputError(f"{self.solver} must return a mapping from output name to value.")
+        else:
+            outputs = {self.returns: np.asarray(answer)}
+        for name, value in outputs.items():
+            outputs[name] = self._checked(name, value, shape)
+        if self._gives_gradient and self.gradient is not None:
+            for name, slope in self.gradient(inputs).items():
+                if name not in inputs:
+                    raise InputError(
+                        f"The gradient names '{name}', which is no input. {suggest(name, inputs)}"
+                    )
+                if name not in self._constants:
+                    outputs[GRADIENT_PREFIX + name] = np.broadcast_to(slope, np.shape(inputs[name]))
+        return outputs
+
+    def _checked(self, name: str, value: Any, shape: tuple[int, ...]) -> Any:
+        if value.dtype.kind not in "biuf":
+            raise InputError(f"{self.solver} returned {value.tolist()!r:.60}, not a number.")
+        is_answer = name in _RETURNS
+        if is_answer and value.shape == (*shape, 1):
+            value = value[..., 0]
+        if (value.shape if is_answer else value.shape[: len(shape)]) != shape:
+            raise InputError(
+                f"{self.solver} returned '{name}' with shape {value.shape}, not {shape}. "
+                "A vectorised function gives one value for each sample, on the first axis; "
+                "any other gives a single value."
+            )
+        if name == "margin" and value.dtype.kind == "b":
+            raise InputError(
+                f"{self.solver} returned true or false where a margin was expected. "
+                'If true means failure, say returns = "failed".'
+            )
+        return value

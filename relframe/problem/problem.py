@@ -1,0 +1,158 @@
+"""What is asked: random inputs, a model, and what counts as failure."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from relframe.contracts.adapter import Adapter
+from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.probability import Distribution, Family
+from relframe.contracts.task import Returns
+from relframe.problem.expressions import Condition
+from relframe.problem.function import Function
+from relframe.problem.inputs import Inputs
+from relframe.problem.observations import Observations
+
+_ANSWERS: tuple[Returns, ...] = ("margin", "failed", "log_likelihood")
+_DOUBTFUL_COV = 3.0  # From here up it is more often a percentage than a fraction.
+
+
+class Problem:
+    """A reliability problem.
+
+    Args:
+        inputs: For each name a distribution (`dist`, or a frozen SciPy one) or a constant.
+        model: A `Function`, or an `adapter`.
+        family: A way to make failure likelier, for models that only say stable or failed.
+        failure: When the structure has failed, in terms of outputs and inputs, such as
+            ``"sag > span / 250"``. Not needed if the model returns a margin or a verdict.
+        correlations: Such as ``{"kind": "rank", "pairs": [("c", "phi", -0.5)]}``. The kind is
+            ``linear``, ``rank`` or ``normal_space``. In place of ``pairs`` it takes a
+            ``matrix``, with the names of its rows as ``inputs``.
+        observations: Measurements, such as ``{"output": "sag", "value": 0.012, "std": 0.002}``
+            (or ``cov``), and conditions known to be true, such as ``{"holds": "capacity > 150"}``.
+            The failure probability is then the one given these.
+        target_pf: The largest acceptable failure probability, to judge the result by.
+    """
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Any],
+        model: Adapter,
+        *,
+        family: Family | None = None,
+        failure: str | None = None,
+        correlations: Mapping[str, Any] | None = None,
+        observations: Sequence[Mapping[str, Any]] = (),
+        target_pf: float | None = None,
+    ) -> None:
+        if not isinstance(model, Adapter):
+            raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
+        if family is not None and not isinstance(family, Family):
+            raise InputError("family must be made by rf.family(...).")
+        self.inputs = Inputs(inputs, correlations)
+        self._cov_warnings = tuple(
+            f"{name}: cov = {cov:g} means {100 * cov:g} %. For {cov:g} %, write {cov / 100:g}."
+            for name, given in inputs.items()
+            if isinstance(given, Distribution) and (cov := given._given_cov) >= _DOUBTFUL_COV
+        )
+        self.model = model
+        self.family = family
+        self.failure = failure
+        self.title: str | None = None
+        self.study_file: str | None = None
+        """Its name, if the problem comes from one; the title is that file's."""
+        self.bound_family = None if family is None else family.bind(self.inputs)
+        variables = [*self.inputs.names, *(model.outputs or ())]
+        self.condition = None if failure is None else Condition(failure, variables)
+        self._check_condition()
+        self.returns: Returns = self._kind_of_answer()
+        self.observations = Observations(observations, self.inputs.names, known_outputs(model))
+        self.target_pf = checked_target_pf(target_pf)
+        if self.returns == "log_likelihood" and (self.observations or target_pf is not None):
+            raise InputError(
+                "This model gives a log-likelihood, so it has no failure probability for "
+                "observations or target_pf to apply to. Remove them, or say what counts as failure."
+            )
+
+    def _check_condition(self) -> None:
+        outputs = self.model.outputs
+        if self.condition is None or outputs is None:
+            return
+        for name in sorted(self.condition.names):
+            if name in outputs and name in self.inputs.names:
+                raise InputError(
+                    f"The failure condition names '{name}', which is both an input and an "
+                    "output. Rename one."
+                )
+            if name not in outputs and name not in self.inputs.names:
+                raise InputError(
+                    f"The failure condition names '{name}', which is neither an output nor an "
+                    f"input. {suggest(name, [*outputs, *self.inputs.names])}"
+                )
+        if not self.condition.names & set(outputs):
+            raise InputError(
+                f"The failure condition '{self.failure}' uses none of the model's outputs "
+                f"({', '.join(outputs)})."
+            )
+
+    def _kind_of_answer(self) -> Returns:
+        if self.condition is not None:
+            return "margin" if self.condition.gives_margin else "failed"
+        outputs = self.model.outputs or ()
+        # `failed` beside other outputs only covers collapse: what else counts must be said.
+        others = set(outputs) - {"failed", "borderline", "history", "steps", "ratio"}
+        for answer in _ANSWERS:
+            if answer in outputs and (answer != "failed" or not others):
+                return answer
+        raise InputError(
+            'Say what counts as failure, such as when = "sag > 0.02" or when = "failed" under '
+            "[failure] in a study, or failure=... in Python."
+        )
+
+    def check_model(self) -> tuple[str, ...]:
+        """Have the adapter check what it can without a run. Returns warnings."""
+        used = self.model.check(self.inputs.typical())
+        if used is None:
+            return self._cov_warnings
+        if self.condition is not None:
+            used |= self.condition.names
+        needed = self.inputs._with_ancestors(used | self.observations.names)
+        if needed.isdisjoint(self.inputs.random):
+            raise InputError(
+                "No random input reaches the model or the failure condition, so every run would "
+                f"be the same. {_how_to_pass_inputs(self.model)}"
+            )
+        return self._cov_warnings + tuple(
+            f"The input '{name}' is used by neither the model nor the failure condition. "
+            "Check the templates, or remove it."
+            for name in self.inputs.names
+            if name not in needed
+        )
+
+
+def _how_to_pass_inputs(model: Adapter) -> str:
+    from relframe.external.program import Program
+
+    for part in vars(model).values():
+        if isinstance(part, Program) and (unfilled := part._unfilled()):
+            return (
+                f"'{unfilled[0]}' holds {{{{ but is copied as it is. If it is a template, list it "
+                "under 'templates', not 'files'."
+            )
+    return "List the solver's input file under 'templates', and write {{ name }} in it."
+
+
+def known_outputs(model: Adapter) -> tuple[str, ...] | None:
+    """A function may return further outputs beside its answer, and names none of them."""
+    return None if isinstance(model, Function) else model.outputs
+
+
+def checked_target_pf(target_pf: object) -> float | None:
+    if target_pf is None:
+        return None
+    if not isinstance(target_pf, Real) or not 0 < float(target_pf) < 1:
+        raise InputError(
+            f"target_pf must be a probability between 0 and 1, such as 1e-5, not {target_pf!r:.60}."
+        )
+    return float(target_pf)

@@ -1,0 +1,126 @@
+"""What comes back, and its form as ``result.json``."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from relframe.contracts.errors import InputError
+from relframe.contracts.files import RESULT_FILE
+from relframe.contracts.plain_json import decode, encode
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+FORMAT_VERSION = 1
+_Saved = TypeVar("_Saved", bound="DataclassInstance")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """A failure probability, with what is needed to judge it and to repeat it."""
+
+    pf: float
+    interval: tuple[float, float]
+    """95 %. When failure was never seen, `pf` is 0 and the top is a bound."""
+    cov: float | None
+    method: str
+    seed: int
+    budget: int
+    calls: int
+    solver: str
+    solver_runs: int
+    """Calls that ran the model this time."""
+    cache_hits: int
+    crashes: int
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    crash_share: float | None = None
+    """The share of `pf` that rests on crashed runs counted as failures."""
+    borderline_share: float | None = None
+    """The share of `pf` from runs that ended within a factor of 10 of the tolerance."""
+    target_pf: float | None = None
+    prior_pf: float | None = None
+    """With observations, `pf` is the probability given them, and this the one without."""
+    prior_interval: tuple[float, float] | None = None
+    log_evidence: float | None = None
+    """Of the observations."""
+    posterior_samples: "DataFrame | None" = field(default=None, repr=False)
+    design_point: Mapping[str, Any] | None = field(default=None, repr=False)
+    curve: "DataFrame | None" = field(default=None, repr=False)
+    sensitivities: "DataFrame | None" = field(default=None, repr=False)
+    failure_samples: "DataFrame | None" = field(default=None, repr=False)
+    """Equally weighted draws from the failures, so a row may repeat."""
+    tables: "Mapping[str, DataFrame]" = field(default_factory=dict, repr=False)
+    """``trace`` (the estimate against calls), ``runs``, ``inputs`` and the method's own."""
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    setup: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """Options, failure condition and versions."""
+
+    @property
+    def beta(self) -> float:
+        """The reliability index, ``-Phi^-1(pf)``."""
+        return beta_of(self.pf)
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures by name, drawn anew and unknown to pyplot.
+
+        ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``, ``histories`` and
+        ``posterior``, as far as the method gave their data.
+        """
+        from relframe.report import contents
+
+        return contents.figures(contents.of_result(self, {}))
+
+    def _repr_html_(self) -> str:
+        from relframe.report import notebook
+
+        return notebook.of_result(self)
+
+    def to_json(self) -> str:
+        """Strict JSON: an infinite `beta` is null."""
+        content = {"format_version": FORMAT_VERSION, "pf": self.pf, "beta": self.beta}
+        content |= {item.name: getattr(self, item.name) for item in fields(self)}
+        return json.dumps(encode(content), allow_nan=False)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Result":
+        """Read a ``result.json``, or the one in an output folder."""
+        content = read_versioned(path)
+        if content.get("kind") == "posterior":
+            raise InputError(f"{path} holds a posterior. Read it with rf.Posterior.load.")
+        return restored(cls, content, path)
+
+
+def beta_of(pf: float) -> float:
+    if 0 < pf < 1:
+        return -NormalDist().inv_cdf(pf)
+    return math.inf if pf <= 0 else -math.inf
+
+
+def restored(kind: type[_Saved], content: Mapping[str, Any], path: str | Path) -> _Saved:
+    """The dataclass of a file's content. A list comes back as a tuple."""
+    try:
+        values = {
+            item.name: decode(content[item.name]) for item in fields(kind) if item.name in content
+        }
+        return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in values.items()})
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a complete result: {error}") from error
+
+
+def read_versioned(path: str | Path) -> dict[str, Any]:
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    try:
+        content = json.loads(file.read_bytes())
+        newer = content["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{file} cannot be read as a result: {error}") from error
+    if newer:
+        raise InputError(f"{file} was written by a newer relframe. Upgrade to read it.")
+    return content
