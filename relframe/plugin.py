@@ -1,6 +1,7 @@
 """The names that a plugin needs."""
 
 from relframe.contracts.adapter import Adapter, Crash, Job, Outcome
+from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import suggest
 from relframe.contracts.executor import Executor
 from relframe.contracts.hookspecs import Register, hookimpl
@@ -22,6 +23,7 @@ __all__ = [
     "Adapter",
     "Array",
     "BoundFamily",
+    "Caveat",
     "Crash",
     "Distribution",
     "Estimate",

@@ -1,0 +1,17 @@
+"""A warning or note of a result: text for people, with a code for programs."""
+
+from typing import Self
+
+
+class Caveat(str):
+    """A string with a `code`, such as ``"few_failures"``, that outlasts changes of the wording."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Self:
+        caveat = super().__new__(cls, text)
+        caveat.code = code
+        return caveat
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        return type(self), (self.code, str(self))
