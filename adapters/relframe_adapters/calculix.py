@@ -46,6 +46,7 @@ class Calculix(Adapter):
         outputs: Mapping[str, Mapping[str, str]] | None = None,
         nonconvergence: Literal["crash", "failure"] = "crash",
         timeout: float | None = None,
+        environment: Mapping[str, Any] | None = None,
     ) -> None:
         self._program = Program(
             [executable, "-i", "job"],
@@ -53,6 +54,7 @@ class Calculix(Adapter):
             files=files,
             templates=[deck, *templates],
             timeout=timeout,
+            environment=environment,
             number_format="%.12e",  # At most 20 characters, with any sign and exponent.
         )
         self._deck = self._program.name_of(deck)

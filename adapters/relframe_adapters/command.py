@@ -27,6 +27,7 @@ class Command(Adapter):
         templates: Sequence[str | Path] = (),
         outputs: Mapping[str, Mapping[str, Any]] | None = None,
         timeout: float | None = None,
+        environment: Mapping[str, Any] | None = None,
         convergence: Mapping[str, Any] | None = None,
         error_patterns: Sequence[str] = (),
         failure_patterns: Sequence[str] = (),
@@ -39,7 +40,7 @@ class Command(Adapter):
             files=files,
             templates=templates,
             timeout=timeout,
-            environment=_UNBUFFERED,
+            environment={**_UNBUFFERED, **(environment or {})},
         )
         self._readers = Outputs(outputs or {})
         self._failures = numbered(failure_patterns, "failure_patterns")

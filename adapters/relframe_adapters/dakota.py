@@ -1,6 +1,7 @@
 """An analysis driver written for Dakota's fork interface. Dakota itself is not needed."""
 
 import json
+import os
 import re
 import zlib
 from collections.abc import Mapping, Sequence
@@ -44,6 +45,7 @@ class Dakota(Adapter):
         fail_marker: Literal["crash", "failure"] = "crash",
         success_exit_codes: Sequence[int] = (0,),
         timeout: float | None = None,
+        environment: Mapping[str, Any] | None = None,
     ) -> None:
         both = [parameters_file, results_file]
         for key, names in (("variables", variables), ("responses", responses), ("files", both)):
@@ -58,8 +60,10 @@ class Dakota(Adapter):
             words = (str(word).replace("{PARAMETERS}", parameters_file) for word in command)
             command = [word.replace("{RESULTS}", results_file) for word in words]
             command += [] if verbatim else both
-        environment = {"DAKOTA_PARAMETERS_FILE": both[0], "DAKOTA_RESULTS_FILE": both[1]}
-        environment["PATH"] = "."  # As under Dakota, a driver finds its tools by their bare names.
+        environment = dict(environment or {})
+        environment |= {"DAKOTA_PARAMETERS_FILE": both[0], "DAKOTA_RESULTS_FILE": both[1]}
+        # As under Dakota, a driver finds its tools by their bare names.
+        environment["PATH"] = f".{os.pathsep}{path}" if (path := environment.get("PATH")) else "."
         self._program = Program(
             command, base_dir=base_dir, files=files, timeout=timeout, environment=environment
         )

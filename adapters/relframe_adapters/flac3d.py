@@ -37,6 +37,7 @@ class Flac3d(Adapter):
         templates: Sequence[str | Path] = (),
         outputs: Mapping[str, Mapping[str, Any]] | None = None,
         timeout: float | None = None,
+        environment: Mapping[str, Any] | None = None,
         convergence: Mapping[str, Any] | None = None,
         failure_patterns: Sequence[str] = (),
     ) -> None:
@@ -46,6 +47,7 @@ class Flac3d(Adapter):
             files=files,
             templates=[data_file, *templates],
             timeout=timeout,
+            environment=environment,
         )
         held = self._program.files
         self._data_file = name = self._program.name_of(data_file)

@@ -21,6 +21,8 @@ else:
 _CANCEL_SECONDS = 0.1
 _QUIET_SECONDS = 3.0
 _LAST_WORDS_SECONDS = 0.3
+# On Windows a Python script writes to a pipe in the legacy code page, and dies at a Greek letter.
+_UNICODE_CONSOLE = {"PYTHONIOENCODING": "utf-8:backslashreplace"}
 
 
 class Process:
@@ -45,7 +47,7 @@ class Process:
         self._log = Log(job.folder)
         self._decoder = Decoder()
         self._ended = False
-        self._child = Child(command, job.folder, environment)
+        self._child = Child(command, job.folder, {**_UNICODE_CONSOLE, **environment})
 
     def __enter__(self) -> Self:
         return self

@@ -3,7 +3,6 @@
 import errno
 import functools
 import hashlib
-import math
 import os
 import platform
 import shutil
@@ -15,6 +14,7 @@ from typing import Any
 
 from relframe.contracts.adapter import Job
 from relframe.contracts.errors import InputError
+from relframe.contracts.surroundings import checked_environment, checked_timeout, on_this_machine
 from relframe.external.job_folder import HeldFile, JobFiles, WrittenFiles, plain_path
 from relframe.external.process import Process
 from relframe.external.templates import Template
@@ -51,7 +51,7 @@ class Program:
         files: Sequence[str | Path] = (),
         templates: Sequence[str | Path] = (),
         timeout: float | None = None,
-        environment: Mapping[str, str] | None = None,
+        environment: Mapping[str, Any] | None = None,
         number_format: str | None = None,
     ) -> None:
         if isinstance(command, str) or not command or not str(command[0]):
@@ -66,11 +66,9 @@ class Program:
                 "an argument. An output without 'file' reads the console. For a pipe or a "
                 'redirection, use a script, or ["sh", "-c", "solver < job.in"].'
             )
-        if timeout is not None and not 0 < timeout <= math.inf:
-            raise InputError(f"The timeout is {timeout}. Give seconds above 0, or leave it out.")
         self._base_dir = Path(os.path.normpath(Path(base_dir).absolute()))
-        self._timeout = timeout
-        self._environment = dict(environment or {})
+        self._timeout = checked_timeout(timeout)
+        self._environment = checked_environment(environment)
         self._files = JobFiles(self._base_dir, number_format)
         for path in files:
             self._files.add(path)
@@ -130,12 +128,8 @@ class Program:
         command = [installed or self._own_executable(job.folder, written)]
         for item in self._arguments:
             command.append(item if isinstance(item, str) else item.render(inputs).decode())
-        environment = self._environment
-        if "PATH" in environment:
-            search_path = environment["PATH"] + os.pathsep + os.environ.get("PATH", os.defpath)
-            environment = environment | {"PATH": search_path}
         try:
-            return Process(command, job, written, self._timeout, environment)
+            return Process(command, job, written, self._timeout, on_this_machine(self._environment))
         except OSError as error:
             if error.errno not in _CANNOT_START:
                 raise
@@ -216,8 +210,13 @@ class Program:
         return str(folder.absolute() / self._program)
 
     def _installed(self) -> str:
+        # A relative folder means the job's, which holds nothing that is installed.
+        given = on_this_machine(self._environment).get("PATH", "").split(os.pathsep)
+        folders = [folder for folder in given if Path(folder).is_absolute()]
         try:
-            return _search(self._program, os.environ.get("PATH", os.defpath))
+            return _search(
+                self._program, os.pathsep.join([*folders, os.environ.get("PATH", os.defpath)])
+            )
         except InputError as error:
             if Path(self._program).is_absolute() or not (self._base_dir / self._program).is_file():
                 raise
