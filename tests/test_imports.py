@@ -7,7 +7,13 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PUBLIC = ("relframe", "relframe.plugin", "relframe.external", "relframe.testing")
+PUBLIC = (
+    "relframe",
+    "relframe.plugin",
+    "relframe.external",
+    "relframe.sampling",
+    "relframe.testing",
+)
 MODULES = {
     ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): path
     for folder in (ROOT, ROOT / "plugins", ROOT / "adapters")

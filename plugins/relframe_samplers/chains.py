@@ -12,8 +12,8 @@ import numpy as np
 
 from relframe import InputError
 from relframe.plugin import Array
+from relframe.sampling import Move
 from relframe_samplers.arrays import Flags, Indices
-from relframe_samplers.moves import Move
 
 FIRST_STEP = 0.8
 SHORTEST_STEP = 1e-12

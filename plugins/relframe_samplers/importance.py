@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, softmax, stdtrit
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import effective_count
-from relframe_samplers.mixture import Mixture
+from relframe.sampling import Mixture, effective_count
 
 _FEW_DRAWS = 30
 

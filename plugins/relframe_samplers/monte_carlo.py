@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from relframe.plugin import Estimate, Sampler, Task
+from relframe.sampling import checked_target, counted, missed_target
 from relframe_samplers.draws import direct_draws
-from relframe_samplers.precision import FEW_FAILURES, checked_target, counted, missed_target
+from relframe_samplers.precision import FEW_FAILURES
 
 _NUMBERS_KEPT = 2_000_000
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from relframe.sampling import chosen_move
 from relframe_samplers.chains import grow
-from relframe_samplers.moves import chosen_move
 
 TAIL = stats.truncnorm(3, np.inf)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relframe.plugin import Array, Estimate
-from relframe_samplers.arrays import effective_count
+from relframe.sampling import effective_count
 from relframe_samplers.importance import weighted_mean
 
 _LARGEST_LOG_WEIGHT = 50

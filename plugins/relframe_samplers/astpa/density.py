@@ -3,8 +3,8 @@
 import numpy as np
 
 from relframe.plugin import Array
+from relframe.sampling import Mixture, fit_mixture
 from relframe_samplers.importance import density_around
-from relframe_samplers.mixture import Mixture, fit_mixture
 
 _RANKS = (1, 2, 4, 8, 16, 32)
 _ALWAYS_FULL_RANK = 4

@@ -8,12 +8,12 @@ import numpy as np
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task, suggest
+from relframe.sampling import checked_target, meets_target, missed_target
 from relframe_samplers.astpa.burn_in import burn_in, spread
 from relframe_samplers.astpa.chains import Chains
 from relframe_samplers.astpa.likelihood import LIKELIHOODS
 from relframe_samplers.astpa.record import NUMBERS_KEPT, Record
 from relframe_samplers.monte_carlo import MonteCarlo
-from relframe_samplers.precision import checked_target, meets_target, missed_target
 
 _CHAIN_SHARE = 0.65  # Of the calls; the rest are draws from the mixture.
 _BURN_IN_SHARE = 0.3

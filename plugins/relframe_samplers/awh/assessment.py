@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from relframe.plugin import Array, Estimate
+from relframe.sampling import counted, never_failed
 from relframe_samplers.arrays import Indices
 from relframe_samplers.awh.ladder import Ladder, States
 from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import Walk
-from relframe_samplers.precision import counted, never_failed
 
 _BATCHES = 31  # A prime, so that tours that start in step with a group still spread over all.
 _FEW_TRIPS = 20

@@ -3,10 +3,10 @@
 import numpy as np
 
 from relframe.plugin import Array, BoundFamily
+from relframe.sampling import Move
 from relframe_samplers.arrays import Flags, Indices
 from relframe_samplers.awh.ladder import Ladder, States, count_by_part
 from relframe_samplers.awh.reweighting import likeliest_depths
-from relframe_samplers.moves import Move
 
 _STABLE = 0
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relframe.plugin import Array
+from relframe.sampling import Move
 from relframe_samplers.arrays import Flags, Indices
-from relframe_samplers.moves import Move
 
 States = NDArray[Any]
 """For each point, all that the ladder needs to weigh it. Only the ladder reads them."""

@@ -14,6 +14,14 @@ from dataclasses import replace
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
+from relframe.sampling import (
+    Move,
+    checked_target,
+    chosen_move,
+    counted,
+    meets_target,
+    missed_target,
+)
 from relframe_samplers.awh.assessment import assess
 from relframe_samplers.awh.climb import Climb
 from relframe_samplers.awh.descent import Descent, FamilyDescent, MarginDescent
@@ -21,8 +29,6 @@ from relframe_samplers.awh.ladder import Ladder
 from relframe_samplers.awh.tables import full_answer
 from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import FIRST_WALKERS, Walk
-from relframe_samplers.moves import Move, chosen_move
-from relframe_samplers.precision import checked_target, counted, meets_target, missed_target
 
 _MOST_WALKERS = 100_000
 _MOST_LEVELS = 1000

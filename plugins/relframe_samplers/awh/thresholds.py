@@ -7,9 +7,9 @@ import numpy as np
 
 from relframe import InputError
 from relframe.plugin import Array
+from relframe.sampling import Move
 from relframe_samplers.arrays import Flags, Indices
 from relframe_samplers.awh.ladder import Ladder, States, count_by_part
-from relframe_samplers.moves import Move
 
 
 class Thresholds(Ladder):

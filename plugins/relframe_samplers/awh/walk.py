@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from relframe.plugin import Array, Task
+from relframe.sampling import Move
 from relframe_samplers.awh.descent import Descent
 from relframe_samplers.awh.group import Group
 from relframe_samplers.awh.histogram import SHORT_STEP, Histogram, Steps
 from relframe_samplers.awh.ladder import Ladder
 from relframe_samplers.awh.record import Record
-from relframe_samplers.moves import Move
 
 FIRST_WALKERS = 8
 _MOST_WALKERS = 2048

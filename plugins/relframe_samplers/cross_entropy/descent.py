@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array, Task
-from relframe_samplers.arrays import Indices, log_sum
+from relframe.sampling import log_sum
+from relframe_samplers.arrays import Indices
 from relframe_samplers.cross_entropy import facets, leads
 from relframe_samplers.cross_entropy.directions import Slope
 from relframe_samplers.cross_entropy.pool import Pool, clipped, effective

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import log_sum
+from relframe.sampling import log_sum
 from relframe_samplers.cross_entropy.proposal import Proposal
 
 _NUMBERS_KEPT = 20_000_000

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import log_sum, squared_radii
+from relframe.sampling import log_sum
+from relframe_samplers.arrays import squared_radii
 
 
 class Proposal(Protocol):

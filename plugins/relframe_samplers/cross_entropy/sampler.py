@@ -16,10 +16,11 @@ from threadpoolctl import threadpool_limits
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
+from relframe.sampling import checked_target, meets_target, missed_target
 from relframe_samplers.cross_entropy.descent import Descent
 from relframe_samplers.cross_entropy.verdict import Tally
 from relframe_samplers.monte_carlo import MonteCarlo
-from relframe_samplers.precision import RAREST, checked_target, meets_target, missed_target
+from relframe_samplers.precision import RAREST
 
 _SMALLEST_STAGE = 50
 _FEWEST_STAGES = 4

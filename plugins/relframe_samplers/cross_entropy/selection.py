@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import log_sum
+from relframe.sampling import log_sum
 from relframe_samplers.cross_entropy.directions import unit, with_principal
 from relframe_samplers.cross_entropy.proposal import Blend, Proposal
 from relframe_samplers.cross_entropy.skewed import Marginals

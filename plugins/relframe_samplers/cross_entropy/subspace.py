@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import log_sum, squared_radii
-from relframe_samplers.mixture import component_moments, log_parts
+from relframe.sampling import Mixture, fit_mixture
+from relframe_samplers.arrays import squared_radii
+from relframe_samplers.cross_entropy.proposal import Proposal
 
 _TAIL_SHARE = 0.15
-_ROUNDS = 6
+_TAIL_VARIANCE = 0.8  # With under 1/2 alone, the weights would have no finite variance.
 _LEAST_RADIAL_GAIN = 5.0  # In log-likelihood. Chance alone gains 1.
 
 
@@ -32,75 +33,48 @@ class Shell:
 
 
 @dataclass(frozen=True)
-class SubspaceMixture:
-    basis: Array
-    """Orthonormal columns; there may be none."""
-    shares: Array
-    means: Array
-    covariances: Array
-    shell: Shell | None
-    """None if the other directions stay standard normal."""
+class InShell:
+    """A mixture, with a shell in place of the standard normal outside its basis."""
+
+    mixture: Mixture
+    shell: Shell
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        dimension, rank = self.basis.shape
-        points = rng.standard_normal((count, dimension))
-        inner = points @ self.basis
-        points -= inner @ self.basis.T
-        if self.shell is not None:
-            wider, tail = self.shell.wider(dimension - rank), rng.random(count) < _TAIL_SHARE
-            squares = rng.gamma(
-                np.where(tail, wider.shape, self.shell.shape),
-                np.where(tail, wider.scale, self.shell.scale),
-            )
-            points *= np.sqrt(squares / squared_radii(points))[:, None]
-        mode = rng.choice(len(self.shares), count, p=self.shares)
-        roots = np.linalg.cholesky(self.covariances)
-        moved = self.means[mode] + np.einsum("nij,nj->ni", roots[mode], inner)
-        return points + moved @ self.basis.T
+        basis, points = self.mixture.basis, self.mixture.draw(count, rng)
+        outer = points - points @ basis @ basis.T
+        wider, tail = self.shell.wider(len(basis) - basis.shape[1]), rng.random(count) < _TAIL_SHARE
+        squares = rng.gamma(
+            np.where(tail, wider.shape, self.shell.shape),
+            np.where(tail, wider.scale, self.shell.scale),
+        )
+        return points + outer * (np.sqrt(squares / squared_radii(outer)) - 1)[:, None]
 
     def log_ratio(self, points: Array) -> Array:
-        inner = points @ self.basis
-        parts = log_parts(inner, self.shares, self.means, self.covariances)
-        ratio = log_sum(parts) + squared_radii(inner) / 2
-        if self.shell is None:
-            return ratio
-        squares, others = _outer_squares(points, inner), len(self.basis) - inner.shape[1]
+        basis = self.mixture.basis
+        squares, others = _outer_squares(points, basis), len(basis) - basis.shape[1]
         radial = np.logaddexp(
             self.shell.log_density(squares) + math.log(1 - _TAIL_SHARE),
             self.shell.wider(others).log_density(squares) + math.log(_TAIL_SHARE),
         )
-        return ratio + radial - Shell(others / 2, 2).log_density(squares)
+        return self.mixture.log_ratio(points) + radial - Shell(others / 2, 2).log_density(squares)
 
 
 def fit_subspace(
     points: Array, weights: Array, basis: Array, modes: int, rng: np.random.Generator
-) -> SubspaceMixture:
-    """Weighted expectation-maximisation. The weights sum to the effective number of points."""
-    inner = points @ basis
-    rank = basis.shape[1]
-    claims = clusters(inner, weights, modes, rng)
-    prior = 1 + rank / 2
-    for _ in range(_ROUNDS if modes > 1 else 1):
-        claims = claims * weights
-        claims = claims[claims.sum(axis=1) > 1e-6 * weights.sum()]
-        sizes, means, covariances = component_moments(inner, claims, prior)
-        parts = log_parts(inner, sizes, means, covariances)
-        claims = np.exp(parts - log_sum(parts))
-    shares = sizes**0.7  # A small mode is drawn more often than it is due, lest it die out.
-    shares /= shares.sum()
-    others = len(basis) - rank
-    return SubspaceMixture(
-        basis,
-        np.concatenate([shares * (1 - _TAIL_SHARE), shares * _TAIL_SHARE]),
-        np.concatenate([means, means]),
-        # With a variance under 1/2 alone, the weights would have no finite variance.
-        np.concatenate([covariances, covariances + 0.8 * np.eye(rank)]),
-        _fit_shell(_outer_squares(points, inner), weights, others) if others else None,
-    )
+) -> Proposal:
+    """The weights sum to the effective number of points. The basis may have no columns."""
+    dimension, rank = basis.shape
+    # Held-out points judge this fit, so it can do with a weak prior.
+    mixture = fit_mixture(points, basis, modes, rng, weights, prior=1 + rank / 2)
+    mixture = mixture.with_wider_copy(_TAIL_SHARE, _TAIL_VARIANCE)
+    if rank == dimension:
+        return mixture
+    shell = _fit_shell(_outer_squares(points, basis), weights, dimension - rank)
+    return mixture if shell is None else InShell(mixture, shell)
 
 
-def _outer_squares(points: Array, inner: Array) -> Array:
-    return np.maximum(squared_radii(points) - squared_radii(inner), 1e-12)
+def _outer_squares(points: Array, basis: Array) -> Array:
+    return np.maximum(squared_radii(points) - squared_radii(points @ basis), 1e-12)
 
 
 def _fit_shell(squares: Array, weights: Array, rank: int) -> Shell | None:

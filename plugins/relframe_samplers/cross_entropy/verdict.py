@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from relframe.plugin import Array, Estimate
+from relframe.sampling import counted
 from relframe_samplers.cross_entropy.descent import Descent
-from relframe_samplers.precision import counted, too_wide
+from relframe_samplers.precision import too_wide
 
 _FEW_FAILURES = 25
 _HEAVY_TAIL = 0.7  # The limit of Vehtari et al., Pareto smoothed importance sampling (2024).

@@ -8,10 +8,10 @@ from scipy.special import chdtrc, ndtr
 
 from relframe import InputError
 from relframe.plugin import Array, Estimate, Sampler, Task
+from relframe.sampling import counted
 from relframe_samplers.form.checks import Curvature, curvature, sample_around
 from relframe_samplers.form.search import TOLERANCE, Search
 from relframe_samplers.importance import weighted_mean
-from relframe_samplers.precision import counted
 
 _CHECK_DRAWS = 500
 _LEAST_CHECK_DRAWS = 30

@@ -12,10 +12,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import systematic
+from relframe.sampling import Mixture, fit_mixture, resample
 from relframe_samplers.guided.regions import likely_failures
 from relframe_samplers.guided.surrogate import Committee, Surrogate
-from relframe_samplers.mixture import Mixture, fit_mixture
 
 _PARTICLES = 600
 _MOST_DIRECTIONS = 12
@@ -107,13 +106,13 @@ def _choose(boundary: Boundary, mixture: Mixture, count: int, rng: np.random.Gen
     gains, most = _SHARES / appeals.mean(axis=1), len(candidates) / count
     gains *= scale_under_cap(gains @ appeals, most)
     boosts = np.minimum(gains @ appeals, most)
-    chosen = rng.permutation(systematic(boosts, count, rng))
+    chosen = rng.permutation(resample(boosts, count, rng))
     return Draw(
         Proposal(boundary, mixture, gains, most),
         candidates[chosen],
         plain[chosen] / boosts[chosen],
         float(np.var(appeals[0] / appeals[0].mean()) / len(candidates)),
-        candidates[systematic(appeals[0], _PARTICLES, rng)],
+        candidates[resample(appeals[0], _PARTICLES, rng)],
         math.log(appeals[0].mean()),
     )
 

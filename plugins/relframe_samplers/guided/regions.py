@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from relframe.plugin import Array
+from relframe.sampling import chosen_move
 from relframe_samplers.guided.surrogate import Committee, Surrogate
-from relframe_samplers.moves import Conditional
 
 _CHAINS = 300
 _WIDE_POOL = 3000
@@ -53,6 +53,6 @@ def _wander(
     """Markov chains that settle to the standard normal distribution below the threshold."""
     for _ in range(moves):
         steps = 0.9 * np.exp(-2.2 * rng.random(len(points)))
-        trials = Conditional().propose(points, steps, rng)
+        trials = chosen_move("conditional").propose(points, steps, rng)
         points = np.where((committee(trials).min(axis=0) <= threshold)[:, None], trials, points)
     return points

@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
+from relframe.sampling import checked_target, missed_target
 from relframe_samplers.guided.campaign import Campaign
-from relframe_samplers.precision import checked_target, missed_target
 
 MOST_INPUTS = 300
 

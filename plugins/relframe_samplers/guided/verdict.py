@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from relframe.plugin import Array, BoundFamily, Estimate
+from relframe.sampling import counted
 from relframe_samplers.guided.ledger import Ledger, Tally
-from relframe_samplers.precision import counted
 
 _FEW_FAILURES = 20
 _POOR_COV = 0.25

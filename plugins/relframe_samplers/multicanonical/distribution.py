@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from relframe.plugin import Array, Estimate
+from relframe.sampling import counted, never_failed
 from relframe_samplers.multicanonical.balance import GROUPS, Balance
 from relframe_samplers.multicanonical.bins import Bins
 from relframe_samplers.multicanonical.walkers import Iteration, Walkers
-from relframe_samplers.precision import counted, log_interval, never_failed, too_wide
+from relframe_samplers.precision import log_interval, too_wide
 
 _FEW_CROSSINGS = 10
 _FEW_SAMPLES = 20

@@ -12,9 +12,16 @@ from dataclasses import replace
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
-from relframe_samplers.moves import Move, chosen_move
+from relframe.sampling import (
+    Move,
+    checked_target,
+    chosen_move,
+    counted,
+    meets_target,
+    missed_target,
+)
 from relframe_samplers.multicanonical.simulation import Simulation
-from relframe_samplers.precision import RAREST, checked_target, counted, meets_target, missed_target
+from relframe_samplers.precision import RAREST
 
 _MOST_EDGES = 200
 _RESERVE = 0.9  # Of target_cov: an error estimate can be small by luck.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relframe.plugin import Array, Task
-from relframe_samplers.moves import Move
+from relframe.sampling import Move
 from relframe_samplers.multicanonical.balance import GROUPS, Balance
 from relframe_samplers.multicanonical.bins import Bins
 from relframe_samplers.multicanonical.distribution import Distribution

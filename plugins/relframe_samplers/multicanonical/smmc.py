@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relframe.sampling import Move
 from relframe_samplers.chains import check_level_probability
-from relframe_samplers.moves import Move
 from relframe_samplers.multicanonical.mmc import MMC
 from relframe_samplers.multicanonical.simulation import Simulation
 

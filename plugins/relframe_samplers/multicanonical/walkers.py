@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array, Task
+from relframe.sampling import Move
 from relframe_samplers.arrays import Indices
-from relframe_samplers.moves import Move
 from relframe_samplers.multicanonical.bins import Bins
 
 _NUMBERS_IN_THE_POOL = 4_000_000

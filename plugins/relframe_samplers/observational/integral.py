@@ -12,9 +12,8 @@ import numpy as np
 from scipy.special import chdtrc, logsumexp, softmax
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import systematic
+from relframe.sampling import Mixture, resample
 from relframe_samplers.guided.proposal import scale_under_cap
-from relframe_samplers.mixture import Mixture
 from relframe_samplers.observational.aim import Aim
 from relframe_samplers.observational.particles import PARTICLES
 
@@ -54,11 +53,11 @@ def draw(
     gains = _LOG_SHARES + math.log(len(candidates)) - logsumexp(appeals, axis=1)
     boosts = np.exp(gains[:, None] + appeals).sum(axis=0)
     scale = scale_under_cap(boosts, most)
-    chosen = rng.permutation(systematic(np.minimum(scale * boosts, most), count, rng))
+    chosen = rng.permutation(resample(np.minimum(scale * boosts, most), count, rng))
     sharp = softmax(appeals[0])
     noise = float(sharp @ sharp - 1 / len(candidates))
     proposal = Proposal(aim, mixture, gains + math.log(scale), math.log(most), noise)
-    return proposal, candidates[chosen], candidates[systematic(sharp, PARTICLES, rng)]
+    return proposal, candidates[chosen], candidates[resample(sharp, PARTICLES, rng)]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from relframe.plugin import Array, Estimate, Task, Updating
-from relframe_samplers.arrays import Indices, systematic
+from relframe.sampling import resample
+from relframe_samplers.arrays import Indices
 from relframe_samplers.chains import FIRST_STEP, grow
 from relframe_samplers.lineage import Lineage, freedom
 from relframe_samplers.observational.informed import InformedMove
@@ -180,7 +181,7 @@ def _from_prior_failures(
     if prior.failure_points is None or not prior.pf or size() < _FEWEST_SAMPLES:
         return unsure
     points, given = prior.failure_points, prior.failure_weights
-    rows = systematic(np.ones(len(points)) if given is None else given, size(), task.rng)
+    rows = resample(np.ones(len(points)) if given is None else given, size(), task.rng)
     kin = np.unique(points[rows] @ task.rng.random(task.dimension), return_inverse=True)[1]
     failing = _Population(task, points[rows], kin, must_fail=True)
     if not failing.to_posterior(size):

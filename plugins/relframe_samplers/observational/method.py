@@ -12,11 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from relframe import InputError
 from relframe.plugin import Estimate, Task
+from relframe.sampling import missed_target
 from relframe_samplers.observational.levels import by_levels
 from relframe_samplers.observational.prior import PriorTask
 from relframe_samplers.observational.steering import Steering
 from relframe_samplers.observational.verdict import never_explained
-from relframe_samplers.precision import missed_target
 
 _LEAST_BUDGET = 4
 _MOST_INPUTS = 150

@@ -3,8 +3,7 @@
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import effective_count, systematic
-from relframe_samplers.mixture import Mixture, fit_mixture
+from relframe.sampling import Mixture, effective_count, fit_mixture, resample
 from relframe_samplers.observational.aim import Aim
 
 PARTICLES = 400
@@ -22,7 +21,7 @@ def tempered(aim: Aim, dimension: int, rng: np.random.Generator) -> Array:
         rise, below = left, appeals - appeals.max()
         while effective_count(np.exp(rise * below)) < 0.3 * PARTICLES:
             rise /= 1.5
-        rows = systematic(np.exp(rise * below), PARTICLES, rng)
+        rows = resample(np.exp(rise * below), PARTICLES, rng)
         left -= rise
         if stage % 4 == 0:
             basis = aim.directions(points[rows])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relframe.plugin import Array, Estimate, Observed, Task
-from relframe_samplers.arrays import systematic
+from relframe.sampling import resample
 from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.guided.proposal import Boundary
 from relframe_samplers.guided.surrogate import Surrogate
@@ -175,7 +175,7 @@ class Steering:
         if stream.batches < 2 or stream.batches % 3 == 0 or (must_fail and self._surprised):
             clouds.append(particles.tempered(aim, self._task.dimension, rng))
         if mean is not None and mean.effective > 3:  # These hold what the surrogates may lose.
-            clouds.append(stream.integral.points[systematic(mean.shares, 100, rng)])
+            clouds.append(stream.integral.points[resample(mean.shares, 100, rng)])
         cloud = np.vstack(clouds)
         mixture = particles.wrapped(cloud, aim.directions(cloud), rng)
         proposal, samples, stream.particles = draw(aim, mixture, count, rng)

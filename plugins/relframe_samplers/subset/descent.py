@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relframe.plugin import Array, Task
+from relframe.sampling import Move
 from relframe_samplers.arrays import Flags
 from relframe_samplers.chains import FIRST_STEP, Chains, grow
 from relframe_samplers.lineage import Lineage, freedom
-from relframe_samplers.moves import Move
 from relframe_samplers.precision import RAREST, log_interval
 
 _NUMBERS_KEPT = 500_000

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from relframe.plugin import Array, Estimate
+from relframe.sampling import counted, never_failed
 from relframe_samplers.lineage import freedom
-from relframe_samplers.precision import FEW_FAILURES, counted, log_interval, never_failed, too_wide
+from relframe_samplers.precision import FEW_FAILURES, log_interval, too_wide
 from relframe_samplers.subset.descent import Descent
 
 _FEW_FAMILIES = 3.0

@@ -11,9 +11,15 @@ from dataclasses import replace
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
+from relframe.sampling import (
+    Move,
+    checked_target,
+    chosen_move,
+    counted,
+    meets_target,
+    missed_target,
+)
 from relframe_samplers.chains import check_level_probability
-from relframe_samplers.moves import Move, chosen_move
-from relframe_samplers.precision import checked_target, counted, meets_target, missed_target
 from relframe_samplers.subset.descent import Descent
 from relframe_samplers.subset.pooling import is_worth_pooling, pooled
 from relframe_samplers.subset.sizing import Sizing

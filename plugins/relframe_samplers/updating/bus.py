@@ -6,9 +6,8 @@ import numpy as np
 
 from relframe import InputError
 from relframe.plugin import PosteriorEstimate, Sampler, Task
+from relframe.sampling import Move, checked_target, chosen_move, missed_target
 from relframe_samplers.chains import check_level_probability
-from relframe_samplers.moves import Move, chosen_move
-from relframe_samplers.precision import checked_target, missed_target
 from relframe_samplers.updating import likelihood
 from relframe_samplers.updating.levels import MOST_HEADROOM, Climb, Level
 from relframe_samplers.updating.likelihood import PUBLISHED_SAMPLES

@@ -19,10 +19,10 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from relframe import RelframeError
 from relframe.plugin import Array, Task
+from relframe.sampling import Move
 from relframe_samplers.arrays import Flags, Indices
 from relframe_samplers.chains import FIRST_STEP, SHORTEST_STEP, grow
 from relframe_samplers.lineage import Lineage, freedom
-from relframe_samplers.moves import Move
 from relframe_samplers.updating import likelihood
 from relframe_samplers.updating.plan import FEWEST_SAMPLES, Plan
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from relframe import InputError, RelframeError
 from relframe.plugin import Array, PosteriorEstimate, Sampler, Task
+from relframe.sampling import checked_target, missed_target
 from relframe_samplers.draws import direct_draws
-from relframe_samplers.precision import checked_target, missed_target
 from relframe_samplers.updating import likelihood
 
 _NUMBERS_KEPT = 100_000_000

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import relframe as rf
-from relframe_samplers.moves import Conditional
+from relframe.sampling.moves import Conditional
 
 SIGMA = math.sqrt(math.log(1 + 0.2**2))
 

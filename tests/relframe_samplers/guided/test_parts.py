@@ -8,7 +8,6 @@ from relframe_samplers.guided.proposal import propose
 from relframe_samplers.guided.scaling import informative, simplest_scaling
 from relframe_samplers.guided.surrogate import Surrogate
 from relframe_samplers.guided.verdict import conclude
-from relframe_samplers.mixture import fit_mixture
 
 
 @pytest.fixture
@@ -37,15 +36,6 @@ def test_a_networks_derivatives_are_those_of_its_values(rng):
     ]
     jacobian = network._jacobian(points, network.weights, np.ones(5))
     assert jacobian == pytest.approx(np.array(by_weight) / step, abs=1e-4)
-
-
-def test_a_mixtures_draws_have_its_density(rng):
-    basis = np.linalg.qr(rng.standard_normal((5, 2)))[0]
-    cloud = rng.standard_normal((400, 5)) + rng.choice([-1, 1], (400, 1)) * basis[:, 0]
-    mixture = fit_mixture(cloud, basis, 3, rng).with_wider_copy(0.5, 1.0)
-    draws = mixture.draw(50_000, rng)
-    terms = np.exp(-mixture.log_ratio(draws)) * (draws[:, 0] > 1)
-    assert terms.mean() == pytest.approx(ndtr(-1), abs=4 * terms.std() / np.sqrt(len(terms)))
 
 
 def test_a_wrong_surrogate_costs_precision_and_not_truth(rng):

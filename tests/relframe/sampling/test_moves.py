@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import relframe as rf
-from relframe_samplers.moves import Conditional, chosen_move
+from relframe.sampling import chosen_move
+from relframe.sampling.moves import Conditional
 
 
 def keeps_a_truncated_normal(move):

@@ -1,11 +1,11 @@
-"""Proposals for Markov chains in standard normal space, shared between the methods."""
+"""Proposals for Markov chains in standard normal space."""
 
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from relframe import InputError
-from relframe.plugin import Array, suggest
+from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.sampler import Array
 
 
 @runtime_checkable
@@ -58,7 +58,7 @@ _MOVES: dict[str, type[Move]] = {
 
 
 def chosen_move(move: str | Move) -> Move:
-    """What a ``move=`` option means."""
+    """What a ``move=`` option means: "conditional", "metropolis", "redraw" or a user's own."""
     if isinstance(move, str):
         if move not in _MOVES:
             raise InputError(f"Unknown move '{move}'. {suggest(move, list(_MOVES))}")
