@@ -70,7 +70,7 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
         | _recorded_tables(inputs, record, (task.calls, pf, low, high)),
         details=encode(answer.details),
         setup={
-            "failure": problem.failure,
+            "failure": problem.condition and problem.condition.text,
             "returns": problem.returns,
             "family": task.family.label if task.family else None,
             "family_options": encode(problem.family and problem.family._definition),

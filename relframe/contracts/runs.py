@@ -45,8 +45,22 @@ class WeightedRuns:
         """The runs that a slice, a mask or an array of row numbers picks."""
         return type(self)(**{item.name: getattr(self, item.name)[rows] for item in fields(self)})
 
+    def failed_in(self, modes: Sequence[Sequence[int]]) -> NDArray[np.bool_]:
+        """``(n, len(modes))``: which runs count as failures of each of `Task.modes`."""
+        return failed_in(self.values, self.modes, modes)
+
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """One or more sets of runs, one after another."""
         names = [item.name for item in fields(cls)]
         return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+
+def failed_in(values: Array, parts: Array, modes: Sequence[Sequence[int]]) -> NDArray[np.bool_]:
+    """A failure that no mode explains, such as a bare collapse, counts for all left unknown."""
+    shown = np.zeros((len(values), len(modes)), dtype=bool)
+    unknown = shown.copy()
+    for mode, columns in enumerate(modes):
+        own = parts[:, list(columns)]
+        shown[:, mode], unknown[:, mode] = (own <= 0).any(axis=1), np.isnan(own).any(axis=1)
+    return np.where(shown.any(axis=1, keepdims=True), shown, unknown) & (values <= 0)[:, None]

@@ -47,6 +47,8 @@ class Task(ABC):
     """What `gradient` costs for each point: 1, or ``dimension + 1`` by finite differences."""
     has_observations: bool = False
     """Only ever true for a sampler that `takes_observations`."""
+    modes: tuple[tuple[int, ...], ...] = ()
+    """For each named failure mode, its columns of `WeightedRuns.modes`."""
     workers: int = 1
     """Runs at a time. For advice alone: it must not change what is asked for."""
     by_hand: bool = False

@@ -1,4 +1,4 @@
-"""From a model's named outputs to the one number that a sampler sees."""
+"""From a model's named outputs to what a sampler sees: the answer, its parts, and hints."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.sampler import Array
+from relframe.problem.expressions import Condition, Expression
 from relframe.problem.problem import Problem
 
 
@@ -19,9 +20,9 @@ def needed_outputs(problem: Problem) -> frozenset[str]:
 
 
 def named_inputs(problem: Problem) -> frozenset[str]:
-    """Those that the failure condition or an observation reads."""
-    in_condition = frozenset() if problem.condition is None else problem.condition.names
-    return (in_condition | problem.observations.names).intersection(problem.inputs.names)
+    """Those that the failure condition, the hint or an observation reads."""
+    read = [formula.names for formula in (problem.condition, problem.hint) if formula is not None]
+    return problem.observations.names.union(*read).intersection(problem.inputs.names)
 
 
 def refuse_namesakes(inputs: frozenset[str], outputs: Mapping[str, Any]) -> None:
@@ -56,14 +57,9 @@ def answers(
     for name in needed_outputs(problem) - outputs.keys():
         raise _no_such_output(name, outputs)
     if problem.condition is not None:
-        known = _variables(problem, problem.condition.names, values, outputs, count)
-        found = np.array(problem.condition.margin(known, count), dtype=float)
-        if "failed" in outputs:  # The inputs alone cannot clear a collapse that gave no outputs.
-            found[(found > 0) & (outputs["failed"] == 1) & _left_out(problem, outputs)] = np.nan
-    elif problem.returns == "failed":
-        found = _verdicts(outputs["failed"])
+        found = _margins(problem, problem.condition, values, outputs, count)
     else:
-        found = np.array(outputs[problem.returns], dtype=float)
+        found = _own_answers(problem, outputs)
     if "failed" in outputs and problem.returns != "log_likelihood":
         collapsed = np.isnan(found) & (outputs["failed"] == 1)
         found[collapsed] = -np.inf if problem.returns == "margin" else -1.0
@@ -72,11 +68,90 @@ def answers(
     return found
 
 
-def _left_out(problem: Problem, outputs: Mapping[str, Any]) -> Any:
-    """Which runs lack an output that the failure condition reads."""
-    assert problem.condition is not None
-    read = [outputs[name] for name in problem.condition.names.difference(problem.inputs.names)]
-    return np.any([np.isnan(value).reshape(len(value), -1).any(axis=1) for value in read], axis=0)
+def _own_answers(problem: Problem, outputs: Mapping[str, Any]) -> Array:
+    if problem.returns == "failed":
+        return _verdicts(outputs["failed"])
+    return np.array(outputs[problem.returns], dtype=float)
+
+
+def _margins(
+    problem: Problem,
+    condition: Condition,
+    values: Mapping[str, Any],
+    outputs: Mapping[str, Any],
+    count: int,
+) -> Array:
+    known = _variables(problem, condition.names, values, outputs, count)
+    found = np.array(condition.margin(known, count), dtype=float)
+    if "failed" in outputs:  # The inputs alone cannot clear a collapse that gave no outputs.
+        for name in condition.names.difference(problem.inputs.names):
+            left_out = np.isnan(outputs[name]).any(axis=tuple(range(1, outputs[name].ndim)))
+            found[(found > 0) & (outputs["failed"] == 1) & left_out] = np.nan
+    return found
+
+
+def parts(
+    problem: Problem,
+    values: Mapping[str, Any],
+    outputs: Mapping[str, Any],
+    count: int,
+    outcomes: Sequence[Outcome] = (),
+) -> Array:
+    """`WeightedRuns.modes`, from what `answers` takes. A crash leaves them all unknown."""
+    columns = [_margins(problem, part, values, outputs, count) for part in problem.parts]
+    found = np.column_stack(columns or [_own_answers(problem, outputs)])
+    found[[row for row, outcome in enumerate(outcomes) if outcome.crash is not None]] = np.nan
+    return found
+
+
+def part_count(problem: Problem) -> int:
+    return max(len(problem.parts), 1)
+
+
+def hint_count(problem: Problem) -> int:
+    return int(problem.hint is not None or _follows_a_rule(problem))
+
+
+def hints(
+    problem: Problem,
+    values: Mapping[str, Any],
+    outputs: Mapping[str, Any],
+    count: int,
+    outcomes: Sequence[Outcome] = (),
+) -> Array:
+    """`WeightedRuns.hints`. Only a vectorised call has no `outcomes`."""
+    found, hint = np.full((count, hint_count(problem)), np.nan), problem.hint
+    finished = [(row, run.outputs) for row, run in enumerate(outcomes) if run.crash is None]
+    if hint is None:
+        for row, given in finished if found.size else ():
+            found[row] = _hints_of_the_rule(given)
+        return found
+    inputs = _variables(problem, hint.names, values, {}, count)
+    if not outcomes:
+        return _hinted(hint, {**outputs, **inputs}, count)[:, None]
+    for row, given in finished:  # One by one, for a hint may read a list whose length varies.
+        known = {name: [given[name]] for name in hint.names & given.keys()}
+        known |= {name: value[row : row + 1] for name, value in inputs.items()}
+        found[row] = _hinted(hint, known, 1)
+    return found
+
+
+def _hinted(hint: Expression, known: Mapping[str, Any], count: int) -> Array:
+    """A hint never stops a study. The result says so if no run gave it."""
+    try:
+        found = hint.evaluate(known, count)
+    except (InputError, ValueError):
+        return np.full(count, np.nan)
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _follows_a_rule(problem: Problem) -> bool:
+    return {"failed", "steps", "ratio", "history"} <= set(problem.model.outputs or ())
+
+
+def _hints_of_the_rule(outputs: Mapping[str, Any]) -> float:
+    steps = outputs.get("steps", 0)
+    return float(np.log(steps)) if steps > 0 else np.nan
 
 
 def overruled(problem: Problem, outputs: Mapping[str, Any], found: Array) -> int:
@@ -113,9 +188,8 @@ def _variables(
 
 def undefined(problem: Problem) -> str:
     """What a run without an answer has left undefined."""
-    return f"'{problem.failure or problem.returns}'" + " or an observed output" * bool(
-        problem.observations
-    )
+    answer = problem.returns if problem.condition is None else problem.condition.text
+    return f"'{answer}'" + " or an observed output" * bool(problem.observations)
 
 
 def answers_of_runs(

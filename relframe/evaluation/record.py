@@ -7,6 +7,7 @@ import numpy as np
 
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.sampler import Array
+from relframe.evaluation.mode_record import ModeRecord
 
 _MOST_CELLS = 50_000
 _MOST_HISTORIES = 30
@@ -48,6 +49,9 @@ class Record:
         self.crashed_points: set[bytes] = set()
         self.borderline_points: set[bytes] | None = None
         """None for a model that does not tell."""
+        self.modes = ModeRecord()
+        self.hinted: bool | None = None
+        """Whether any run gave a hint. None if the method asked for none."""
         self.runs = Thinned(most_rows(dimension))
         self.trace = Thinned(400)
         self.histories = {failed: Thinned(_MOST_HISTORIES) for failed in (False, True)}

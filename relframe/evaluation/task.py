@@ -3,7 +3,7 @@
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,20 @@ from relframe.contracts.adapter import Adapter, Outcome, disposable
 from relframe.contracts.errors import CrashError, RelframeError
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.runner import Runner
+from relframe.contracts.runs import WeightedRuns
 from relframe.contracts.sampler import Array, Progress
 from relframe.contracts.task import Observed, Task
 from relframe.evaluation.answers import (
     answers,
     answers_of_runs,
     compared,
+    hint_count,
+    hints,
     named_inputs,
     needed_outputs,
     overruled,
+    part_count,
+    parts,
     refuse_namesakes,
     stacked,
     undefined,
@@ -35,7 +40,7 @@ from relframe.problem.problem import Problem
 # In standard deviations. A solver that prints seven digits needs the longer step.
 _DIFFERENCE_STEP = {"external": 1e-3, "python": 1e-6}
 _NEVER = threading.Event()
-_Evaluated = tuple[Array, Mapping[str, Any]]
+_Evaluated = tuple[Array, Mapping[str, Any], Sequence[Outcome]]
 
 
 class ModelTask(Task):
@@ -58,6 +63,7 @@ class ModelTask(Task):
         self.returns = problem.returns
         self.family = family
         self.has_observations = bool(problem.observations)
+        self.modes = problem.mode_columns
         self.budget = budget
         self.calls = 0
         self._has_gradient = isinstance(model, Function) and model._gives_gradient
@@ -102,10 +108,34 @@ class ModelTask(Task):
 
     def observe(self, points: Array) -> Observed:
         points = self._checked(points)
+        return self._observed(points, self._start(points)())
+
+    def sample(self, points: Array, log_weights: Array) -> WeightedRuns:
+        problem, points = self._problem, self._checked(points)[: self.remaining]
+        count = len(points)
+        _, outputs, outcomes = evaluated = self._start(points)()
+        seen = self._observed(points, evaluated)
+        modes, hinted = np.empty((0, part_count(problem))), np.empty((0, hint_count(problem)))
+        if count:
+            values = problem.inputs.to_physical(points)
+            modes = parts(problem, values, outputs, count, outcomes)
+            hinted = hints(problem, values, outputs, count, outcomes)
+            self.record.hinted = self.record.hinted or not np.isnan(hinted).all()
+            self._batches_drawn += 1
+        return WeightedRuns(
+            points=points,
+            log_weights=log_weights[:count],
+            batches=np.full(count, self._batches_drawn - 1),
+            modes=modes,
+            hints=hinted,
+            **vars(seen),
+        )
+
+    def _observed(self, points: Array, evaluated: _Evaluated) -> Observed:
         if not len(points):
             columns = len(self._problem.observations.measurements)
             return Observed(np.empty(0), np.empty(0), np.empty((0, columns)), np.empty(0))
-        found, outputs = self._start(points)()
+        found, outputs, _ = evaluated
         values = self._problem.inputs.to_physical(points)
         residuals, conditions = compared(self._problem, values, outputs, len(points))
         crashed = np.zeros(len(points), dtype=bool)
@@ -120,7 +150,7 @@ class ModelTask(Task):
     def gradient(self, points: Array) -> tuple[Array, Array]:
         points = self._checked(points)
         if self._has_gradient:
-            values, outputs = self._start(points)()
+            values, outputs, _ = self._start(points)()
             slopes = {
                 name.removeprefix(GRADIENT_PREFIX): np.asarray(slope, dtype=float)
                 for name, slope in outputs.items()
@@ -165,7 +195,7 @@ class ModelTask(Task):
                 f"of {self.budget}."
             )
         if count == 0:
-            return lambda: (np.empty(0), {})
+            return lambda: (np.empty(0), {}, ())
         if not np.isfinite(points).all():
             raise RelframeError("The sampler asked for a point that is not finite.")
         self.calls += count
@@ -208,7 +238,7 @@ class ModelTask(Task):
         refuse_namesakes(self._named_inputs, outputs)
         found = answers(self._problem, values, outputs, len(points))
         self.record.overruled_failures += overruled(self._problem, outputs, found)
-        return self._finish(points, values, found), outputs
+        return self._finish(points, values, (found, outputs, ())), outputs, ()
 
     def _call_one(self, inputs: Mapping[str, Any]) -> Outcome:
         self._called_on_the_spot += 1
@@ -232,12 +262,12 @@ class ModelTask(Task):
         outputs = stacked(outcomes, names)
         found = answers_of_runs(self._problem, values, outputs, outcomes)
         self.record.overruled_failures += overruled(self._problem, outputs, found)
-        found = self._finish(points, values, found)
+        found = self._finish(points, values, (found, outputs, outcomes))
         for point, outcome, answer in zip(points, outcomes, found, strict=True):
             self.record.add_outcome(point, outcome, bool(answer <= 0), self._needed)
         if self._may_warn_of_constants:
             self._warn_of_constant_outputs()
-        return found, outputs
+        return found, outputs, outcomes
 
     def _warn_of_constant_outputs(self) -> None:
         """The result says it too, but that may be a week away."""
@@ -253,7 +283,8 @@ class ModelTask(Task):
         assert self._dispatcher
         return self._dispatcher.wait(run, self._notify)
 
-    def _finish(self, points: Array, values: Mapping[str, Any], found: Array) -> Array:
+    def _finish(self, points: Array, values: Mapping[str, Any], evaluated: _Evaluated) -> Array:
+        found, outputs, outcomes = evaluated
         crashed = np.isnan(found)
         if crashed.any():
             if self._policy.on_crash == "stop":
@@ -265,6 +296,9 @@ class ModelTask(Task):
             self.record.crashed_points.update(point.tobytes() for point in points[crashed])
             found[crashed] = self._value_of_a_crash()
         self.record.add_answers(points, found)
+        if self.modes:
+            columns = parts(self._problem, values, outputs, len(points), outcomes)
+            self.record.modes.add(points, found, columns, self.modes)
         self._answered += len(points)
         self._notify()
         return found

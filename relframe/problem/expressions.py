@@ -3,16 +3,18 @@
 Everything is done in floating point, step by step, so the time is bounded by the text's length.
 """
 
-from collections.abc import Iterable, Mapping
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.sampler import Array
+from relframe.problem.clauses import clause_of
 from relframe.problem.operations import CONSTANTS, ELEMENTWISE, PAIRWISE, REDUCTIONS
-from relframe.problem.parser import parse, quoted
+from relframe.problem.parser import Step, parse, quoted
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 # The margin of a strict comparison on a tie: safe, by as little as can be.
@@ -22,7 +24,7 @@ _BARELY_SAFE = float(np.finfo(float).tiny)
 class _Formula:
     def __init__(self, text: str, variables: Iterable[str], *, as_condition: bool) -> None:
         self.text = text
-        self._steps = parse(text, as_condition=as_condition)
+        self._steps: Sequence[Step] = parse(text, as_condition=as_condition)
         mentioned = frozenset(name for operation, name in self._steps if operation == "name")
         self.names = mentioned - set(CONSTANTS).difference(variables)
         """The names that need a value: ``pi`` only if it is one of the `variables`."""
@@ -121,7 +123,7 @@ class _Formula:
                 f"'{name}' is {others[0]:g}, not true or false. "
                 f"Compare it with something, as in '{name} > 0' or '{name} <= 0'."
             )
-        return 1 - 2 * value
+        return _yes_or_no(value == 1, np.isnan(value))
 
     def _error(self, reason: str) -> InputError:
         return InputError(f"In the expression {quoted(self.text)}, {reason}")
@@ -143,16 +145,25 @@ class Condition(_Formula):
 
     def __init__(self, text: str, variables: Iterable[str] = ()) -> None:
         super().__init__(text, variables, as_condition=True)
-        self.gives_margin = not any(
-            operation == "flag" or (operation == "compare" and argument in ("==", "!="))
-            for operation, argument in self._steps
-        )
+        self.gives_margin = clause_of(self._steps).gives_margin
         """False if it only says true or false, with no distance to failure."""
+
+    def parts(self) -> list[Self]:
+        """The sides of its outermost ``or``: it holds when any of them does."""
+        parts = []
+        for clause in clause_of(self._steps).alternatives:
+            part = copy.copy(self)
+            part._steps, part.gives_margin = clause.steps, clause.gives_margin
+            part.names = self.names & {name for step, name in clause.steps if step == "name"}
+            parts.append(part)
+        return parts
 
     def margin(self, values: Mapping[str, Any], count: int) -> Array:
         """``<= 0`` where the condition holds, and NaN where that cannot be told."""
         margin = self._run(values, count)
-        return margin if self.gives_margin else _verdict(margin <= 0, np.isnan(margin))
+        if self.gives_margin:
+            return margin
+        return np.where(np.isnan(margin), np.nan, np.where(margin <= 0, -1.0, 1.0))
 
 
 def _pop(stack: list[Array], count: int) -> list[Array]:
@@ -161,14 +172,15 @@ def _pop(stack: list[Array], count: int) -> list[Array]:
     return taken
 
 
-def _verdict(holds: Any, undefined: Any) -> Array:
-    return np.where(undefined, np.nan, np.where(holds, -1.0, 1.0))
+def _yes_or_no(holds: Any, undefined: Any) -> Array:
+    """Infinite, so that it settles an ``or`` or ``and`` or leaves the other side's margin."""
+    return np.where(undefined, np.nan, np.where(holds, -np.inf, np.inf))
 
 
 def _compare(symbol: str, left: Array, right: Array) -> Array:
     tied = left == right
     if symbol in ("==", "!="):
-        return _verdict(tied if symbol == "==" else ~tied, np.isnan(left) | np.isnan(right))
+        return _yes_or_no(tied if symbol == "==" else ~tied, np.isnan(left) | np.isnan(right))
     gap = left - right if symbol[0] == "<" else right - left
     return np.where(tied, 0.0 if "=" in symbol else _BARELY_SAFE, gap)
 

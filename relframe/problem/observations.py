@@ -92,13 +92,13 @@ def observation(
         for key in sorted(keys.keys() - {"holds", "name"}):
             raise InputError(f"'{key}' does not go with 'holds'. {_FORMS}")
         condition = Condition(keys["holds"], variables)
-        _check_names(condition, inputs, outputs)
+        check_names(condition, inputs, outputs)
         return condition
     for key in ("output", "value"):
         if key not in keys:
             raise InputError(f"the key '{key}' is missing. {_FORMS}")
     output = Expression(keys["output"], variables)
-    _check_names(output, inputs, outputs)
+    check_names(output, inputs, outputs)
     return Measurement(keys.get("name", output.text), output, _number(keys, "value"), _error(keys))
 
 
@@ -128,7 +128,7 @@ def _number(keys: Mapping[str, Any], key: str) -> float:
     return float(value)
 
 
-def _check_names(
+def check_names(
     formula: Expression | Condition, inputs: Sequence[str], outputs: Sequence[str] | None
 ) -> None:
     if not formula.names:

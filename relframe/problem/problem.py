@@ -1,7 +1,6 @@
 """What is asked: random inputs, a model, and what counts as failure."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 from relframe.contracts.adapter import Adapter
@@ -9,6 +8,7 @@ from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.probability import Distribution, Family
 from relframe.contracts.task import Returns
 from relframe.problem.expressions import Condition
+from relframe.problem.failure import any_of, checked_hint, checked_target, named_modes
 from relframe.problem.function import Function
 from relframe.problem.inputs import Inputs
 from relframe.problem.observations import Observations
@@ -26,6 +26,9 @@ class Problem:
         family: A way to make failure likelier, for models that only say stable or failed.
         failure: When the structure has failed, in terms of outputs and inputs, such as
             ``"sag > span / 250"``. Not needed if the model returns a margin or a verdict.
+            A mapping from name to condition gives failure modes; failure is any of them.
+        hint: An expression that rises toward failure, such as ``"steps"``. It steers the runs,
+            and never decides whether one has failed.
         correlations: Such as ``{"kind": "rank", "pairs": [("c", "phi", -0.5)]}``. The kind is
             ``linear``, ``rank`` or ``normal_space``. In place of ``pairs`` it takes a
             ``matrix``, with the names of its rows as ``inputs``.
@@ -33,6 +36,7 @@ class Problem:
             (or ``cov``), and conditions known to be true, such as ``{"holds": "capacity > 150"}``.
             The failure probability is then the one given these.
         target_pf: The largest acceptable failure probability, to judge the result by.
+        target_beta: The smallest acceptable reliability index, in place of `target_pf`.
     """
 
     def __init__(
@@ -41,10 +45,12 @@ class Problem:
         model: Adapter,
         *,
         family: Family | None = None,
-        failure: str | None = None,
+        failure: str | Mapping[str, str] | None = None,
+        hint: str | None = None,
         correlations: Mapping[str, Any] | None = None,
         observations: Sequence[Mapping[str, Any]] = (),
         target_pf: float | None = None,
+        target_beta: float | None = None,
     ) -> None:
         if not isinstance(model, Adapter):
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
@@ -58,41 +64,60 @@ class Problem:
         )
         self.model = model
         self.family = family
-        self.failure = failure
+        self.failure = dict(failure) if isinstance(failure, Mapping) else failure
         self.title: str | None = None
         self.study_file: str | None = None
         """Its name, if the problem comes from one; the title is that file's."""
         self.bound_family = None if family is None else family.bind(self.inputs)
         variables = [*self.inputs.names, *(model.outputs or ())]
-        self.condition = None if failure is None else Condition(failure, variables)
-        self._check_condition()
+        self.modes = named_modes(failure, variables)
+        text = any_of(self.modes) if isinstance(failure, Mapping) else failure
+        self.condition = None if text is None else Condition(text, variables)
+        """Of any failure."""
+        self.parts: list[Condition] = []
+        """One for each column of `WeightedRuns.modes`; none if the model gives the answer."""
+        self.mode_columns: tuple[tuple[int, ...], ...] = ()
+        """The parts of each named mode."""
+        for name, mode in self.modes.items():
+            self._check_condition(mode, f"The failure mode '{name}'")
+            first = len(self.parts)
+            self.parts += mode.parts()
+            self.mode_columns += (tuple(range(first, len(self.parts))),)
+        if self.condition is not None:
+            self._check_condition(self.condition, "The failure condition")
+            self._check_that_the_model_matters(self.condition)
+            self.parts = self.parts or self.condition.parts()
+        self.hint = checked_hint(hint, self.inputs.names, known_outputs(model))
         self.returns: Returns = self._kind_of_answer()
         self.observations = Observations(observations, self.inputs.names, known_outputs(model))
-        self.target_pf = checked_target_pf(target_pf)
-        if self.returns == "log_likelihood" and (self.observations or target_pf is not None):
+        self.target_pf = checked_target(target_pf, target_beta)
+        if self.returns == "log_likelihood" and (self.observations or self.target_pf or self.hint):
             raise InputError(
                 "This model gives a log-likelihood, so it has no failure probability for "
-                "observations or target_pf to apply to. Remove them, or say what counts as failure."
+                "observations, a hint or target_pf to apply to. Remove them, or say what counts as "
+                "failure."
             )
 
-    def _check_condition(self) -> None:
+    def _check_condition(self, condition: Condition, subject: str) -> None:
         outputs = self.model.outputs
-        if self.condition is None or outputs is None:
+        if outputs is None:
             return
-        for name in sorted(self.condition.names):
+        for name in sorted(condition.names):
             if name in outputs and name in self.inputs.names:
                 raise InputError(
-                    f"The failure condition names '{name}', which is both an input and an "
-                    "output. Rename one."
+                    f"{subject} names '{name}', which is both an input and an output. Rename one."
                 )
             if name not in outputs and name not in self.inputs.names:
                 raise InputError(
-                    f"The failure condition names '{name}', which is neither an output nor an "
-                    f"input. {suggest(name, [*outputs, *self.inputs.names])}"
+                    f"{subject} names '{name}', which is neither an output nor an input. "
+                    f"{suggest(name, [*outputs, *self.inputs.names])}"
                 )
-        if not self.condition.names & set(outputs):
+
+    def _check_that_the_model_matters(self, condition: Condition) -> None:
+        outputs = self.model.outputs
+        if outputs is not None and condition.names.isdisjoint(outputs):
             raise InputError(
-                f"The failure condition '{self.failure}' uses none of the model's outputs "
+                f"The failure condition '{condition.text}' uses none of the model's outputs "
                 f"({', '.join(outputs)})."
             )
 
@@ -123,6 +148,8 @@ class Problem:
                 "No random input reaches the model or the failure condition, so every run would "
                 f"be the same. {_how_to_pass_inputs(self.model)}"
             )
+        if self.hint is not None:
+            needed |= self.hint.names
         return self._cov_warnings + tuple(
             f"The input '{name}' is used by neither the model nor the failure condition. "
             "Check the templates, or remove it."
@@ -146,13 +173,3 @@ def _how_to_pass_inputs(model: Adapter) -> str:
 def known_outputs(model: Adapter) -> tuple[str, ...] | None:
     """A function may return further outputs beside its answer, and names none of them."""
     return None if isinstance(model, Function) else model.outputs
-
-
-def checked_target_pf(target_pf: object) -> float | None:
-    if target_pf is None:
-        return None
-    if not isinstance(target_pf, Real) or not 0 < float(target_pf) < 1:
-        raise InputError(
-            f"target_pf must be a probability between 0 and 1, such as 1e-5, not {target_pf!r:.60}."
-        )
-    return float(target_pf)

@@ -1,6 +1,5 @@
 """The keys of a study file. What belongs to a plugin is passed on for the plugin to check."""
 
-import math
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -78,7 +77,10 @@ class CorrelationsTable(_Table):
 
 class FailureTable(_Table):
     when: str | None = None
+    modes: dict[str, Any] | None = None
+    hint: str | None = None
     target_pf: float | None = None
+    target_beta: float | None = None
 
 
 class RunTable(_Table):
@@ -138,10 +140,24 @@ def validated(content: dict[str, Any], path: Path) -> StudyFile:
     for key in study.sampler.options:
         if key in RunTable.model_fields or key in ("title", "plugins"):
             raise InputError(f"{path}, [sampler]: unknown key '{key}'. {_home_of(key)}")
+    _check_failure(study.failure or FailureTable(), path)
     for table, keys in content.items():
         for entry in keys if isinstance(keys, list) else [keys]:
             _refuse_strays(entry, table, path)
     return study
+
+
+def _check_failure(failure: FailureTable, path: Path) -> None:
+    if failure.modes is not None and failure.when is not None:
+        raise InputError(
+            f"{path}, [failure]: give 'when' or [failure.modes], not both. Failure is any of the "
+            "modes, so make 'when' one of them."
+        )
+    for key in FailureTable.model_fields.keys() & (failure.modes or {}).keys():
+        raise InputError(
+            f"{path}, [failure.modes]: '{key}' cannot name a mode. It belongs under [failure], "
+            "above [failure.modes]."
+        )
 
 
 def _refuse_strays(keys: Any, table: str, path: Path) -> None:
@@ -159,12 +175,8 @@ def _message(fault: Mapping[str, Any], content: dict[str, Any], path: Path) -> s
     key = inner[0] if table else first
     place = f"{path}, [{table}]" if table else str(path)
     if fault["type"] == "extra_forbidden":
-        if key in ("target_beta", "beta") and type(beta := fault["input"]) in (int, float):
-            pf = math.erfc(min(max(beta, -40), 40) / math.sqrt(2)) / 2
-            return (
-                f"{place}: unknown key '{key}'. For a reliability index of {beta}, "
-                f"write target_pf = {pf:.1e} under [failure]."
-            )
+        if key == "beta":
+            return f"{place}: unknown key 'beta'. Write target_beta under [failure]."
         known = (_TABLES[table] if table else StudyFile).model_fields
         return f"{place}: unknown key '{key}'. {_home_of(key) or suggest(key, known)}"
     if fault["type"] == "missing" and table:

@@ -16,8 +16,9 @@ from relframe.contracts.options import accepts
 from relframe.contracts.registry import registry
 from relframe.evaluation.folder import folder_of_study
 from relframe.evaluation.policy import RunPolicy
+from relframe.problem.failure import checked_hint, checked_target
 from relframe.problem.inputs import Inputs
-from relframe.problem.problem import Problem, checked_target_pf, known_outputs
+from relframe.problem.problem import Problem, known_outputs
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
 from relframe.study.local_plugins import load_local_plugin, use_local_plugins
@@ -122,6 +123,7 @@ def load_plugins(names: list[str], path: Path) -> dict[str, ModuleType]:
 
 def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     from relframe.study.definitions import correlations_of, inputs_of, observations_of
+    from relframe.study.schema import FailureTable
 
     inputs = inputs_of(file.inputs, path)
     with located(path, "[correlations]"):
@@ -133,14 +135,17 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
         with located(path, "[family]"):
             family = create("family", file.family.kind, file.family.options, base_dir)
     observations = observations_of(file.observations, path, list(inputs), known_outputs(model))
+    failure = file.failure or FailureTable()
     with located(path, "[failure]"):
-        target_pf = checked_target_pf(file.failure.target_pf if file.failure else None)
+        target_pf = checked_target(failure.target_pf, failure.target_beta)
+        checked_hint(failure.hint, list(inputs), known_outputs(model))
     try:
         return Problem(
             inputs,
             model,
             family=family,
-            failure=file.failure.when if file.failure else None,
+            failure=failure.when if failure.modes is None else failure.modes,
+            hint=failure.hint,
             correlations=correlations,
             observations=observations,
             target_pf=target_pf,
@@ -155,5 +160,5 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     with located(path, "[family]"):
         if family is not None:
             family.bind(checked)
-    with located(path, "[failure] when"):
+    with located(path, "[failure] when" if failure.modes is None else "[failure.modes]"):
         raise fault

@@ -93,7 +93,7 @@ def test_it_echoes_correlations_family_and_target(relframe, study):
     ("old", "new", "advice"),
     [
         ("sag > span / 250", "sag == 'failed'", "holds no text"),
-        ("[failure]", "[failure]\ntarget_beta = 3.8", "write target_pf = 7.2e-05"),
+        ("[failure]", "[failure]\nbeta = 3.8", "Write target_beta"),
     ],
 )
 def test_a_slip_under_failure_gets_advice(relframe, study, old, new, advice):

@@ -97,10 +97,38 @@ def test_comparisons_give_the_distance_to_failure():
     assert Condition("a < 1 or not b > 10").gives_margin
 
 
-@pytest.mark.parametrize("text", ["failed", "failed or a > 5", "failed == true", "not a != failed"])
+@pytest.mark.parametrize(
+    "text", ["failed", "failed and a < 5", "failed == true", "not a != failed"]
+)
 def test_flags_and_equality_make_it_pass_fail(text):
     assert not Condition(text).gives_margin
     assert [margin(text, failed=flag, a=1) for flag in (True, False)] == [-1, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "collapsed"),
+    [
+        ("failed or a > 5", -INF),
+        ("a > 5 or failed != 0", -INF),
+        ("not (not failed and a <= 5)", -INF),
+        ("(not failed) and a > 5", INF),
+        ("failed == false and a > 5", INF),
+        ("not (failed or a <= 5)", INF),
+        ("a > 5 or failed and a > 0", -1),
+    ],
+)
+def test_a_flag_beside_a_comparison_keeps_the_margin(text, collapsed):
+    assert Condition(text).gives_margin
+    assert [margin(text, failed=flag, a=1) for flag in (False, True)] == [4, collapsed]
+
+
+@quick
+@given(conditions, st.tuples(*[st.sampled_from([-INF, -1, 0, 1])] * 3), st.booleans())
+def test_a_condition_holds_when_any_of_its_parts_does(text, numbers, flag):
+    values = dict(zip("abc", numbers, strict=True), flag=flag)
+    arrays = {name: np.array([number]) for name, number in values.items()}
+    holds = [part.margin(arrays, 1)[0] <= 0 for part in Condition(text).parts()]
+    assert any(holds) == eval(text, {}, values)
 
 
 @pytest.mark.parametrize(
@@ -112,8 +140,8 @@ def test_undefined_values_give_no_verdict(text):
 
 
 def test_one_side_may_settle_it():
-    assert margin("failed or sag > 1", failed=True, sag=NAN) == -1
-    assert margin("failed or sag[2] > 1", failed=True, sag=NAN) == -1
+    assert margin("failed or sag > 1", failed=True, sag=NAN) == -INF
+    assert margin("failed or sag[2] > 1", failed=True, sag=NAN) == -INF
     assert math.isnan(margin("failed or sag > 1", failed=False, sag=NAN))
     assert margin("x > 0 and sqrt(x) > 1", x=-4) > 0
 

@@ -1,0 +1,79 @@
+"""What a user says of failure: the condition or the named modes, a hint, and a target."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+
+from relframe.contracts.errors import InputError
+from relframe.problem.expressions import Condition, Expression
+from relframe.problem.observations import check_names
+
+_MOST_MODES = 64
+# Below the first it is more likely a probability; beyond the second Pf is no longer a float.
+_BETAS = (0.2, 37.0)
+
+
+def named_modes(failure: object, variables: Sequence[str]) -> dict[str, Condition]:
+    if not isinstance(failure, Mapping):
+        return {}
+    if not 0 < len(failure) <= _MOST_MODES:
+        raise InputError(
+            f"There are {len(failure)} failure modes. Give 1 to {_MOST_MODES}, each a name and a "
+            'condition, such as sliding = "fos < 1".'
+        )
+    modes = {}
+    for name, text in failure.items():
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{name!r:.60} cannot name a failure mode. Use text.")
+        try:
+            modes[name] = Condition(text, variables)
+        except InputError as error:
+            raise InputError(f"The failure mode '{name}': {error}") from None
+    return modes
+
+
+def any_of(modes: Mapping[str, Condition]) -> str:
+    # Nothing binds more loosely than `or`, so no brackets are needed.
+    return " or ".join(mode.text for mode in modes.values())
+
+
+def checked_hint(
+    text: str | None, inputs: Sequence[str], outputs: Sequence[str] | None
+) -> Expression | None:
+    """`outputs` is None for a model that does not name them before it has run."""
+    if text is None:
+        return None
+    try:
+        hint = Expression(text, [*inputs, *(outputs or ())])
+        check_names(hint, inputs, outputs)
+    except InputError as error:
+        raise InputError(
+            f'The hint: {error} A hint is a number that rises toward failure, such as "sag".'
+        ) from None
+    return hint
+
+
+def checked_target(target_pf: object, target_beta: object = None) -> float | None:
+    """The largest acceptable failure probability, however it was given."""
+    if target_beta is not None:
+        if target_pf is not None:
+            raise InputError("Give target_pf or target_beta, not both.")
+        least, most = _BETAS
+        if (
+            isinstance(target_beta, bool)
+            or not isinstance(target_beta, Real)
+            or not least <= float(target_beta) <= most
+        ):
+            raise InputError(
+                f"target_beta must be a reliability index from {least:g} to {most:g}, such as 3.8, "
+                f"not {target_beta!r:.60}. For a probability, use target_pf."
+            )
+        return math.erfc(float(target_beta) / math.sqrt(2)) / 2
+    if target_pf is None:
+        return None
+    if not isinstance(target_pf, Real) or not 0 < float(target_pf) < 1:
+        raise InputError(
+            f"target_pf must be a probability between 0 and 1, such as 1e-5, not {target_pf!r:.60}."
+            " For a reliability index, use target_beta."
+        )
+    return float(target_pf)
