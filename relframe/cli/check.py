@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from relframe.cli.filled import print_filled_lines
 from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
@@ -43,8 +44,9 @@ def check(
     say("\nMethod", method, "bold")
     say("Solver", problem.model.solver, "bold")
 
-    console().print("\nTrial run at the medians", style="bold")
     inputs = problem.inputs.typical()
+    print_filled_lines(problem.model, inputs)
+    console().print("\nTrial run at the medians", style="bold")
     outcome = _trial(loaded, inputs, keep)
     if outcome.crash is not None:
         raise CrashError(

@@ -62,8 +62,8 @@ class JobFiles:
         inside = origin.is_relative_to(self._base_dir)
         return origin.relative_to(self._base_dir).as_posix() if inside else origin.name
 
-    def add(self, path: str | Path, is_template: bool = False) -> None:
-        for name, origin in self._expanded(path):
+    def add(self, path: str | Path, is_template: bool = False, at_top: bool = False) -> None:
+        for name, origin in self._expanded(path, at_top):
             if name == LOG_NAME or (name in self.held and self.held[name].origin != origin):
                 raise InputError(
                     f"'{origin}' would be copied to '{name}' in the job folder, but that name is "
@@ -76,8 +76,9 @@ class JobFiles:
     def _origin(self, path: str | Path) -> Path:
         return Path(os.path.normpath(self._base_dir / plain_path(path)))
 
-    def _expanded(self, path: str | Path) -> Iterator[tuple[str, Path]]:
-        name, origin = self.name_of(path), self._origin(path)
+    def _expanded(self, path: str | Path, at_top: bool) -> Iterator[tuple[str, Path]]:
+        origin = self._origin(path)
+        name = origin.name if at_top else self.name_of(path)
         if not origin.is_dir():
             yield name, origin
             return
@@ -101,6 +102,7 @@ class JobFiles:
     def defining_parts(self) -> Iterable[str | bytes]:
         for name in sorted(self.held):
             yield from (name, str(name in self.templates), self.held[name].content)
+            yield from self.templates[name].grammar if name in self.templates else ()
         yield str(self._number_format)
 
 

@@ -12,12 +12,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from relframe.contracts.adapter import Job
+from relframe.contracts.adapter import Adapter, Job
 from relframe.contracts.errors import InputError
 from relframe.contracts.surroundings import checked_environment, checked_timeout, on_this_machine
 from relframe.external.job_folder import HeldFile, JobFiles, WrittenFiles, plain_path
 from relframe.external.process import Process
-from relframe.external.templates import Template
+from relframe.external.templates import FilledLine, Template
 
 _SCRIPTS = (
     *(".py", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".pl", ".rb"),
@@ -36,6 +36,7 @@ class Program:
             beside Python and then on ``PATH``. A script among the arguments is copied.
         base_dir: The folder that relative paths start from.
         files: Files and folders to copy into each job folder.
+        top_files: Others to copy into its top, whichever folder they lie in.
         templates: Files to copy with the inputs filled in.
         timeout: Seconds after which a run is a crash.
         environment: Variables to add to the solver's environment. A ``PATH`` goes before the
@@ -49,6 +50,7 @@ class Program:
         *,
         base_dir: Path,
         files: Sequence[str | Path] = (),
+        top_files: Sequence[str | Path] = (),
         templates: Sequence[str | Path] = (),
         timeout: float | None = None,
         environment: Mapping[str, Any] | None = None,
@@ -72,6 +74,8 @@ class Program:
         self._files = JobFiles(self._base_dir, number_format)
         for path in files:
             self._files.add(path)
+        for path in top_files:
+            self._files.add(path, at_top=True)
         for path in templates:
             self._files.add(path, is_template=True)
         self._defining: list[str | bytes] = []
@@ -111,10 +115,15 @@ class Program:
 
         The program is sought by `start`, since it may be installed on the workers alone.
         """
-        templates = [*self._files.templates.values(), *self._arguments]
-        return frozenset().union(
-            *(template.check(inputs) for template in templates if isinstance(template, Template))
-        )
+        return frozenset().union(*(template.check(inputs) for template in self._templates()))
+
+    def filled_lines(self, inputs: Mapping[str, Any]) -> dict[str, list[FilledLine]]:
+        """The lines in which values are written, for each template and argument."""
+        return {template.name: template.filled_lines(inputs) for template in self._templates()}
+
+    def _templates(self) -> list[Template]:
+        arguments = [item for item in self._arguments if isinstance(item, Template)]
+        return [*self._files.templates.values(), *arguments]
 
     def start(
         self, inputs: Mapping[str, Any], job: Job, prepare: Callable[[], object] | None = None
@@ -150,7 +159,9 @@ class Program:
         plain, name = plain_path(program), self._files.name_of(program)
         path = Path(os.path.normpath(self._base_dir / plain))
         is_bare = "/" not in program and "\\" not in program
-        if name in self._files.held and self._files.held[name].origin == path:
+        # A file that is put in the top of the job folder may lie elsewhere in the study's.
+        is_moved = plain == name and not path.exists() and plain != program
+        if name in self._files.held and (self._files.held[name].origin == path or is_moved):
             file = self._files.held[name]
             self._files.held[name] = HeldFile(file.origin, file.content, executable=True)
             self._defining.append(name)
@@ -169,8 +180,9 @@ class Program:
         self, argument: str, number_format: str | None, is_first: bool
     ) -> str | Template:
         if "{{" in argument:
-            self._defining.append(argument)
-            return Template(f"the argument {argument!r}", argument.encode(), number_format)
+            template = Template(f"the argument {argument!r}", argument.encode(), number_format)
+            self._defining += [argument, *template.grammar]
+            return template
         if argument.lower().endswith(_SCRIPTS) and "\n" not in argument:
             name = self._files.name_of(argument)
             path = Path(os.path.normpath(self._base_dir / plain_path(argument)))
@@ -223,6 +235,11 @@ class Program:
             raise InputError(
                 f"{error} For the file beside the study, write './{self._program}'."
             ) from None
+
+
+def programs_of(adapter: Adapter) -> list[Program]:
+    """Those that an adapter holds. Its author need not declare them."""
+    return [part for part in vars(adapter).values() if isinstance(part, Program)]
 
 
 @functools.lru_cache(maxsize=64)

@@ -5,7 +5,6 @@ Everything is done in floating point, step by step, so the time is bounded by th
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -13,10 +12,16 @@ import numpy as np
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.sampler import Array
 from relframe.problem.clauses import clause_of
-from relframe.problem.operations import CONSTANTS, ELEMENTWISE, PAIRWISE, REDUCTIONS
+from relframe.problem.operations import (
+    ARITHMETIC,
+    CONSTANTS,
+    ELEMENTWISE,
+    PAIRWISE,
+    REDUCTIONS,
+    applied,
+)
 from relframe.problem.parser import Step, parse, quoted
 
-_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 # The margin of a strict comparison on a tie: safe, by as little as can be.
 _BARELY_SAFE = float(np.finfo(float).tiny)
 
@@ -54,7 +59,7 @@ class _Formula:
             case "negate":
                 return -stack.pop()
             case "arithmetic":
-                return self._apply(_ARITHMETIC[argument], _pop(stack, 2))
+                return self._apply(ARITHMETIC[argument], _pop(stack, 2))
             case "call":
                 return self._call(argument[0], _pop(stack, argument[1]))
             case "index":
@@ -72,8 +77,6 @@ class _Formula:
                 return _both(stack.pop(), stack.pop())
 
     def _apply(self, function: np.ufunc, operands: list[Array]) -> Array:
-        if len(operands) == 1:
-            return function(operands[0])
         shapes = {operand.shape[1:] for operand in operands} - {()}
         if len(shapes) > 1:
             sizes = " and ".join(" x ".join(map(str, shape)) for shape in sorted(shapes))
@@ -81,10 +84,7 @@ class _Formula:
         if shapes:
             axes = (slice(None), *[None] * len(shapes.pop()))
             operands = [operand[axes] if operand.ndim == 1 else operand for operand in operands]
-        result = reduce(function, operands)
-        if function in (np.power, np.hypot):  # These two can hide a NaN: nan**0 is 1.
-            return np.where(np.isnan(operands[0]) | np.isnan(operands[1]), np.nan, result)
-        return result
+        return applied(function, *operands)
 
     def _call(self, name: str, arguments: list[Array]) -> Array:
         if name in ELEMENTWISE:

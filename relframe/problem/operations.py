@@ -1,4 +1,4 @@
-"""The functions and constants that expressions and templates may use."""
+"""The operators, functions and constants that expressions and templates may use."""
 
 import math
 from collections.abc import Callable
@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-
-def _smallest(*values: Any) -> Any:
-    return np.min(values[0]) if len(values) == 1 else reduce(np.minimum, values)
-
-
-def _largest(*values: Any) -> Any:
-    return np.max(values[0]) if len(values) == 1 else reduce(np.maximum, values)
-
-
+ARITHMETIC: dict[str, np.ufunc] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "//": np.floor_divide,
+    "%": np.remainder,
+    "**": np.power,
+}
 ELEMENTWISE: dict[str, np.ufunc] = {
     "abs": np.absolute,
     "acos": np.arccos,
@@ -48,13 +48,18 @@ REDUCTIONS: dict[str, Callable[..., Any]] = {
 PAIRWISE: dict[str, np.ufunc] = {"max": np.maximum, "min": np.minimum}
 """What a reduction means when it is given several values instead of one vector."""
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **ELEMENTWISE,
-    **REDUCTIONS,
-    "min": _smallest,
-    "max": _largest,
-}
-"""For one sample at a time, as in a template."""
+FUNCTIONS = (*ELEMENTWISE, *REDUCTIONS)
 
 # No `e`: a forgotten void ratio or eccentricity would silently become 2.718.
 CONSTANTS: dict[str, float] = {"pi": math.pi}
+
+
+def applied(function: np.ufunc, *operands: Any) -> Any:
+    """A function of one operand, or of several in turn. What is undefined stays so."""
+    if len(operands) == 1:
+        return function(operands[0])
+    result = reduce(function, operands)
+    if function in (np.power, np.float_power, np.hypot):  # These hide a NaN: nan**0 is 1.
+        first, second = operands
+        return np.where((first != first) | (second != second), np.nan, result)[()]
+    return result

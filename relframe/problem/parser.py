@@ -15,14 +15,14 @@ MAX_NESTING = 100
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4)}
-_BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "**": 8}
+_BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "//": 6, "%": 6, "**": 8}
 _NOT_BINDING, _SIGN_BINDING = 3, 7
 _TRUTHS = {"true": 1.0, "True": 1.0, "false": 0.0, "False": 0.0}
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<symbol>(?:and|or|not)(?![\w\u0300-\u036f]))
       | (?P<name>[^\W\d][\w\u0300-\u036f]*)
-      | (?P<other>\*\*|<=|>=|==|!=|=>|=<|<>|&&|\|\||\S)""",
+      | (?P<other>\*\*|//|<=|>=|==|!=|=>|=<|<>|&&|\|\||\S)""",
     re.VERBOSE,
 )
 _ADVICE = {
@@ -106,6 +106,8 @@ class _Parser:
             if symbol in COMPARISONS:
                 left = self._chain(left)
                 continue
+            if symbol == "%" and self._is_percentage():
+                self._unexpected("an operator")
             self.position += 1
             # A power groups from the right.
             right = self._operation(_SIGN_BINDING if symbol == "**" else _BINDING[symbol])
@@ -117,6 +119,14 @@ class _Parser:
                 left = Parsed("number", steps)
         self.depth -= 1
         return left
+
+    def _is_percentage(self) -> bool:
+        """Whether the % ahead may be that of ``2% + x`` or ``2% span``, and not a remainder."""
+        before, sign, after = self.tokens[self.position - 1 : self.position + 2]
+        if after.kind not in ("number", "name") and after.text != "(":
+            return before.kind == "number" or after.text not in ("+", "-")
+        touches = before.start + len(before.text) == sign.start
+        return before.kind == "number" and touches and after.start > sign.start + 1
 
     def _chain(self, left: Parsed) -> Parsed:
         """``a < b < c`` is ``a < b and b < c``."""

@@ -100,3 +100,22 @@ def test_a_slip_under_failure_gets_advice(relframe, study, old, new, advice):
     path = study()
     path.write_text(path.read_text().replace(old, new))
     assert advice in relframe("check", path).stderr
+
+
+def test_it_shows_the_filled_lines_of_templates_and_arguments(relframe, tmp_path):
+    (tmp_path / "deck.in").write_text(
+        "mesh\n{% for i in range(50) %}\nnode {{ i }}\n{% endfor %}\n[TIP], 2, {{-load}}\nend\n"
+    )
+    (tmp_path / "study.toml").write_text(
+        """
+        inputs.load = { dist = "normal", mean = 100, std = 10 }
+        [model]
+        adapter = "command"
+        command = ["python", "-c", "print('margin', {{ load / 4 }})"]
+        templates = ["deck.in"]
+        outputs.margin = { regex = 'margin (\\S+)' }
+        """
+    )
+    shown = relframe("check", tmp_path / "study.toml").stdout
+    assert "deck.in\n   2 | node 0\n   3 | node 1\n  52 | [TIP], 2, -100.0\n  and 48 more" in shown
+    assert "1 | print('margin', 25.0)" in shown

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from relframe import InputError
 from relframe.problem.expressions import Condition, Expression
-from relframe.problem.operations import FUNCTIONS
 
 quick = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 NAN, INF = math.nan, math.inf
@@ -83,7 +82,8 @@ def test_any_text_gives_numbers_or_an_input_error(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["-2**2", "2**-1", "2**3**2", "8/4/2", "2*-3**2", "2**-1*4", "1_0"]
+    "text",
+    ["-2**2", "2**-1", "2**3**2", "8/4/2", "2*-3**2", "2**-1*4", "1_0", "-7//2*3", "-7 % 4", "7%4"],
 )
 def test_order_of_operations(text):
     assert value(text) == eval(text)
@@ -171,7 +171,6 @@ def test_any_name_may_be_an_input(name):
 def test_constants_and_functions():
     assert Expression("degrees(atan(x)) * pi").names == {"x"}
     assert value("degrees(atan(1)) * pi") == pytest.approx(45 * math.pi)
-    assert FUNCTIONS["max"](1, 3, 2) == FUNCTIONS["max"]([1, 3, 2]) == 3
 
 
 def test_huge_powers_and_long_sums_finish():
@@ -190,6 +189,10 @@ def test_a_condition_can_be_pickled():
         ("a = 1", "Write =="),
         ("a > 0,02", "with a point"),
         ("a > 1 && a < 2", "Write 'and'"),
+        ("a > 2% + a", "as a fraction"),
+        ("a > 2 % - a", "as a fraction"),
+        ("a > 2% a", "as a fraction"),
+        ("a > 2 %", "as a fraction"),
         ("a - 1", "Compare it"),
         ("a", "is 2, not true or false"),
         ("(a > 1) * 2 > 1", "comparison where a number"),
