@@ -1,26 +1,21 @@
 """Itasca's FLAC3D console, or the stub that stands in for it. Not yet run against FLAC3D itself."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from relframe import InputError
-from relframe.external import Convergence, ConvergenceRule, Process, Program, parse_number
+from relframe.external import ConvergenceRule, Program
 from relframe.plugin import Adapter, Crash, Job
 from relframe_adapters import flac3d_files
-from relframe_adapters.patterns import line_of, numbered
+from relframe_adapters.flac3d_commands import Script
+from relframe_adapters.flac3d_console import Collapse, Console
+from relframe_adapters.flac3d_ending import Mode, ending_of
+from relframe_adapters.flac3d_outputs import FACTOR_OF_SAFETY, fish_names
+from relframe_adapters.patterns import numbered
 
-# A progress row has no line end, so any of these can start in the middle of a line.
-_CONSOLE = {
-    "start": re.compile(r"relframe-start (.*?) end"),
-    "check": re.compile(r"relframe-check (.*?) end"),
-    "error": re.compile(r"\*\*\* +([^\s*].{0,300})"),
-    "place": re.compile(r"^[ \t]+While (?:processing|compiling) line \d+.*", re.MULTILINE),
-    # An echoed prompt is followed by its command or a line end; a waiting one by nothing.
-    "prompt": re.compile(r"flac3d> ?\Z", re.IGNORECASE),
-}
 _WRAPPER, _PLAIN_NAME = "wrapper.dat", "wrapped.dat"
 
 
@@ -40,6 +35,7 @@ class Flac3d(Adapter):
         environment: Mapping[str, Any] | None = None,
         convergence: Mapping[str, Any] | None = None,
         failure_patterns: Sequence[str] = (),
+        mode: Mode = "auto",
     ) -> None:
         self._program = Program(
             [executable, _WRAPPER],
@@ -55,91 +51,76 @@ class Flac3d(Adapter):
             raise InputError(f"The data_file '{data_file}' is a folder. Name the file to run.")
         if taken := {_WRAPPER, _PLAIN_NAME} & {name.lower() for name in held}:
             raise InputError(f"The flac3d adapter writes its own '{min(taken)}'. Rename yours.")
-        flac3d_files.check_data_file(name, held[name])
-        self._rule = ConvergenceRule.from_options(convergence or {})
-        self._fish = flac3d_files.fish_names(outputs or {}, held)
-        self._failures = numbered(failure_patterns, "failure_patterns")
         # The wrapper is ASCII, so it cannot call a file by just any name.
         self._called = name if re.fullmatch(r"[\w ./-]+", name, re.ASCII) else _PLAIN_NAME
-        self._wrapper = flac3d_files.wrapper(self._called, self._rule, self._fish.values())
-        self.outputs = (*self._rule.outputs, *self._fish)
+        self._failures = numbered(failure_patterns, "failure_patterns")
         self.solver = _solver_name(PureWindowsPath(executable).name)
+
+        script = Script(name, held.keys(), held.__getitem__)
+        self._mode, self._given = mode, dict(convergence or {})
+        self._ending = ending = ending_of(script, mode, self._given)
+        if ending.is_factor_of_safety and not outputs:
+            outputs = {"fos": {"fish": FACTOR_OF_SAFETY}}
+        self._fish = fish_names(outputs or {}, script)
+        self._rule: ConvergenceRule | None = None
+        if ending.kind == "own":
+            self.outputs = (*["failed"] * bool(self._failures), *self._fish)
+        else:
+            self._rule = ConvergenceRule.from_options(ending.convergence)
+            self.outputs = (*self._rule.outputs, *self._fish)
+        if not self.outputs:
+            why = f" ({ending.last.place}: '{ending.last.text}')" if ending.last else ""
+            raise InputError(
+                f"The data file runs to its own end{why}, so the convergence rule gives no "
+                'verdict. Name what to read, as in outputs = { slip = { fish = "crest_slip" } }; '
+                'or, to cycle on after the end, set mode = "cycle_on".'
+            )
+        self._wrapper()  # Refuses a rule with too many checks.
 
     def fingerprint(self) -> str:
         regexes = [pattern.pattern for pattern in self._failures.values()]
-        settings = (self._data_file, self._wrapper, self._rule, self._fish, regexes)
+        settings: list[object] = [self._data_file, self._wrapper(), self._rule, self._fish, regexes]
         return self._program.fingerprint("flac3d", *settings)
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         return self._program.check(inputs)
 
     def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
-        def add_wrapper() -> None:
-            (job.folder / _WRAPPER).write_bytes(self._wrapper)
-            if self._called != self._data_file:
-                (job.folder / self._data_file).rename(job.folder / self._called)
-
-        with self._program.start(inputs, job, add_wrapper) as process:
-            return self._follow(process)
-
-    def _follow(self, process: Process) -> Mapping[str, Any]:
-        convergence = Convergence(self._rule)
-        first_step = None
-        for name, match in process.watch(self._failures | _CONSOLE, prompts=["prompt"]):
-            if name in self._failures:
+        with self._program.start(inputs, job, lambda: self._prepare(job.folder)) as process:
+            try:
+                return self._follow(Console(process, self._failures))
+            except Collapse:
                 return {"failed": True}
-            if name == "start":
-                first_step = _first_step(match[1])
-            elif name == "check" and first_step is not None:
-                if verdict := self._verdict(convergence, match[1].split(), first_step):
-                    return verdict
-            elif name == "error" and _is_error(match):
-                # While the model is being built, the same words mean a bad mesh.
-                if first_step is not None and match[1].lower().startswith("illegal geometry"):
-                    return {"failed": True}
-                raise Crash(f"the solver reported an error: {match[0].strip()}")
-            elif name == "place":
-                raise Crash(f"the solver reported an error: {line_of(match)}")
-            elif name == "prompt":
-                raise Crash("the solver stopped at its prompt before the verdict")
-        raise convergence.unfinished(process.wait())
 
-    def _verdict(
-        self, convergence: Convergence, fields: list[str], first_step: int
-    ) -> dict[str, Any] | None:
-        if len(fields) != 3 + len(self._fish):
-            raise Crash(f"each FISH output must be one number, but the solver printed {fields[3:]}")
-        step = int(parse_number(fields[0], "the step")) - first_step
-        ratio = parse_number(fields[1], "the ratio")
-        # FISH compared the unrounded ratio with the tolerance; the printed one must agree.
-        tolerance = self._rule.tolerance
-        below = parse_number(fields[2]) == 1
-        ratio = min(ratio, math.nextafter(tolerance, 0)) if below else max(ratio, tolerance)
-        verdict = convergence.verdict(step, ratio)
-        if verdict is not None:
-            for name, text in zip(self._fish, fields[3:], strict=True):
-                try:
-                    verdict[name] = parse_number(text, f"the output '{name}'")
-                except Crash:
-                    if not verdict["failed"]:
-                        raise
+    def _wrapper(self) -> bytes:
+        if self._rule is not None and self._ending.kind == "open":
+            return flac3d_files.cycling_wrapper(self._called, self._rule, self._fish.values())
+        return flac3d_files.reading_wrapper(self._called, self._fish.values())
+
+    def _prepare(self, folder: Path) -> None:
+        (folder / _WRAPPER).write_bytes(self._wrapper())
+        if self._ending.kind == "solve" or self._ending.quit is not None:
+            # Read again, since a template's loops and conditions move its lines.
+            names = self._program.files.keys()
+            script = Script(self._data_file, names, lambda name: (folder / name).read_bytes())
+            ending = self._ending.located_in(script, self._mode, self._given)
+            flac3d_files.take_over(folder, ending, self._rule, self._fish.values())
+        if self._called != self._data_file:
+            (folder / self._data_file).rename(folder / self._called)
+
+    def _follow(self, console: Console) -> Mapping[str, Any]:
+        if self._rule is None:
+            return console.outputs(self._fish) | ({"failed": False} if self._failures else {})
+        outputs_come_last = self._ending.fish_follows and bool(self._fish)
+        verdict = console.verdict(self._rule, {} if outputs_come_last else self._fish)
+        if self._ending.kind == "open" or verdict["failed"]:
+            return verdict
+        if outputs_come_last:
+            return verdict | console.outputs(self._fish)
+        # What follows only saves and exports. If the console cannot, the verdict still stands.
+        with suppress(Crash):
+            console.outputs(self._fish)
         return verdict
-
-
-def _first_step(report: str) -> int:
-    step, _, probe = report.partition(" ")
-    if not math.isclose(parse_number(probe), flac3d_files.PROBE, rel_tol=1e-3):
-        raise Crash(
-            f"FISH printed {flac3d_files.PROBE} as {probe}, which is too coarse for the "
-            "convergence rule; raise 'model precision' at the end of the data file"
-        )
-    return int(parse_number(step, "the step"))
-
-
-def _is_error(match: re.Match[str]) -> bool:
-    """False for asterisks in a banner, or in the echo of a comment or a string."""
-    before = match.string[match.string.rfind("\n", 0, match.start()) + 1 : match.start()]
-    return not (set(before) & set("*;'\"") or match[1].rstrip().endswith("***"))
 
 
 def _solver_name(program: str) -> str:

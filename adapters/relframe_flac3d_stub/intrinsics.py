@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from .errors import CommandError
 from .fish_expressions import as_text
 from .grid import Array
 from .model import PROPERTIES, STRESSES
-
-if TYPE_CHECKING:
-    from .simulation import Simulation
+from .simulation import RATIO_TARGET, Simulation
 
 _MATH = ("sqrt", "exp", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "floor")
 _PURE: dict[str, Callable[..., Any]] = {
@@ -76,7 +74,7 @@ def _lookups(
     }
 
 
-def intrinsics(run: "Simulation", write: Callable[[str], None]) -> dict[str, Callable[..., Any]]:
+def intrinsics(run: Simulation, write: Callable[[str], None]) -> dict[str, Callable[..., Any]]:
     def out(text: Any) -> int:
         write(as_text(text) + "\n")
         return 0
@@ -109,6 +107,7 @@ def intrinsics(run: "Simulation", write: Callable[[str], None]) -> dict[str, Cal
         "zone.mech.ratio.avg": lambda: run.ratios[at.AVERAGE],
         "zone.mech.ratio.local": lambda: run.ratios[at.LOCAL],
         "zone.mech.ratio.max": lambda: run.ratios[at.MAXIMUM],
+        "zone.mech.convergence": lambda: run.ratios[at.LOCAL] / RATIO_TARGET,
         "zone.unbal": lambda: run.ratios[at.UNBALANCED] * run.model.grid.thickness / 2,
         **_lookups(
             "zone",

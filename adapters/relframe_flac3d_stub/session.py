@@ -130,7 +130,9 @@ class Session:
         return ZONE_COMMANDS[name](simulation.edit(), words)
 
     def _model_command(self, words: Words) -> None:
-        name = words.keyword("cycle", "gravity", "large-strain", "new", "solve", "step", "title")
+        name = words.keyword(
+            "cycle", "gravity", "large-strain", "new", "precision", "solve", "step", "title"
+        )
         if name in ("cycle", "step"):
             self._write(self._simulation.cycle(words))
         elif name == "solve":
@@ -141,6 +143,8 @@ class Session:
             if words.switch():
                 raise CommandError("The stub solves in small strain only.")
             self._simulation.strain_mode_stated = True
+        elif name == "precision":
+            words.count(1)  # the stub always prints every digit
         elif name == "title":
             words.string()
         else:

@@ -18,6 +18,7 @@ _LIMITS = {
     "ratio": at.AVERAGE,
 }
 _DEFAULT_RATIO = 1e-5
+RATIO_TARGET = 1e-4  # the local ratio at which the convergence is 1
 
 
 class Simulation:

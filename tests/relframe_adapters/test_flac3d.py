@@ -1,3 +1,4 @@
+import hashlib
 import importlib.util
 import shutil
 import sys
@@ -113,8 +114,9 @@ def test_rounding_of_the_printed_ratio_cannot_change_the_verdict(run, console):
     ("data", "options", "message"),
     [
         ("model new\nProgram Quit ; done", {}, "model.dat, line 2: 'program quit'"),
-        ("model solve ...\n ratio 1e-5\nmodel save 'a'", {}, "would never end"),
-        ("model solve ratio 1e-5 and cycles 10", {}, "would never end"),
+        ("model solve time-total 20", {}, "runs to its own end.*line 1"),
+        ("model solve", {"outputs": {"f": {"fish": "global.fos"}}}, "never runs"),
+        ("model restore 'a'", {"outputs": {"f": {"fish": "global.foss"}}}, "mean 'global.fos'"),
         ("; wal\nfish define wall\nend", {"outputs": {"w": {"fish": "wal"}}}, "print 0"),
         ("", {"outputs": {"w": {"fish": "a)\nprogram quit"}}}, "must name a FISH"),
         ("", {"outputs": {"w": {"regex": "a"}}}, "must name a FISH"),
@@ -136,3 +138,68 @@ def test_the_fingerprint_follows_the_rule_but_not_the_timeout(console):
     assert console(timeout=60, convergence={"tolerance": 1e-5}).fingerprint() == first
     assert console(convergence={"min_fall": 0.1}).fingerprint() != first
     assert console(data="model new\n;").fingerprint() != first
+
+
+def test_a_file_that_leaves_the_cycling_to_the_rule_keeps_its_released_wrapper(run, console):
+    model = console("exit", "[global w = 1]", outputs={"w": {"fish": "w"}})
+    wrapper = Path(run(model).folder, "wrapper.dat").read_bytes()
+    assert hashlib.sha256(wrapper).hexdigest()[:16] == "ff441debf4c3da10"
+
+
+def test_a_dynamic_analysis_is_not_cycled_past_its_end(run, console):
+    script = 'grep -q "model cycle" *.dat && exit; echo relframe-outputs  0.25 20 end'
+    outputs = {"slip": {"fish": "slip"}, "time": {"fish": "dynamic.time.total"}}
+    model = console(script, "model solve time-total 20\n[slip = 1]", outputs=outputs)
+    assert run(model).outputs == {"slip": 0.25, "time": 20}
+
+
+def test_a_factor_of_safety_that_was_not_found_is_no_failure(run, console):
+    model = console("echo relframe-outputs  0 end", "model factor-of-safety bracket 1 2")
+    assert "no factor of safety" in run(model).crash
+
+
+def test_a_template_must_end_in_one_way(run, console):
+    data = "model solve time-total 2\n{% if x > 0 %}\nmodel new\nmodel solve\n{% endif %}"
+    with pytest.raises(rf.InputError, match="ends in another way"):
+        run(console(data=data), x=-1.0)
+
+
+WALL = "[global wall = -1000 * gp.disp.x(gp.near(5,0,-1))]\n"
+WEAK = ROCK | {"c": 0.05e6, "tan_phi": 0.065}
+
+
+@needs_stub
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "mod solve\n" + WALL + "program quit\nzone explode",
+        "fish define go\ncommand\nmodel ...\nsolve\nendcommand\n"
+        + WALL[1:-2]
+        + "\ncommand\nquit\nendcommand\nend\n[go]",
+    ],
+)
+def test_a_closing_solve_gives_what_the_rule_gives_alone(run, tunnel, ending):
+    outputs = {"wall_mm": {"fish": "wall"}}
+    alone = tunnel(f"fish define wall\n{WALL[8:-2]}\nend", outputs=outputs)
+    model = tunnel(ending, outputs=outputs)
+    assert run(model, **ROCK).outputs == run(alone, **ROCK).outputs
+    collapsed = dict(run(alone, **WEAK).outputs)
+    del collapsed["wall_mm"]  # The line that sets it is never reached.
+    assert run(model, **WEAK).outputs == collapsed
+
+
+@needs_stub
+def test_a_solves_own_limits_decide(run, tunnel):
+    short = run(tunnel("model solve ratio 1e-5 cycles 300\n"), **ROCK).outputs
+    assert (short["failed"], short["steps"]) == (True, 300)
+    either = run(tunnel("model solve ratio-av 1e-9 ratio-local 1 cycles 300\n"), **ROCK).outputs
+    both = run(tunnel("model solve ratio-av 1 and ratio-local 1e-30\n"), **WEAK).outputs
+    assert (either["failed"], both["failed"]) == (False, True)
+
+
+@needs_stub
+@pytest.mark.parametrize(
+    "ending", ["model solve\nhistory export 1", "model solve elastic", "model solve elastic only"]
+)
+def test_other_endings_reach_a_verdict(run, tunnel, ending):
+    assert run(tunnel(ending), **ROCK).outputs["failed"] is False

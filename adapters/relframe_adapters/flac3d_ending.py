@@ -1,0 +1,227 @@
+"""How a data file ends, and so who cycles its last stage: the convergence rule, or the file."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from relframe import InputError
+from relframe.external import ConvergenceRule
+from relframe_adapters.flac3d_commands import Command, Effect, Script, among
+
+Mode = Literal["auto", "as_written", "cycle_on"]
+AVERAGE_RATIO = "zone.mech.ratio.avg"
+
+_MEASURES = {
+    "ratio": "zone.mech.ratio",
+    "ratio-average": AVERAGE_RATIO,
+    "ratio-local": "zone.mech.ratio.local",
+    "ratio-maximum": "zone.mech.ratio.max",
+    "convergence": "zone.mech.convergence",
+    "unbalanced-maximum": "zone.unbal",
+}
+_PROCESSES = ("dynamic", "creep", "fluid", "thermal")
+_TIMED = ("time-total-zone", *_PROCESSES)
+_STOPS = ("cycles", "cycles-total", "cycles-super", "clock", "fish-halt")
+_KEYWORDS = ("and", "or", "elastic", "mechanical", *_STOPS, *_MEASURES, *_TIMED)
+
+
+@dataclass(frozen=True)
+class Ending:
+    kind: Literal["open", "solve", "own"]
+    """The rule cycles after the file; it stands in for a closing solve; or it has no part."""
+    last: Command | None = None
+    """The closing solve, or the analysis that the file ends in."""
+    quit: Command | None = None
+    fish_follows: bool = False
+    """Whether FISH runs after the closing solve, and so may still set an output."""
+    elastic_stage: str = ""
+    """The command for the first half of ``model solve elastic``."""
+    measure: str = AVERAGE_RATIO
+    convergence: Mapping[str, Any] = field(default_factory=dict)
+    """The study's settings of the rule, and where it has none, those of the closing solve."""
+
+    @property
+    def is_factor_of_safety(self) -> bool:
+        return self.last is not None and self.last.starts("model", "factor-of-safety")
+
+    def located_in(self, script: Script, mode: Mode, convergence: Mapping[str, Any]) -> "Ending":
+        """This ending of a template, with the lines that it has once the template is filled."""
+        filled = ending_of(script, mode, convergence)
+        settings = [(end.kind, end.measure, end.convergence) for end in (self, filled)]
+        if settings[0] != settings[1]:
+            place = (self.last or self.quit or script.commands[-1]).place
+            raise InputError(
+                f"{place}: once its template is filled, the data file ends in another way than "
+                "here. Move the closing analysis out of the template's conditions, or set mode."
+            )
+        return replace(self, last=filled.last, quit=filled.quit, elastic_stage=filled.elastic_stage)
+
+
+def ending_of(script: Script, mode: Mode, convergence: Mapping[str, Any]) -> Ending:
+    commands = script.commands
+    closes = commands and commands[-1].effect is Effect.QUITS and commands[-1].is_certain
+    quit = commands[-1] if closes else None
+    cycling = [index for index, command in enumerate(commands) if _cycles(command)]
+    index = cycling[-1] if cycling else -1
+    last, after = (commands[index] if cycling else None), commands[index + 1 :]
+    changes = [command for command in after if command.effect is Effect.CHANGES]
+
+    if mode == "as_written":
+        if convergence:
+            raise InputError(
+                'With mode = "as_written" the data file does all the cycling, so '
+                "[model.convergence] would have no effect. Remove one of the two."
+            )
+        return Ending("own", last, quit)
+    if mode == "auto" and last is not None:
+        if _runs_in_time(last, commands[:index]) and not _turns_static(changes):
+            if convergence:
+                raise InputError(
+                    f"{last.place}: '{last.text}' advances time, and the convergence rule would "
+                    "cycle it past its end. Remove [model.convergence] and read FISH outputs; or, "
+                    'to cycle on all the same, set mode = "cycle_on".'
+                )
+            return Ending("own", last, quit)
+        if last.starts("model", "factor-of-safety"):
+            # Users restore the unstable state to look at it.
+            if not convergence and all(change.starts("model", "restore") for change in changes):
+                return Ending("own", last, quit)
+        elif last.starts("model", "solve") and not changes:
+            runs_once = sum(commands[other].place == last.place for other in cycling) == 1
+            solve = _Solve(last)
+            if last.is_certain and runs_once and (ending := solve.taken_over(convergence)):
+                fish_follows = any(command.effect is Effect.FISH for command in after)
+                return Ending("solve", last, quit, fish_follows, *ending)
+    if quit is not None:
+        raise InputError(
+            f"{quit.place}: '{quit.text.lower()}' would close the solver before the verdict. "
+            "Remove it: relframe cycles the model and closes the solver. If the file does all its "
+            'cycling itself, set mode = "as_written".'
+        )
+    return Ending("open", convergence=convergence)
+
+
+def _cycles(command: Command) -> bool:
+    return command.effect is Effect.CYCLES and not command.starts("model", "factor", "list")
+
+
+def _runs_in_time(last: Command, before: Sequence[Command]) -> bool:
+    """Whether a step is a step in real time, so that one more changes the answer."""
+    if last.starts("model", "factor-of-safety"):
+        return False
+    if any(among(word, _KEYWORDS) in _TIMED for word in last.words[2:]):
+        return True
+    active: dict[str, bool] = {}
+    creep_has_timestep = False  # Until it has one, creep leaves the analysis static.
+    for command in before:
+        if command.effect is not Effect.CHANGES or not command.starts("model"):
+            continue
+        if command.starts("model", "new"):
+            active, creep_has_timestep = {}, False
+        elif command.starts("model", "configure"):
+            active |= {str(among(word, _PROCESSES)): True for word in command.words[2:]}
+        elif command.starts("model", "creep", "timestep"):
+            creep_has_timestep = _number(command.words[-1]) != 0
+        active |= _switched(command)
+    return active.get("dynamic", False) or (creep_has_timestep and active.get("creep", True))
+
+
+def _switched(command: Command) -> dict[str, bool]:
+    """The process that a ``model dynamic active off`` or the like names, and its new state."""
+    return {
+        process: not among(command.words[-1], ("off", "false", "no"), 2)
+        for process in _PROCESSES
+        if command.starts("model", process, "active")
+    }
+
+
+def _turns_static(changes: Sequence[Command]) -> bool:
+    """Whether the file goes on to set up a static stage for the rule."""
+    return any(
+        False in _switched(change).values() or change.starts("model", "new") for change in changes
+    ) or any(change.starts("model", "restore") for change in changes[:-1])
+
+
+class _Solve:
+    """The limits of a static ``model solve``."""
+
+    def __init__(self, command: Command) -> None:
+        self._command = command
+        self._flags: set[str] = set()
+        self._limits: dict[str, float] = {}
+        """NaN where FISH or the template gives the value."""
+        self._others: list[str] = []
+        words = iter(command.words[2:])
+        for word in words:
+            keyword = among(word, _KEYWORDS)
+            if keyword in (*_MEASURES, *_STOPS):
+                self._limits[keyword] = _number(next(words, ""))
+            elif keyword or ("elastic" in self._flags and among(word, ("only",))):
+                self._flags.add(keyword or "only")
+            else:
+                self._others.append(word)
+
+    def taken_over(self, given: Mapping[str, Any]) -> tuple[str, str, dict[str, Any]] | None:
+        """The last three fields of its `Ending`. None if it is to run as a stage of its own."""
+        limits, needs_all = self._limits, "and" in self._flags
+        ratios = {name: value for name, value in limits.items() if name in _MEASURES}
+        stops = limits.keys() - ratios.keys()
+        if "only" in self._flags or (stops and not ratios):  # The latter is a `model cycle`.
+            return None
+        obstacle = self._obstacle(ratios, given)
+        if obstacle and stops and not needs_all:
+            return None
+        if obstacle:
+            raise InputError(
+                f"{self._command.place}: the closing '{self._command.text}' would never end for a "
+                f"model that collapses, and the convergence rule cannot take it over: {obstacle}. "
+                'To run it as it is, set mode = "as_written".'
+            )
+        own: dict[str, Any] = {}
+        measure = AVERAGE_RATIO
+        if ratios:
+            (name, tolerance), *others = ratios.items()
+            own["tolerance"], measure = tolerance, _MEASURES[name]
+            for name, limit in others:  # Each is scaled so that its limit falls on the first's.
+                scaled = f"{_MEASURES[name]} * {tolerance / limit:.16e}"
+                measure = f"math.{'max' if needs_all else 'min'}({measure}, {scaled})"
+        if (steps := limits.get("cycles", math.nan)) >= 1:
+            own |= _step_settings(int(steps), needs_all, given)
+        return self._elastic_stage(), measure, own | dict(given)
+
+    def _obstacle(self, ratios: Mapping[str, float], given: Mapping[str, Any]) -> str | None:
+        if unknown := [*self._others, *(stop for stop in _STOPS[1:] if stop in self._limits)]:
+            return f"the rule has nothing like '{unknown[0]}'"
+        if not all(limit > 0 for limit in ratios.values()):
+            if len(ratios) > 1:
+                return "its limits are not plain numbers"
+            if "tolerance" not in given:
+                return "its limit is not a plain number, so give [model.convergence] a tolerance"
+        if not self._limits.get("cycles", 1) >= 1 and "max_steps" not in given:
+            return "its cycles are not a plain number, so give [model.convergence] max_steps"
+        return None
+
+    def _elastic_stage(self) -> str:
+        if "elastic" not in self._flags:
+            return ""
+        words = self._command.words[2:]
+        others = [word for word in words if among(word, _KEYWORDS) != "elastic"]
+        return " ".join(["model solve elastic only", *others])
+
+
+def _step_settings(steps: int, is_least: bool, given: Mapping[str, Any]) -> dict[str, int]:
+    usual = ConvergenceRule()
+    if "max_steps" in given:
+        return {}
+    if is_least:
+        first_check = max(steps, usual.first_check)
+        return {"first_check": first_check, "max_steps": first_check + usual.max_steps}
+    return {"first_check": min(steps, usual.first_check), "max_steps": steps}
+
+
+def _number(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        return math.nan
