@@ -8,12 +8,16 @@ from relframe.analysis.estimate import estimate
 from relframe.analysis.update import update
 from relframe.contracts.errors import CrashError, InputError, RelframeError
 from relframe.contracts.hookspecs import hookimpl
+from relframe.contracts.registry import OWN_PLUGINS as _OWN_PLUGINS
 from relframe.contracts.registry import adapter, dist, family, register_plugin
+from relframe.evaluation import local as _local
 from relframe.problem.function import Function
 from relframe.problem.problem import Problem
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
 from relframe.study.study import load_study
+
+_OWN_PLUGINS["relframe"] = _local
 
 __all__ = [
     "CrashError",

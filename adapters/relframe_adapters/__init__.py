@@ -1,5 +1,7 @@
 """The built-in adapters."""
 
+import re
+
 from relframe.plugin import Register, hookimpl
 
 
@@ -10,3 +12,11 @@ def relframe_register_adapters(register: Register) -> None:
     register("dakota", "relframe_adapters.dakota:Dakota")
     register("flac3d", "relframe_adapters.flac3d:Flac3d")
     register("python", "relframe_adapters.python:PythonModel")
+
+
+@hookimpl
+def relframe_stand_in(solver: str) -> str | None:
+    # By the name, since any adapter can start the stub.
+    if re.search(r"flac3d.stub", solver, re.IGNORECASE):
+        return "The solver was relframe's stub, a stand-in for FLAC3D."
+    return None

@@ -12,10 +12,8 @@ _DISTRIBUTIONS = {
     "exponential": "extreme:exponential",
     "gamma": "gamma_beta:gamma",
     "beta": "gamma_beta:beta",
-    "scipy": "from_scipy:from_scipy",
     "normal_field": "fields:normal_field",
     "lognormal_field": "fields:lognormal_field",
-    "nataf": "nataf:nataf",
 }
 
 
@@ -23,6 +21,8 @@ _DISTRIBUTIONS = {
 def relframe_register_distributions(register: Register) -> None:
     for name, factory in _DISTRIBUTIONS.items():
         register(name, f"relframe_probability.{factory}")
+    register("scipy", "relframe_probability.from_scipy:from_scipy", role="foreign")
+    register("nataf", "relframe_probability.nataf:nataf", role="correlations", listed=False)
 
 
 @hookimpl

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relframe.contracts.caveat import Caveat
+from relframe.contracts.errors import RelframeError
 from relframe.contracts.plain_json import encode
-from relframe.contracts.sampler import Array, Columns
+from relframe.contracts.sampler import Array, Columns, Estimate
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.task import ModelTask
 from relframe.problem.inputs import Inputs
@@ -60,11 +62,36 @@ class FinishedRun:
     def coupling_warnings(self) -> list[str]:
         """Signs that the inputs do not reach the solver, or that its outputs are misread."""
         constant = [
-            f"The output '{name}' was the same in every run. Check that the inputs reach the "
-            "solver and that the right value is read."
+            Caveat(
+                "constant_output",
+                f"The output '{name}' was the same in every run. Check that the inputs reach the "
+                "solver and that the right value is read.",
+            )
             for name in self.task.record.constant_outputs()
         ]
         return [*constant, *self.problem.check_model()]
+
+
+def checked_estimate(answer: Estimate, method: str, dimension: int) -> tuple[float, float, float]:
+    """Its probability and interval, if the method kept to what an `Estimate` must be."""
+    try:
+        pf, (low, high) = float(answer.pf), map(float, answer.interval)
+    except (TypeError, ValueError):
+        pf = low = high = math.nan
+    if not (0 <= low <= pf <= high and math.isfinite(pf)):
+        raise RelframeError(
+            f"The method '{method}' gave the probability {answer.pf} with the interval "
+            f"{answer.interval}. They must satisfy 0 <= low <= pf <= high, with a finite pf."
+        )
+    points, weights = answer.failure_points, answer.failure_weights
+    if pf and points is not None and len(points):
+        shapes = np.shape(points), np.shape(points)[:1] if weights is None else np.shape(weights)
+        if shapes != ((len(points), dimension), (len(points),)):
+            raise RelframeError(
+                f"The method '{method}' gave failure points and weights of the shapes {shapes[0]} "
+                f"and {shapes[1]}, not (n, {dimension}) and (n,)."
+            )
+    return pf, low, high
 
 
 def finite_or_none(value: float | None) -> float | None:

@@ -8,10 +8,12 @@ import numpy as np
 
 from relframe.analysis.common import evenly_drawn
 from relframe.analysis.sensitivity import sensitivities
+from relframe.contracts.caveat import Caveat
 from relframe.contracts.sampler import Array, Updating
 from relframe.evaluation.record import Record, most_rows
 from relframe.problem.observations import Observations
 from relframe.problem.problem import Problem
+from relframe.results.caveats import coded
 from relframe.results.result import Result
 
 if TYPE_CHECKING:
@@ -46,7 +48,10 @@ def with_updating(result: Result, problem: Problem, updating: Updating, record: 
             *_conflict_warning(observations, updating, shares),
             *_unread_warning(record.unread_failures),
             *result.warnings,
-            *(f"Of the prior Pf: {warning}" for warning in updating.prior.warnings),
+            *(
+                Caveat(f"prior_{warning.code}", f"Of the prior Pf: {warning}")
+                for warning in coded(updating.prior.warnings, "warnings")
+            ),
         ),
         details={
             **result.details,
@@ -76,7 +81,9 @@ def _comparison(observations: Observations, residuals: Array) -> "DataFrame":
     )
 
 
-def _conflict_warning(observations: Observations, updating: Updating, shares: Array) -> list[str]:
+def _conflict_warning(
+    observations: Observations, updating: Updating, shares: Array
+) -> list[Caveat]:
     from scipy.special import chdtrc
 
     advice = (
@@ -87,9 +94,10 @@ def _conflict_warning(observations: Observations, updating: Updating, shares: Ar
         if updating.log_evidence > math.log(_TOO_UNLIKELY):
             return []
         chance = math.exp(updating.log_evidence)
-        return [
+        text = (
             f"The model hardly explains the observations: their chance was {chance:.1g}. {advice}"
-        ]
+        )
+        return [Caveat("conflicting_observations", text)]
     # For a linear model, the squared shift of the inputs plus the squared residuals that remain
     # is the readings' Mahalanobis distance under the prior, and so chi-squared.
     shift, residuals = shares @ updating.points, shares @ updating.residuals
@@ -99,19 +107,21 @@ def _conflict_warning(observations: Observations, updating: Updating, shares: Ar
     if chdtrc(len(observations), distance + residuals @ residuals) > _TOO_UNLIKELY:
         return []
     worst = int(np.abs(residuals).argmax())
-    return [
+    text = (
         f"The model hardly explains the observations: the inputs must move {distance**0.5:.1f} "
         f"standard deviations, and '{observations.measurements[worst].name}' is then missed by "
         f"{abs(residuals[worst]):.2g} times its error. {advice} A measurement's error must also "
         "hold that of the model."
-    ]
+    )
+    return [Caveat("conflicting_observations", text)]
 
 
-def _unread_warning(failures: int) -> list[str]:
+def _unread_warning(failures: int) -> list[Caveat]:
     if not failures:
         return []
-    return [
+    text = (
         f"{failures} failed runs gave no value for an observed output. They count as having "
         "collapsed before the observation, which rules them out. If they collapsed after it, Pf "
         "is too low: have the model give the output in failed runs too."
-    ]
+    )
+    return [Caveat("unread_observations", text)]

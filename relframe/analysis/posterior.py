@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from relframe.analysis.common import FinishedRun, finite_or_none, named_table
+from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.plain_json import encode
 from relframe.contracts.sampler import Array, PosteriorEstimate
@@ -73,17 +74,19 @@ def _physical(inputs: Inputs, points: Array) -> "DataFrame":
     return DataFrame(values, columns=list(inputs.coordinates), copy=False)
 
 
-def _crash_warning(crashes: int) -> list[str]:
+def _crash_warning(crashes: int) -> list[Caveat]:
     if not crashes:
         return []
-    return [
+    text = (
         f"{crashes} of the runs crashed and were given the likelihood zero, so the posterior "
         "avoids their inputs and the evidence may be too low. Once the cause is mended, "
         "retry_crashed runs them again."
-    ]
+    )
+    return [Caveat("crashes", text)]
 
 
-def _range_note(log_evidence: float) -> list[str]:
+def _range_note(log_evidence: float) -> list[Caveat]:
     if abs(log_evidence) < -math.log(sys.float_info.min):
         return []
-    return ["The evidence is beyond the range of a float. Use log_evidence and log_interval."]
+    text = "The evidence is beyond the range of a float. Use log_evidence and log_interval."
+    return [Caveat("evidence_out_of_range", text)]

@@ -1,40 +1,33 @@
 """A sampler's estimate as a `Result`."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relframe.analysis.common import FinishedRun, evenly_drawn, finite_or_none, named_table
+from relframe.analysis.common import (
+    FinishedRun,
+    checked_estimate,
+    evenly_drawn,
+    finite_or_none,
+    named_table,
+)
+from relframe.analysis.doubts import doubts, hint_note
 from relframe.analysis.observed import with_updating
 from relframe.analysis.sensitivity import sensitivities
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.plain_json import encode
 from relframe.contracts.sampler import Array, Estimate
 from relframe.evaluation.record import Record, most_rows
-from relframe.evaluation.task import ModelTask
 from relframe.problem.inputs import Inputs
 from relframe.results.result import Result
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_BORDERLINE_SHARE_TO_WARN = 0.2
-_RUNS_TO_CALL_ALL_FAILED = 10  # A method that seeks failure may find a few in a row.
-NOT_RARE = (
-    "Failure is not rare here: Pf is above 0.5, or every run failed. Check the units, and that "
-    "the failure condition describes failure, not safety."
-)
-
 
 def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
     problem, task, method = run.problem, run.task, run.method
-    pf, (low, high) = float(answer.pf), map(float, answer.interval)
-    if not (0 <= low <= pf <= high and math.isfinite(pf)):
-        raise RelframeError(
-            f"The method '{method}' gave the probability {pf} with the interval ({low}, {high}). "
-            "They must satisfy 0 <= low <= pf <= high, with a finite pf."
-        )
+    pf, low, high = checked_estimate(answer, method, problem.inputs.dimension)
     if task.has_observations and answer.updating is None:
         raise RelframeError(f"The method '{method}' did not use the observations.")
     inputs, record = problem.inputs, task.record
@@ -50,15 +43,8 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
         interval=(min(low, 1.0), min(high, 1.0)),
         cov=finite_or_none(answer.cov),
         **run.facts(),
-        warnings=(
-            *(answer.warnings or _bound_warning(pf, high)),
-            *_not_rare_warning(pf, task),
-            *_crash_warning(task, run.policy.on_crash, crash_share),
-            *_overruled_warning(record.overruled_failures),
-            *_borderline_warning(borderline_share),
-            *run.coupling_warnings(),
-        ),
-        notes=tuple(answer.notes),
+        warnings=(*answer.warnings, *doubts(run, answer, crash_share, borderline_share)),
+        notes=(*answer.notes, *hint_note(run)),
         crash_share=crash_share,
         borderline_share=borderline_share,
         target_pf=problem.target_pf,
@@ -131,56 +117,3 @@ def _recorded_tables(
         ]
         tables["histories"] = pd.DataFrame(rows, columns=["run", "failed", "step", "ratio"])
     return tables
-
-
-def _bound_warning(pf: float, high: float) -> list[str]:
-    if pf > 0:
-        return []
-    return [f"Failure was never seen, so there is only a bound: Pf is below {high:.2g}."]
-
-
-def _not_rare_warning(pf: float, task: ModelTask) -> list[str]:
-    all_failed = task.record.failures >= max(task.calls, _RUNS_TO_CALL_ALL_FAILED)
-    return [NOT_RARE] if pf > 0.5 or all_failed else []
-
-
-def _crash_warning(task: ModelTask, on_crash: str, share: float | None) -> list[str]:
-    if not (crashes := task.record.crashes):
-        return []
-    if task.has_observations:
-        effect = (
-            f"as {'stable' if on_crash == 'safe' else 'failures'} in the prior Pf only. They "
-            "cannot be compared with the observations, so the updated Pf leaves them out and may "
-            "be too low"
-        )
-    elif on_crash == "safe":
-        effect = (
-            'as stable, so Pf may be too low. Run again with on_crash = "fail" to see how much '
-            "depends on them"
-        )
-    else:
-        effect = "as failures" + ("" if share is None else f"; {share:.1%} of Pf rests on them")
-    return [
-        f"{crashes} of the runs crashed and were counted {effect}. Once the cause is mended, "
-        "--retry-crashed runs them again."
-    ]
-
-
-def _overruled_warning(runs: int) -> list[str]:
-    if not runs:
-        return []
-    return [
-        f"The model said 'failed' in {runs} of the runs that count as stable, so Pf may be too "
-        "low. If a collapse is a failure whatever the other outputs say, start the failure "
-        "condition with 'failed or'."
-    ]
-
-
-def _borderline_warning(share: float | None) -> list[str]:
-    if share is None or share < _BORDERLINE_SHARE_TO_WARN:
-        return []
-    return [
-        f"{share:.0%} of Pf comes from runs that ended within a factor of 10 of the convergence "
-        "tolerance, so Pf depends on the convergence rule. Try a longer step limit or another "
-        "tolerance to see how much."
-    ]

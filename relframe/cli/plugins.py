@@ -44,10 +44,11 @@ def plugins(
 
 
 def _describe(found: Registry, name: str, plugin: object) -> None:
-    entries = [entry for entry in found.entries if entry.plugin == name]
+    entries = [entry for entry in found.entries if entry.plugin == name and entry.listed]
     rows = {kind: [entry.name for entry in entries if entry.kind == kind] for kind in KINDS}
     hooks = found.manager.get_hookcallers(plugin) or []
-    rows["observes"] = list({hook.name for hook in hooks} - set(KINDS.values()))
+    observing = {hook.name for hook in hooks if hook.spec and not hook.spec.opts["firstresult"]}
+    rows["observes"] = list(observing - set(KINDS.values()))
     console().print(name, style="bold")
     for kind, names in rows.items():
         if names:

@@ -56,6 +56,15 @@ def guarded(command: Callable[_P, None]) -> Callable[_P, None]:
             say("Error", error, "bold red", stderr=True)
             code = BAD_INPUT if isinstance(error, InputError) else COULD_NOT_FINISH
             raise typer.Exit(code) from None
+        except (typer.Exit, typer.Abort):
+            raise
+        except Exception as error:
+            from relframe.cli.faults import fault_of_a_plugin
+
+            if (fault := fault_of_a_plugin(error)) is None:
+                raise
+            say("Error", fault, "bold red", stderr=True)
+            raise typer.Exit(COULD_NOT_FINISH) from None
 
     return guarded_command
 

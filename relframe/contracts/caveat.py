@@ -2,6 +2,13 @@
 
 from typing import Self
 
+# The codes that the core acts on.
+APPROXIMATION = "approximation"
+"""A note: the method's error does not shrink with the budget."""
+BORDERLINE = "borderline"
+NEVER_FAILED = "never_failed"
+NOT_RARE = "not_rare"
+
 
 class Caveat(str):
     """A string with a `code`, such as ``"few_failures"``, that outlasts changes of the wording."""

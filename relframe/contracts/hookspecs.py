@@ -6,14 +6,31 @@ keywords, which are first checked against its signature and annotations. It may 
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import pluggy
 
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.sampler import Progress
 
-Register = Callable[[str, Callable[..., Any] | str], None]
+
+class Register(Protocol):
+    def __call__(
+        self,
+        name: str,
+        factory: Callable[..., Any] | str,
+        /,
+        *,
+        role: str | None = None,
+        listed: bool = True,
+    ) -> None:
+        """Claim a name. One that is not `listed` works, but is never shown or suggested.
+
+        A `role` offers the factory for what the user asks for without naming it: the executor
+        for a ``"scheduler"``, and the distribution for ``"correlations"`` or for a ``"foreign"``
+        object, such as SciPy's.
+        """
+
 
 hookspec = pluggy.HookspecMarker("relframe")
 hookimpl = pluggy.HookimplMarker("relframe")
@@ -45,6 +62,11 @@ def relframe_register_adapters(register: Register) -> None:
 @hookspec
 def relframe_register_executors(register: Register) -> None:
     """Register factories of `Executor`, for ``executor=`` and ``[run] executor``."""
+
+
+@hookspec(firstresult=True)
+def relframe_stand_in(solver: str) -> str | None:
+    """If this `Adapter.solver` only imitates a real one, say so in a sentence for the report."""
 
 
 @hookspec

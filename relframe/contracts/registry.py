@@ -17,7 +17,6 @@ from relframe.contracts.adapter import Adapter
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.options import accepts, checked_options
 from relframe.contracts.probability import Distribution, Family
-from relframe.evaluation import local
 
 KINDS = {
     "sampler": "relframe_register_samplers",
@@ -26,6 +25,8 @@ KINDS = {
     "adapter": "relframe_register_adapters",
     "executor": "relframe_register_executors",
 }
+OWN_PLUGINS: dict[str, object] = {}
+"""What the floors above register. The package fills it as it is imported."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Entry:
     name: str
     plugin: str
     factory: Callable[..., Any] | str
+    role: str | None = None
+    listed: bool = True
 
 
 class Registry:
@@ -47,7 +50,8 @@ class Registry:
         """Why each skipped plugin was skipped."""
 
     def load_installed(self) -> None:
-        self.add(local, "relframe")
+        for name, plugin in OWN_PLUGINS.items():
+            self.add(plugin, name)
         for entry_point in metadata.entry_points(group="relframe"):
             name = entry_point.name
             if self.manager.has_plugin(name):  # Two packages may pick one entry-point name.
@@ -81,22 +85,33 @@ class Registry:
     def _claims(self, plugin: object, plugin_name: str, kind: str) -> list[Entry]:
         claims: list[Entry] = []
         others = [other for other in self.manager.get_plugins() if other is not plugin]
-        self.manager.subset_hook_caller(KINDS[kind], others)(
-            register=lambda name, factory: claims.append(Entry(kind, name, plugin_name, factory))
-        )
+
+        def register(name: str, factory: Callable[..., Any] | str, **how: Any) -> None:
+            claims.append(Entry(kind, name, plugin_name, factory, **how))
+
+        self.manager.subset_hook_caller(KINDS[kind], others)(register=register)
         return claims
 
     def names(self, kind: str) -> list[str]:
-        return sorted({entry.name for entry in self.entries if entry.kind == kind})
+        return sorted({entry.name for entry in self.entries if entry.kind == kind and entry.listed})
+
+    def name_for(self, kind: str, role: str) -> str:
+        """Of the factory that has this role. A plugin that is added later takes it over."""
+        for entry in reversed(self.entries):
+            if (entry.kind, entry.role) == (kind, role):
+                return entry.name
+        raise InputError(f"No plugin has a {kind} for the role '{role}'.{self._skipped()}")
+
+    def _skipped(self) -> str:
+        return "".join(
+            f" The plugin '{plugin}' was skipped ({why})." for plugin, why in self.broken.items()
+        )
 
     def factory(self, kind: str, name: str) -> Callable[..., Any]:
         claims = [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
         if not claims:
-            skipped = "".join(
-                f" The plugin '{plugin}' was skipped ({why})."
-                for plugin, why in self.broken.items()
-            )
-            raise InputError(f"Unknown {kind} '{name}'. {suggest(name, self.names(kind))}{skipped}")
+            advice = suggest(name, self.names(kind))
+            raise InputError(f"Unknown {kind} '{name}'. {advice}{self._skipped()}")
         if len(claims) > 1:
             plugins = " and ".join(f"'{claim.plugin}'" for claim in claims)
             raise InputError(

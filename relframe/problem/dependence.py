@@ -42,7 +42,7 @@ class Group:
         cls, names: Sequence[str], kind: str, matrix: Array, inputs: Mapping[str, Distribution]
     ) -> "Group":
         options = {"inputs": {name: inputs[name] for name in names}, "matrix": matrix, "kind": kind}
-        return cls(tuple(names), kind, matrix, registry().create("distribution", "nataf", options))
+        return cls(tuple(names), kind, matrix, _joint_scores(options))
 
     def refitted(self, inputs: Mapping[str, Distribution]) -> "Group":
         """With the same coefficients, for inputs of which some have changed."""
@@ -50,7 +50,7 @@ class Group:
             return self
         options: dict[str, Any] = {"matrix": self.matrix, "kind": self.kind, "before": self.scores}
         options["inputs"] = {name: inputs[name] for name in self.names}
-        return replace(self, scores=registry().create("distribution", "nataf", options))
+        return replace(self, scores=_joint_scores(options))
 
     def log_ratio(self, scores: Array) -> Array:
         """The log of the joint density over what it would be without the correlations."""
@@ -58,6 +58,11 @@ class Group:
         scores = np.where(np.isfinite(scores), scores, 0.0)
         independent = -0.5 * (scores * scores + math.log(2 * math.pi)).sum(axis=1)
         return np.where(finite, self.scores.log_density(scores) - independent, -np.inf)
+
+
+def _joint_scores(options: Mapping[str, Any]) -> Distribution:
+    name = registry().name_for("distribution", "correlations")
+    return registry().create("distribution", name, options)
 
 
 class Correlations:

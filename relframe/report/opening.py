@@ -1,12 +1,14 @@
 """What a reader must see first: the answer, the verdict, and the reasons to doubt them."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from relframe.contracts.caveat import APPROXIMATION, BORDERLINE
+from relframe.contracts.registry import registry
 from relframe.report.wording import counted, probability, reliability_index, shown
+from relframe.results.caveats import has_code
 
 if TYPE_CHECKING:
     from relframe.results.posterior import Posterior
@@ -37,8 +39,8 @@ class Opening:
     notes: Sequence[str] = ()
 
     @property
-    def solver_is_stub(self) -> bool:
-        return _is_stub(self.solver)
+    def stand_in(self) -> str | None:
+        return _stand_in(self.solver)
 
 
 def of_result(result: "Result") -> Opening:
@@ -106,18 +108,19 @@ def _doubts(result: "Result") -> list[str]:
         f"with {counted(len(result.warnings), 'warning')}": bool(result.warnings),
         "by an approximation": is_approximate(result),
         "without an error estimate": result.interval[0] == result.interval[1],
-        "on a stand-in solver": _is_stub(result.solver),
+        "on a stand-in solver": bool(_stand_in(result.solver)),
     }
     return [words for words, holds in doubts.items() if holds]
 
 
 def is_approximate(result: "Result") -> bool:
     """A method whose error does not shrink with the budget, such as FORM, says so in a note."""
-    return any("is an approximation" in note for note in result.notes)
+    return has_code(result.notes, APPROXIMATION)
 
 
-def _is_stub(solver: str) -> bool:
-    return re.search(r"flac3d.stub", solver, re.IGNORECASE) is not None
+def _stand_in(solver: str) -> str | None:
+    """What a plugin says of a solver that only imitates a real one."""
+    return registry().manager.hook.relframe_stand_in(solver=solver)
 
 
 def _byline(result: "Result | Posterior") -> str:
@@ -172,6 +175,6 @@ def _before_the_observations(result: "Result") -> list[Headline]:
 
 def _borderline_note(result: "Result") -> list[str]:
     share = result.borderline_share
-    if share is None or any("convergence tolerance" in text for text in result.warnings):
+    if share is None or has_code(result.warnings, BORDERLINE):
         return []
     return [f"Runs that ended close to the convergence tolerance make up {share:.1%} of Pf."]

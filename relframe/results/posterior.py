@@ -13,6 +13,7 @@ import numpy as np
 from relframe.contracts.errors import InputError
 from relframe.contracts.plain_json import encode
 from relframe.contracts.sampler import Array
+from relframe.results.caveats import give_codes, saved_codes
 from relframe.results.result import FORMAT_VERSION, read_versioned, restored
 
 if TYPE_CHECKING:
@@ -50,6 +51,9 @@ class Posterior:
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     setup: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """Options and versions."""
+
+    def __post_init__(self) -> None:
+        give_codes(self)
 
     @property
     def evidence(self) -> float:
@@ -90,7 +94,7 @@ class Posterior:
                 "names": list(self.samples.columns),
                 "checksum": _checksum(self.samples.to_numpy()),
             }
-        return json.dumps(encode(content), allow_nan=False)
+        return json.dumps(encode(content | saved_codes(self)), allow_nan=False)
 
     @classmethod
     def load(cls, path: str | Path) -> "Posterior":

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from relframe.contracts.errors import InputError
 from relframe.contracts.files import RESULT_FILE
 from relframe.contracts.plain_json import decode, encode
+from relframe.results.caveats import give_codes, restored_caveats, saved_codes
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -39,6 +40,7 @@ class Result:
     cache_hits: int
     crashes: int
     warnings: tuple[str, ...]
+    """Each is a `Caveat`, a string with a ``code``, and so is each note."""
     notes: tuple[str, ...] = ()
     crash_share: float | None = None
     """The share of `pf` that rests on crashed runs counted as failures."""
@@ -61,6 +63,9 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     setup: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """Options, failure condition and versions."""
+
+    def __post_init__(self) -> None:
+        give_codes(self)
 
     @property
     def beta(self) -> float:
@@ -86,7 +91,7 @@ class Result:
         """Strict JSON: an infinite `beta` is null."""
         content = {"format_version": FORMAT_VERSION, "pf": self.pf, "beta": self.beta}
         content |= {item.name: getattr(self, item.name) for item in fields(self)}
-        return json.dumps(encode(content), allow_nan=False)
+        return json.dumps(encode(content | saved_codes(self)), allow_nan=False)
 
     @classmethod
     def load(cls, path: str | Path) -> "Result":
@@ -108,7 +113,7 @@ def restored(kind: type[_Saved], content: Mapping[str, Any], path: str | Path) -
     try:
         values = {
             item.name: decode(content[item.name]) for item in fields(kind) if item.name in content
-        }
+        } | restored_caveats(content)
         return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in values.items()})
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a complete result: {error}") from error

@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from relframe.analysis.probability import NOT_RARE
+from relframe.contracts.caveat import NOT_RARE
 from relframe.contracts.errors import InputError, RelframeError
 from relframe.contracts.options import checked_options
 from relframe.contracts.sampler import Sampler
@@ -154,4 +154,4 @@ def made(method: Method) -> str | Sampler:
 
 def _doubts(result: Any) -> set[str]:
     """The warning that failure is common is about the model, and excuses no method."""
-    return set(result.warnings) - {NOT_RARE}
+    return {warning for warning in result.warnings if warning.code != NOT_RARE}

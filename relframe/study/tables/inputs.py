@@ -101,8 +101,8 @@ def _kind(cell: Cell | None) -> str | None:
 
 
 def _takes(kind: str, key: str, cell: Cell) -> bool:
-    if kind == "scipy":  # It takes any keyword, and checks the name itself.
-        return cell.is_number
+    if kind == registry().name_for("distribution", "foreign"):
+        return cell.is_number  # It takes any keyword, and checks the name itself.
     return accepts(registry().factory("distribution", kind), key)
 
 

@@ -1,5 +1,10 @@
 import os
 
+import numpy as np
+import pytest
+
+import relframe as rf
+
 CLASH = """
 import relframe
 
@@ -34,3 +39,24 @@ def test_broken_plugins_and_clashes_are_reported(start, tmp_path):
     assert "'lazy' of the plugin 'rival' cannot be loaded" in stdout
     assert "'rival'" in stderr
     assert "'relframe_probability'" in stderr
+
+
+def test_what_only_serves_the_core_is_not_offered_but_still_runs(relframe):
+    assert "nataf" not in relframe("plugins").stdout
+    with pytest.raises(rf.InputError) as refusal:
+        rf.dist("natav")
+    assert "nataf" not in str(refusal.value)
+    inputs = dict.fromkeys("ab", rf.dist("normal", mean=0, std=1))
+    assert rf.dist("nataf", inputs=inputs, matrix=np.eye(2), kind="rank").size == 2
+
+
+def test_a_bug_in_a_users_sampler_is_told_by_its_place(relframe, study):
+    path = study()
+    plugin = path.with_name("mine.py")
+    lines = plugin.read_text().replace("standard_normal(", "standard_normol(").splitlines()
+    plugin.write_text("\n".join(lines))
+    done = relframe("run", path, "--method", "count")
+    line = next(number for number, text in enumerate(lines, 1) if "normol" in text)
+    assert done.exit_code == 1
+    assert f"mine.py, line {line}, in run: AttributeError" in done.stderr
+    assert "Traceback" not in done.stderr

@@ -56,7 +56,7 @@ def test_no_failure_seen_is_a_bound_and_no_pass(problem):
 
 
 def test_a_stub_column_is_not_the_stub(clean):
-    assert not of_result(replace(clean, solver="Python function stub_column")).solver_is_stub
+    assert not of_result(replace(clean, solver="Python function stub_column")).stand_in
 
 
 def test_an_evidence_beyond_a_float_is_given_by_its_logarithm(posterior):

@@ -1,0 +1,95 @@
+"""The reasons to distrust a probability that the core sees, whatever the method."""
+
+from relframe.analysis.common import FinishedRun
+from relframe.contracts.caveat import BORDERLINE, NEVER_FAILED, NOT_RARE, Caveat
+from relframe.contracts.sampler import Estimate
+from relframe.evaluation.task import ModelTask
+from relframe.results.caveats import has_code
+
+_BORDERLINE_SHARE_TO_WARN = 0.2
+_RUNS_TO_CALL_ALL_FAILED = 10  # A method that seeks failure may find a few in a row.
+
+
+def doubts(
+    run: FinishedRun, answer: Estimate, crash_share: float | None, borderline_share: float | None
+) -> list[str]:
+    task = run.task
+    return [
+        *_bound_warning(answer),
+        *_not_rare_warning(answer.pf, task),
+        *_crash_warning(task, run.policy.on_crash, crash_share),
+        *_overruled_warning(task.record.overruled_failures),
+        *_borderline_warning(borderline_share),
+        *run.coupling_warnings(),
+    ]
+
+
+def hint_note(run: FinishedRun) -> list[Caveat]:
+    """No warning, since a hint has no say in the answer."""
+    hint, hinted = run.problem.hint, run.task.record.hinted
+    if hint is None or hinted:
+        return []
+    why = "The method does not use it" if hinted is None else "No run gave it; check its names"
+    return [Caveat("unused_hint", f"The hint '{hint.text}' did not steer the runs. {why}.")]
+
+
+def _bound_warning(answer: Estimate) -> list[Caveat]:
+    if answer.pf > 0 or has_code(answer.warnings, NEVER_FAILED):
+        return []
+    high = answer.interval[1]
+    text = f"Failure was never seen, so there is only a bound: Pf is below {high:.2g}."
+    return [Caveat(NEVER_FAILED, text)]
+
+
+def _not_rare_warning(pf: float, task: ModelTask) -> list[Caveat]:
+    all_failed = task.record.failures >= max(task.calls, _RUNS_TO_CALL_ALL_FAILED)
+    text = (
+        "Failure is not rare here: Pf is above 0.5, or every run failed. Check the units, and that "
+        "the failure condition describes failure, not safety."
+    )
+    return [Caveat(NOT_RARE, text)] if pf > 0.5 or all_failed else []
+
+
+def _crash_warning(task: ModelTask, on_crash: str, share: float | None) -> list[Caveat]:
+    if not (crashes := task.record.crashes):
+        return []
+    if task.has_observations:
+        effect = (
+            f"as {'stable' if on_crash == 'safe' else 'failures'} in the prior Pf only. They "
+            "cannot be compared with the observations, so the updated Pf leaves them out and may "
+            "be too low"
+        )
+    elif on_crash == "safe":
+        effect = (
+            'as stable, so Pf may be too low. Run again with on_crash = "fail" to see how much '
+            "depends on them"
+        )
+    else:
+        effect = "as failures" + ("" if share is None else f"; {share:.1%} of Pf rests on them")
+    text = (
+        f"{crashes} of the runs crashed and were counted {effect}. Once the cause is mended, "
+        "--retry-crashed runs them again."
+    )
+    return [Caveat("crashes", text)]
+
+
+def _overruled_warning(runs: int) -> list[Caveat]:
+    if not runs:
+        return []
+    text = (
+        f"The model said 'failed' in {runs} of the runs that count as stable, so Pf may be too "
+        "low. If a collapse is a failure whatever the other outputs say, start the failure "
+        "condition with 'failed or'."
+    )
+    return [Caveat("overruled_failures", text)]
+
+
+def _borderline_warning(share: float | None) -> list[Caveat]:
+    if share is None or share < _BORDERLINE_SHARE_TO_WARN:
+        return []
+    text = (
+        f"{share:.0%} of Pf comes from runs that ended within a factor of 10 of the convergence "
+        "tolerance, so Pf depends on the convergence rule. Try a longer step limit or another "
+        "tolerance to see how much."
+    )
+    return [Caveat(BORDERLINE, text)]
