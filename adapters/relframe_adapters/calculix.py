@@ -1,6 +1,5 @@
 """Static analyses with CalculiX's ``ccx``, whose exit code says little. Tested with 2.20."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +7,8 @@ from typing import Any, Literal
 
 from relframe import InputError
 from relframe.external import Process, Program, parse_number
-from relframe.plugin import Adapter, Crash, Job, suggest
+from relframe.plugin import Adapter, Crash, Job
+from relframe_adapters.calculix_results import static_blocks, values_of, was_misread
 
 _DECK = "job.inp"
 _LONG_NUMBER = re.compile(rb"(?<![^,=\s])[-+.\d][-+.\dEeDd]{20,}(?=[ \t]*(?:,|\r?\n|\Z))")
@@ -25,11 +25,6 @@ _CONSOLE = {
 }
 # A row of the .sta file. The attempt of an increment that did not converge ends in U.
 _INCREMENT = re.compile(r"^ *\d+ +\d+ +\d+ +\d+ +(\S+)", re.MULTILINE)
-_BLOCK = re.compile(
-    r"^ (?P<title>[a-z][^(\n]*?) *(?:\((?P<columns>.*)\))? *for set (?P<set>\S+) +and time +"
-    r"(?P<time>\S+) *\n\s*\n(?P<rows>(?:.*\S.*\n?)*)",
-    re.MULTILINE,
-)
 
 
 class Calculix(Adapter):
@@ -43,8 +38,9 @@ class Calculix(Adapter):
         executable: str | Path = "ccx",
         files: Sequence[str | Path] = (),
         templates: Sequence[str | Path] = (),
-        outputs: Mapping[str, Mapping[str, str]] | None = None,
+        outputs: Mapping[str, Mapping[str, str | int]] | None = None,
         nonconvergence: Literal["crash", "failure"] = "crash",
+        allow_warnings: Sequence[str] = (),
         timeout: float | None = None,
         environment: Mapping[str, Any] | None = None,
     ) -> None:
@@ -62,13 +58,22 @@ class Calculix(Adapter):
             raise InputError(f"The deck '{deck}' is a folder. Name the .inp file to run.")
         if _DECK in self._program.files.keys() - {self._deck}:
             raise InputError(f"The calculix adapter runs the deck as '{_DECK}'. Rename yours.")
-        self._printed = {name: dict(keys) for name, keys in sorted((outputs or {}).items())}
+        self._printed = {
+            name: {key: str(value) for key, value in keys.items()}
+            for name, keys in sorted((outputs or {}).items())
+        }
         for name, keys in self._printed.items():
             if name == "failed" or keys.keys() - {"column"} != {"block", "set"}:
                 raise InputError(
                     f"The output '{name}' must name a block of the .dat file, as in "
                     'sag = { block = "displacements", set = "TIP", column = "vy" }.'
                 )
+        self._allowed = sorted(map(_squeezed, allow_warnings))
+        if not all(self._allowed):
+            raise InputError(
+                "allow_warnings needs the keyword or parameter that each warning names, such as "
+                '["DEFINITION=COORDINATES"].'
+            )
         self._may_collapse = nonconvergence == "failure"
         self.outputs = (*self._printed, *["failed"] * self._may_collapse)
         if not self.outputs:
@@ -77,7 +82,12 @@ class Calculix(Adapter):
 
     def fingerprint(self) -> str:
         printed = [(name, sorted(keys.items())) for name, keys in self._printed.items()]
-        return self._program.fingerprint("calculix", self._deck, printed, self._may_collapse)
+        settings: list[object] = [self._deck, printed, self._may_collapse]
+        if self._allowed:
+            settings.append(self._allowed)
+        if was_misread(self._deck, self._program.files, self._printed.values()):
+            settings.append("static results only, with every state variable")
+        return self._program.fingerprint("calculix", *settings)
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         for name, content in self._program.files.items():
@@ -95,9 +105,10 @@ class Calculix(Adapter):
             seen = set()
             # To the end, since buffering can bring an input error after the non-convergence.
             for name, match in process.watch(_CONSOLE):
-                if name in ("error", "ignored"):
-                    what = "reported an error" if name == "error" else "ignored part of the deck"
-                    raise Crash(f"CalculiX {what}: {' '.join(match[0].split())}")
+                if name == "error":
+                    raise Crash(f"CalculiX reported an error: {' '.join(match[0].split())}")
+                if name == "ignored":
+                    self._refuse_unless_allowed(match[0])
                 seen.add(name)
             if "diverged" in seen or _is_singular(process):
                 return self._collapse(process)
@@ -105,10 +116,22 @@ class Calculix(Adapter):
             times = _INCREMENT.findall(process.read_text("job.sta"))
             if "finished" not in seen or not times:
                 raise Crash("CalculiX ended without finishing a static step")
-            blocks = list(_BLOCK.finditer(process.read_text("job.dat")))
+            blocks = static_blocks(process.read_text("job.dat"))
             end = parse_number(times[-1], "the last time in job.sta")
-            values = {name: _column(blocks, end, **keys) for name, keys in self._printed.items()}
+            values = {name: values_of(blocks, end, **keys) for name, keys in self._printed.items()}
             return values | ({"failed": False} if self._may_collapse else {})
+
+    def _refuse_unless_allowed(self, warning: str) -> None:
+        *opening, subject = map(str.strip, warning.strip().splitlines())
+        reason = f"CalculiX ignored part of the deck: {' '.join(warning.split())}"
+        if not opening:  # A set that does not exist is never as it was meant.
+            raise Crash(reason)
+        # The last line quotes the card or the parameter. Its name alone will do.
+        if {_squeezed(subject), _squeezed(re.split("[,=]", subject)[0])}.isdisjoint(self._allowed):
+            raise Crash(
+                f"{reason}. If the model is right without it, add '{subject}' to allow_warnings "
+                "under [model]"
+            )
 
     def _collapse(self, process: Process) -> dict[str, bool]:
         """No values are read: the .dat file holds those of earlier increments."""
@@ -123,6 +146,11 @@ class Calculix(Adapter):
                 'nonconvergence = "failure" under [model]'
             )
         return {"failed": True}
+
+
+def _squeezed(card: str) -> str:
+    """As ccx reads it."""
+    return "".join(card.split()).upper().lstrip("*")
 
 
 def _is_singular(process: Process) -> bool:
@@ -141,27 +169,3 @@ def _check_fields(name: str, content: bytes) -> None:
                 f"{name}, line {line}: CalculiX would cut {field[0].decode()} to 20 characters. "
                 "Write it with fewer digits."
             )
-
-
-def _column(
-    blocks: list[re.Match[str]], end: float, block: str, set: str, column: str | None = None
-) -> float | list[float]:
-    """One column of a block at the end of the analysis: a number, or a list of several rows."""
-    named = {f"{found['title']} for set {found['set']}": found for found in blocks}
-    wanted = f"{block.lower()} for set {set.upper()}"
-    if wanted not in named:
-        raise Crash(f"job.dat has no '{wanted}'; the deck must print it. {suggest(wanted, named)}")
-    found = named[wanted]
-    if not math.isclose(parse_number(found["time"], "the time"), end, rel_tol=1e-5):
-        raise Crash(f"'{wanted}' is stale: printed at time {found['time']}, but the end is {end:g}")
-    columns = re.split(r", *", found["columns"] or block)
-    columns = [name for name in columns if not name.startswith(("elem", "integ"))]
-    if column not in columns and (column is not None or len(columns) > 1):
-        raise Crash(f"'{wanted}' has no column '{column or ''}'. Choose from {', '.join(columns)}")
-    index = columns.index(column) if column else 0
-    # Node, element and point numbers are the only whole numbers in a row.
-    rows = [[c for c in row.split() if not c.isdigit()] for row in found["rows"].splitlines()]
-    if not rows or min(map(len, rows)) <= index:
-        raise Crash(f"'{wanted}' is incomplete in job.dat")
-    values = [parse_number(row[index], f"a value of '{wanted}'") for row in rows]
-    return values if len(values) > 1 else values[0]

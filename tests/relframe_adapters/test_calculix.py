@@ -132,3 +132,81 @@ def test_what_defines_the_model(tie):
     others = [tie("0.3", "0.2"), tie(nonconvergence="crash"), tie(outputs={"stretch": STRESS})]
     assert len(same) == 1
     assert len(same | {model.fingerprint() for model in others}) == 4
+
+
+TIP = {"block": "displacements", "set": "TIP", "column": "vy"}
+STEPS = {
+    "buckle": "*STEP\n*BUCKLE\n2\n*CLOAD\nTIP, 1, -1000\n*END STEP\n",
+    "frequency": "*STEP\n*Frequency\n2\n*END STEP\n",
+    "one mode": "*STEP\n*FREQUENCY\n1\n*END STEP\n",
+    "included": "*INCLUDE, INPUT=modes.inp\n",
+    "half load": "*STEP\n*STATIC\n*CLOAD\nTIP, 2, -1250\n*END STEP\n",
+    "other set": "*STEP\n*STATIC\n*NODE PRINT, NSET=ALL\nU\n*END STEP\n",
+    "buckle all": "*STEP\n*BUCKLE\n1\n*CLOAD\nTIP, 1, -1\n*NODE PRINT, NSET=ALL\nU\n*END STEP\n",
+}
+
+
+def cantilever(folder, steps, tip=TIP):
+    deck = (EXAMPLE / "cantilever.inp").read_text()
+    deck = deck.replace("*BEAM SECTION", "*DENSITY\n7.8e-9\n*BEAM SECTION")
+    (folder / "beam.inp").write_bytes((deck + "".join(STEPS[step] for step in steps)).encode())
+    (folder / "modes.inp").write_bytes(STEPS["buckle"].encode())
+    options = {"deck": "beam.inp", "files": ["modes.inp"], "outputs": {"tip": tip}}
+    return rf.adapter("calculix", base_dir=folder, **options)
+
+
+# With the start of each model's fingerprint in release 0.1, which misread the first five.
+@pytest.mark.parametrize(
+    ("steps", "tip", "released", "is_kept"),
+    [
+        (["buckle"], -7.63, "282390bd", False),
+        (["frequency"], -7.63, "d5659131", False),
+        (["included"], -7.63, "4e520499", False),
+        (["one mode", "buckle", "frequency"], -7.63, "9b90a47e", False),
+        (["buckle", "half load", "buckle"], -3.81, "13abe278", False),
+        ([], -7.63, "2e9c198c", True),
+        (["buckle", "half load"], -3.81, "fffb1634", True),
+        (["one mode", "half load"], -3.81, "5c0d2afc", True),
+    ],
+)
+def test_a_mode_shape_is_not_the_static_result(run, tmp_path, steps, tip, released, is_kept):
+    model = cantilever(tmp_path, steps)
+    assert run(model, E=210e3, load=2500.0).outputs["tip"] == pytest.approx(tip, abs=0.005)
+    assert model.fingerprint().startswith(released) == is_kept
+
+
+@pytest.mark.parametrize(
+    ("steps", "printed", "reason"),
+    [(["frequency", "other set"], "TIP", "stale"), (["buckle all"], "ALL", "a static step must")],
+)
+def test_a_set_that_only_the_modes_print_is_not_read(run, tmp_path, steps, printed, reason):
+    model = cantilever(tmp_path, steps, TIP | {"set": printed})
+    assert reason in run(model, E=210e3, load=2500.0).crash
+
+
+def test_every_state_variable_is_read(run, tmp_path):
+    state = {"block": "internal state variables", "set": "TIE"}
+    deck = (EXAMPLE / "tie.inp").read_text().replace("\nS\n", "\nSDV\n")
+    (tmp_path / "tie.inp").write_text(deck.replace("}}, 0\n", "}}, 0\n600, 0.1\n"))
+    outputs = {"all": state, "sideways": state | {"column": 3}}
+    model = rf.adapter("calculix", deck="tie.inp", base_dir=tmp_path, outputs=outputs)
+    found = run(model, strength=400.0, load=42e3).outputs
+    # The equivalent plastic strain, its six components, and the six of the back stress.
+    assert found["all"] == pytest.approx([0.01, 0.01, -0.005, -0.005, *[0] * 9] * 8, abs=1e-6)
+    assert found["sideways"] == pytest.approx([-0.005] * 8, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "allowed"),
+    [
+        ("MATERIAL=STEEL\n", "MATERIAL=STEEL, OFFSET=0.\n", "offset = 0."),
+        ("*SOLID", "*ORIENTATION,NAME=O,DEFINITION=COORDINATES\n1,0,0,0,1,0\n*SOLID", "DEFINITION"),
+        ("*BOUNDARY", "*PREPRINT, ECHO=NO\n*BOUNDARY", "*PREPRINT"),
+    ],
+)
+def test_the_user_can_allow_one_warning_and_no_other(run, tie, old, new, allowed):
+    for others in ([], ["WARNING", "S"]):
+        assert "to allow_warnings" in run(tie(old, new, allow_warnings=others), **SAFE).crash
+    model = tie(old, new, allow_warnings=[allowed])
+    assert run(model, **SAFE).outputs["stretch"] == pytest.approx([0.1] * 4, rel=1e-5)
+    assert model.fingerprint() != tie(old, new).fingerprint()
