@@ -1,5 +1,6 @@
 """An analysis driver written for Dakota's fork interface. Dakota itself is not needed."""
 
+import glob
 import json
 import os
 import re
@@ -36,6 +37,7 @@ class Dakota(Adapter):
         responses: Sequence[str],
         base_dir: Path,
         files: Sequence[str | Path] = (),
+        copy_files: Sequence[str | Path] | str = (),
         parameters_format: Literal["standard", "aprepro", "json"] = "standard",
         parameters_file: str = "params.in",
         results_file: str = "results.out",
@@ -64,8 +66,15 @@ class Dakota(Adapter):
         environment |= {"DAKOTA_PARAMETERS_FILE": both[0], "DAKOTA_RESULTS_FILE": both[1]}
         # As under Dakota, a driver finds its tools by their bare names.
         environment["PATH"] = f".{os.pathsep}{path}" if (path := environment.get("PATH")) else "."
+        patterns = [path for path in files if _is_pattern(path, base_dir)]
+        copied = [*patterns, *([copy_files] if isinstance(copy_files, str) else copy_files)]
         self._program = Program(
-            command, base_dir=base_dir, files=files, timeout=timeout, environment=environment
+            command,
+            base_dir=base_dir,
+            files=[path for path in files if path not in patterns],
+            top_files=[match for path in copied for match in _matches(path, base_dir)],
+            timeout=timeout,
+            environment=environment,
         )
         self._variables, self._responses = list(variables), list(responses)
         self._integers, self._components = sorted(integers), list(analysis_components)
@@ -173,6 +182,21 @@ class Dakota(Adapter):
                 )
             texts = {name: text for name, (_, text) in zip(self._responses, results, strict=True)}
         return {name: parse_number(texts[name], f"'{name}'") for name in self._responses}
+
+
+def _is_pattern(path: str | Path, base_dir: Path) -> bool:
+    return bool(re.search(r"[*?\[]", str(path))) and not (base_dir / path).exists()
+
+
+def _matches(path: str | Path, base_dir: Path) -> list[str | Path]:
+    if not _is_pattern(path, base_dir):
+        return [path]
+    # Path.glob takes no full paths.
+    pattern = str(path).replace("\\", "/")
+    found = glob.glob(pattern, root_dir=base_dir, include_hidden=True)  # noqa: PTH207
+    if not found:
+        raise InputError(f"No file matches '{path}' in {base_dir}. Check the folder's name.")
+    return [match for match in sorted(found) if Path(match).name != "__pycache__"]
 
 
 def _parsed(text: str) -> list[tuple[str, str]] | None:

@@ -148,6 +148,7 @@ def test_every_way_to_the_file_names(run, tmp_path):
     ("options", "message"),
     [
         ({"variables": ["cohesoin"]}, "mean 'cohesion'"),
+        ({"copy_files": "lost/*"}, "No file matches"),
         ({"responses": []}, "responses"),
         ({"results_file": "../r"}, "plain name"),
         ({"integers": ["friction"]}, "not a whole number"),
@@ -165,3 +166,25 @@ def test_the_order_of_the_variables_defines_the_model():
     assert driver("true").fingerprint() == driver("true", timeout=5).fingerprint()
     assert driver("true").fingerprint() != swapped.fingerprint()
     assert swapped.check(SOIL) == {"cohesion", "friction"}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"files": ["templatedir/*"]},
+        {"copy_files": "templatedir\\*"},
+        {"copy_files": ["templatedir/dr?ve", "templatedir/mesh"]},
+    ],
+)
+@pytest.mark.parametrize("command", [["drive"], ["./drive"], ["sh", "drive"]])
+def test_copy_files_land_in_the_top_of_the_job_folder(run, tmp_path, options, command):
+    (tmp_path / "templatedir/mesh").mkdir(parents=True)
+    (tmp_path / "templatedir/drive").write_text("#!/bin/sh\ncat mesh/size > $2\n")
+    names = {"variables": ["cohesion"], "responses": ["g"], "base_dir": tmp_path}
+    fingerprints = set()
+    for size in (3, 4):
+        (tmp_path / "templatedir/mesh/size").write_text(str(size))
+        model = rf.adapter("dakota", command=command, **names, **options)
+        assert run(model, **SOIL).outputs == {"g": size}
+        fingerprints.add(model.fingerprint())
+    assert len(fingerprints) == 2
