@@ -5,6 +5,7 @@ from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import suggest
 from relframe.contracts.executor import Executor
 from relframe.contracts.hookspecs import Register, hookimpl
+from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.probability import BoundFamily, Distribution, Family
 from relframe.contracts.runner import Runner
 from relframe.contracts.runs import WeightedRuns
@@ -33,6 +34,7 @@ __all__ = [
     "Job",
     "Observed",
     "Outcome",
+    "PersistentAdapter",
     "PosteriorEstimate",
     "Progress",
     "Register",

@@ -1,5 +1,7 @@
 import os
+import runpy
 import signal
+from pathlib import Path
 
 # The tests run side by side, and many start processes: threaded BLAS would only contend.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -38,3 +40,9 @@ def _no_report_unless_marked(request, monkeypatch):
     """Drawing one takes longer than most tests."""
     if not request.node.get_closest_marker("report"):
         monkeypatch.setattr("relframe.analysis.output._write_report", lambda result, folder: None)
+
+
+@pytest.fixture
+def served(tmp_path):
+    """A study of a solver that stays open. See persistent_solver.py."""
+    return runpy.run_path(str(Path(__file__).with_name("persistent_solver.py")))["Site"](tmp_path)

@@ -11,7 +11,7 @@ def relframe_register_adapters(register: Register) -> None:
     register("command", "relframe_adapters.command:Command")
     register("dakota", "relframe_adapters.dakota:Dakota")
     register("flac3d", "relframe_adapters.flac3d:Flac3d")
-    register("python", "relframe_adapters.python:PythonModel")
+    register("python", "relframe_adapters.python:python_model")
 
 
 @hookimpl

@@ -1,37 +1,55 @@
 """A Python function that a study names by its file or module."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 from relframe import Function, InputError
-from relframe.plugin import suggest
+from relframe.plugin import PersistentAdapter, suggest
 from relframe_adapters.python_sources import Sources
 
 
-class PythonModel(Function):
+def python_model(
+    *,
+    function: str,
+    base_dir: Path,
+    returns: Literal["margin", "failed", "log_likelihood", "outputs"] = "margin",
+    vectorized: bool = False,
+    gradient: str | None = None,
+    cache: bool | None = None,
+    files: Sequence[str | Path] = (),
+    timeout: float | None = None,
+    environment: Mapping[str, Any] | None = None,
+) -> "PythonModel":
     """The ``python`` adapter. Its keys are described in docs/own-solver.md."""
+    options = {"returns": returns, "vectorized": vectorized, "cache": cache}
+    if timeout is None and not environment:
+        return PythonModel(function, gradient, base_dir, files, {}, options)
+    return _ModelInItsOwnProcess(function, gradient, base_dir, files, environment, options, timeout)
 
+
+class PythonModel(Function):
     def __init__(
         self,
-        *,
         function: str,
+        gradient: str | None,
         base_dir: Path,
-        returns: Literal["margin", "failed", "log_likelihood", "outputs"] = "margin",
-        vectorized: bool = False,
-        gradient: str | None = None,
-        cache: bool | None = None,
-        files: Sequence[str | Path] = (),
+        files: Sequence[str | Path],
+        environment: Mapping[str, str],
+        options: Mapping[str, Any],
     ) -> None:
-        model = _NamedFunction(function, base_dir)
-        slopes = None if gradient is None else _NamedFunction(gradient, base_dir)
-        super().__init__(
-            model, returns=returns, vectorized=vectorized, gradient=slopes, cache=cache
-        )
+        model = _NamedFunction(function, base_dir, environment)
+        slopes = None if gradient is None else _NamedFunction(gradient, base_dir, environment)
+        super().__init__(model, gradient=slopes, **options)
         self.solver = f"Python function {function}"
-        parts: list[object] = [model.identity, slopes and slopes.identity, returns, vectorized]
+        self._named = [model] if slopes is None else [model, slopes]
+        parts: list[object] = [model.identity, slopes and slopes.identity]
+        parts += [self.returns, self.vectorized]
         for name in files:
             try:
                 parts.append(hashlib.sha256((base_dir / name).read_bytes()).hexdigest())
@@ -39,16 +57,59 @@ class PythonModel(Function):
                 raise InputError(
                     f"The model's file '{base_dir / name}' cannot be read: {error.strerror}."
                 ) from None
+        parts += sorted(environment.items())
         self._fingerprint = hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def fingerprint(self) -> str:
         return self._fingerprint
 
 
+class _ModelInItsOwnProcess(PythonModel, PersistentAdapter):
+    """Only a process can be stopped at any moment, or be given variables of its own."""
+
+    def __init__(
+        self,
+        function: str,
+        gradient: str | None,
+        base_dir: Path,
+        files: Sequence[str | Path],
+        environment: Mapping[str, Any] | None,
+        options: Mapping[str, Any],
+        timeout: float | None,
+    ) -> None:
+        PersistentAdapter.__init__(self, timeout=timeout, environment=environment)
+        super().__init__(function, gradient, base_dir, files, self.environment, options)
+
+    def open(self, folder: Path) -> None:
+        for function in self._named:  # A slow import is no part of the first run's time.
+            function.load()
+
+
+@contextmanager
+def _as_in_a_worker(environment: Mapping[str, str]) -> Iterator[None]:
+    """A module may read its variables while it is imported."""
+    before = {name: os.environ.get(name) for name in environment}
+    folders = [folder for folder in environment.get("PYTHONPATH", "").split(os.pathsep) if folder]
+    os.environ.update(environment)
+    if "PATH" in environment:
+        os.environ["PATH"] += os.pathsep + (before["PATH"] or os.defpath)
+    sys.path[:0] = folders
+    try:
+        yield
+    finally:
+        for folder in set(folders).intersection(sys.path):
+            sys.path.remove(folder)
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
 class _NamedFunction:
     """Pickled as its source, and loaded again where it is called."""
 
-    def __init__(self, reference: str, base_dir: Path) -> None:
+    def __init__(self, reference: str, base_dir: Path, environment: Mapping[str, str]) -> None:
         place, _, self._name = reference.rpartition(":")
         if not place or not all(part.isidentifier() for part in self._name.split(".")):
             raise InputError(
@@ -56,10 +117,20 @@ class _NamedFunction:
                 'Write "model.py:margin" or "package.module:margin".'
             )
         self._place = place
-        self._sources = Sources.find(place, base_dir)
+        with _as_in_a_worker(environment):
+            self._sources = Sources.find(place, base_dir)
+            try:
+                self.load()
+            except InputError as error:
+                # The system reads its library path only when a process starts, as a worker will.
+                has_own_libraries = any(name.endswith("LIBRARY_PATH") for name in environment)
+                if not (has_own_libraries and isinstance(error.__cause__, ImportError | OSError)):
+                    raise
+            self.identity = (self._sources.digest, self._sources.borrowed_digests(), self._name)
+
+    def load(self) -> None:
         if not callable(self._function):
-            raise InputError(f"'{reference}' is not a function.")
-        self.identity = (self._sources.digest, self._sources.borrowed_digests(), self._name)
+            raise InputError(f"'{self._place}:{self._name}' is not a function.")
 
     def __call__(self, inputs: Mapping[str, Any]) -> Any:
         return self._function(inputs)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relframe import InputError, RelframeError
-from relframe.plugin import Executor, Outcome, Runner
+from relframe.plugin import Executor, Outcome, PersistentAdapter, Runner
 from relframe_dask.folders import unpack
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_STOP = 10
 _POLL_SECONDS = 1.0
 _SECONDS_BETWEEN_HEAD_COUNTS = 3.0
+_SECONDS_BETWEEN_SIGNS_OF_LIFE = 4.0
 # A larger model is sent only when a worker says that it lacks it.
 _BYTES_SENT_WITH_EVERY_TASK = 100_000
 _RESUME = "The stored runs are kept; run the same command again to resume."
@@ -52,11 +53,30 @@ class DaskExecutor(Executor):
         self._counting = threading.Lock()
         self._next_head_count = 0.0
         self._has_workers = True
+        self._keeps_solvers_open = False
+        self._idle_solvers: list[str] = []
+        """For each open solver that has no run, its worker's address."""
 
     def start(self, runner: Runner, workers: int) -> None:
+        self._pickled_runner = pickle.dumps(runner)
+        self._connect()
+        self._keeps_solvers_open = isinstance(runner.adapter, PersistentAdapter)
+        if self._keeps_solvers_open:
+            threading.Thread(target=self._give_signs_of_life, daemon=True).start()
+
+    def _give_signs_of_life(self) -> None:
+        """Without them a worker closes its idle solvers, as it must if this process is killed."""
+        from relframe_dask.worker import keep_study
+
+        while not self._closed:
+            if addresses := list(self._idle_solvers):
+                with suppress(Exception):  # The runs themselves tell of a lost cluster.
+                    self._client.run(keep_study, self._name, addresses, on_error="ignore")
+            time.sleep(_SECONDS_BETWEEN_SIGNS_OF_LIFE)
+
+    def _connect(self) -> None:
         from distributed import Client
 
-        self._pickled_runner = pickle.dumps(runner)
         if isinstance(self._scheduler, Client):
             self._client = self._scheduler
             return
@@ -76,17 +96,23 @@ class DaskExecutor(Executor):
             ) from error
 
     def run(self, inputs: Mapping[str, Any], folder: Path) -> Outcome:
-        reply = self._ask(inputs, len(self._pickled_runner) <= _BYTES_SENT_WITH_EVERY_TASK)
+        # A run goes where a solver is open, or more would be open than there are licences.
+        place = None
+        with suppress(IndexError):
+            place = self._idle_solvers.pop()
+        reply = self._ask(inputs, place, len(self._pickled_runner) <= _BYTES_SENT_WITH_EVERY_TASK)
         while reply.outcome is None:
             if reply.error is not None:
                 raise reply.error
-            reply = self._ask(inputs, with_model=True)
+            reply = self._ask(inputs, place, with_model=True)
+        if self._keeps_solvers_open and reply.outcome.crash is None:
+            self._idle_solvers.append(reply.worker)
         if reply.kept_folder is None:
             return reply.outcome
         unpack(reply.kept_folder, folder)
         return replace(reply.outcome, folder=str(folder))
 
-    def _ask(self, inputs: Mapping[str, Any], with_model: bool) -> "Reply":
+    def _ask(self, inputs: Mapping[str, Any], place: str | None, with_model: bool) -> "Reply":
         from relframe_dask.worker import run_job
 
         if self._closed:
@@ -95,7 +121,8 @@ class DaskExecutor(Executor):
         # Pickled here, since Dask searches plain arguments for keys and tasks.
         job = (self._name, self._pickled_runner if with_model else None, inputs, key)
         try:
-            future = self._client.submit(run_job, pickle.dumps(job), key=key, pure=False)
+            wish = {"workers": [place], "allow_other_workers": True} if place else {}
+            future = self._client.submit(run_job, pickle.dumps(job), key=key, pure=False, **wish)
             self._futures.add(future)
             return self._awaited(future)
         except RelframeError:

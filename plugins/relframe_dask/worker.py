@@ -19,11 +19,12 @@ from typing import Any
 from distributed import get_worker
 
 from relframe import RelframeError
-from relframe.plugin import Outcome, Runner
+from relframe.plugin import Outcome, PersistentAdapter, Runner
 from relframe_dask.folders import packed
 
 _WATCH_SECONDS = 0.2
 _IDLE_SECONDS = 60.0
+_IDLE_SECONDS_OF_AN_OPEN_SOLVER = 15.0  # It holds a licence, and its client gives signs of life.
 _SECONDS_TO_STOP = 8.0
 
 
@@ -34,6 +35,7 @@ class Reply:
     outcome: Outcome | None = None
     kept_folder: bytes | None = None
     error: Exception | None = None
+    worker: str = ""
 
 
 class _Study:
@@ -45,20 +47,23 @@ class _Study:
         self.running: dict[threading.Event, tuple[Any, str]] = {}
         """For each job's cancel event, its worker and its task's key."""
         self.last_used = time.monotonic()
-        self.is_over = False
+        self.is_over = self.is_closed = False
 
     def watch(self) -> None:
+        is_open = isinstance(self.runner.adapter, PersistentAdapter)
+        patience = _IDLE_SECONDS_OF_AN_OPEN_SOLVER if is_open else _IDLE_SECONDS
         while True:
             time.sleep(_WATCH_SECONDS)
             with _lock:
                 for cancelled, (worker, key) in self.running.items():
                     if self.is_over or _is_unwanted(worker, key):
                         cancelled.set()
-                is_idle = self.is_over or time.monotonic() - self.last_used > _IDLE_SECONDS
+                is_idle = self.is_over or time.monotonic() - self.last_used > patience
                 if is_idle and not self.running:
                     del _studies[self.name]
                     break
         self.runner.close()
+        self.is_closed = True
 
 
 _studies: dict[str, _Study] = {}
@@ -85,7 +90,7 @@ def run_job(request: bytes) -> Reply:
             study = _studies[name]
             study.running[cancelled] = (worker, key)
         try:
-            reply = _run(study.runner, inputs, worker.local_directory, cancelled)
+            reply = _run(study.runner, inputs, worker, cancelled)
         finally:
             with _lock:
                 del study.running[cancelled]
@@ -99,15 +104,22 @@ def run_job(request: bytes) -> Reply:
 
 
 def _run(
-    runner: Runner, inputs: Mapping[str, Any], scratch: str, cancelled: threading.Event
+    runner: Runner, inputs: Mapping[str, Any], worker: Any, cancelled: threading.Event
 ) -> Reply:
     # Dask clears a dead worker's scratch folder when the next one starts.
-    parent = Path(tempfile.mkdtemp(prefix="relframe-", dir=scratch)).absolute()
+    parent = Path(tempfile.mkdtemp(prefix="relframe-", dir=worker.local_directory)).absolute()
     try:
         outcome = runner(inputs, parent / "job", cancelled)
-        return Reply(outcome, packed(parent / "job") if outcome.folder else None)
+        kept = packed(parent / "job") if outcome.folder else None
+        return Reply(outcome, kept, worker=worker.address)
     finally:
         shutil.rmtree(parent, ignore_errors=True)
+
+
+def keep_study(name: str, addresses: list[str], dask_worker: Any) -> None:
+    """The run goes on, and wants the solvers that are open at these addresses."""
+    if dask_worker.address in addresses and (study := _studies.get(name)):
+        study.last_used = time.monotonic()
 
 
 async def end_study(name: str) -> None:
@@ -116,5 +128,5 @@ async def end_study(name: str) -> None:
     with suppress(KeyError):
         study = _studies[name]
         study.is_over = True
-        while study.running and time.monotonic() < deadline:
+        while not study.is_closed and time.monotonic() < deadline:
             await asyncio.sleep(0.02)

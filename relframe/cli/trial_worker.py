@@ -8,14 +8,17 @@ import pickle
 import signal
 import sys
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import psutil
 
 from relframe.cli.trial import ANSWER, PRINTED, REQUEST
 from relframe.contracts.errors import RelframeError
+from relframe.contracts.persistent import PersistentAdapter
 from relframe.evaluation.interpreter import exit_with_children
+from relframe.evaluation.policy import RunPolicy
+from relframe.evaluation.portable import runner_for
 
 # subprocess-tee holds all output in memory, and drops it at a very long line.
 _MOST_CHARACTERS, _LONGEST_LINE = 10_000_000, 2_000
@@ -104,8 +107,12 @@ def main(exchange: Path) -> None:
     watcher.start()
     try:
         runner = pickle.loads(pickled_runner)
-        watcher.can_be_cancelled = runner.adapter.external
-        answer = runner(inputs, folder, watcher.cancelled, watcher.relay)
+        is_persistent = isinstance(runner.adapter, PersistentAdapter)
+        if is_persistent:
+            runner = runner_for(runner.adapter, RunPolicy(keep=runner.keep))
+        watcher.can_be_cancelled = runner.adapter.external or is_persistent
+        with closing(runner):
+            answer = runner(inputs, folder, watcher.cancelled, watcher.relay)
     except (RelframeError, OSError) as error:
         answer = error
     finally:

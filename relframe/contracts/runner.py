@@ -1,12 +1,15 @@
 """One run of an adapter, wherever it happens: what an executor is given to call."""
 
+import copy
 import math
 import re
 import shutil
+import tempfile
 import threading
 import time
 import traceback
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +19,7 @@ import numpy as np
 from relframe.contracts.adapter import Adapter, Crash, Job, Outcome, disposable
 from relframe.contracts.errors import InputError, RelframeError
 from relframe.contracts.full_disk import refuse_complaint, refuse_full_disk
+from relframe.contracts.persistent import PersistentAdapter
 
 _LONGEST_REASON, _LONGEST_LOG = 2_000, 20_000
 # SIGHUP, SIGINT, SIGKILL and SIGTERM as Python and shells report them, and Windows's Ctrl-C.
@@ -42,9 +46,7 @@ class Runner:
         if external:
             folder.mkdir(parents=True)
         try:
-            started = time.perf_counter()
             outcome = self._attempt(inputs, Job(folder, cancelled, echo))
-            seconds = time.perf_counter() - started
             crashed = outcome.crash is not None
             if external:
                 refuse_full_disk(
@@ -57,27 +59,52 @@ class Runner:
         finally:
             if external and not kept:
                 shutil.rmtree(folder, ignore_errors=True)
-        return replace(outcome, seconds=seconds, folder=str(folder) if kept else None)
+        return replace(outcome, folder=str(folder) if kept else None)
 
     def close(self) -> None:
         """Release what earlier calls left running. For an executor that unpickled this runner."""
 
     def _attempt(self, inputs: Mapping[str, Any], job: Job) -> Outcome:
-        try:
-            outputs = self.adapter.run(disposable(inputs), job)
-        except Crash as crash:
-            return _crashed(crash.reason, crash.log)
-        except RelframeError:
+        if not isinstance(self.adapter, PersistentAdapter):
+            return attempt(self.adapter, inputs, job)
+        # Only the runner that a study makes keeps a solver open. This one opens it for one run.
+        adapter, crashed = copy.copy(self.adapter), True
+        with tempfile.TemporaryDirectory(prefix="relframe-", ignore_cleanup_errors=True) as home:
+            try:
+                adapter.open(Path(home))
+                outcome = attempt(adapter, inputs, job)
+                crashed = outcome.crash is not None
+                return outcome
+            finally:
+                with suppress(Exception) if crashed else nullcontext():
+                    adapter.close()
+
+
+def attempt(adapter: Adapter, inputs: Mapping[str, Any], job: Job) -> Outcome:
+    """Call the adapter here and now, and time it."""
+    started = time.perf_counter()
+    outcome = _outcome(adapter, inputs, job)
+    return replace(outcome, seconds=time.perf_counter() - started)
+
+
+def _outcome(adapter: Adapter, inputs: Mapping[str, Any], job: Job) -> Outcome:
+    try:
+        outputs = adapter.run(disposable(inputs), job)
+    except Crash as crash:
+        return _crashed(crash.reason, crash.log)
+    except RelframeError:
+        raise
+    except (Exception, SystemExit) as error:
+        # A full disk says nothing about these inputs, but the pipe of a dead solver does.
+        may_be_a_pipe = isinstance(adapter, PersistentAdapter)
+        if isinstance(error, OSError) and adapter.external and not may_be_a_pipe:
             raise
-        except (Exception, SystemExit) as error:
-            if isinstance(error, OSError) and self.adapter.external:
-                raise  # A full disk says nothing about these inputs.
-            return _crashed(f"{type(error).__name__}: {error}", traceback.format_exc())
-        plain = {name: _plain(name, value) for name, value in outputs.items()}
-        undefined = [name for name, value in plain.items() if _is_nan(value)]
-        if undefined and plain.get("failed") is not True:
-            return Outcome({}, crash=f"the output '{undefined[0]}' is NaN")
-        return Outcome({name: value for name, value in plain.items() if name not in undefined})
+        return _crashed(f"{type(error).__name__}: {error}", traceback.format_exc())
+    plain = {name: _plain(name, value) for name, value in outputs.items()}
+    undefined = [name for name, value in plain.items() if _is_nan(value)]
+    if undefined and plain.get("failed") is not True:
+        return Outcome({}, crash=f"the output '{undefined[0]}' is NaN")
+    return Outcome({name: value for name, value in plain.items() if name not in undefined})
 
 
 def await_interrupt(reason: str, cancelled: threading.Event) -> None:

@@ -1,26 +1,35 @@
 """A fresh Python that runs a model. Unlike `multiprocessing`, it never reruns the user's script."""
 
+import math
 import os
 import pickle
 import queue
-import signal
-import subprocess
+import shutil
 import sys
+import tempfile
 import threading
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, NoReturn
 
-from relframe.contracts.adapter import Outcome
+from relframe.contracts.adapter import Adapter, Job, Outcome
 from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.runner import Runner, await_interrupt
+from relframe.contracts.surroundings import on_this_machine
+from relframe.evaluation.confined import ConfinedProcess
 
 READY = "ready"
+INTERRUPTED = Outcome({}, crash="the run was interrupted")
+SECONDS_TO_CLOSE = 5
+"""For a persistent adapter to end its run and close its solver."""
+_SECONDS_TO_END = 1
 _CANCEL_SECONDS = 0.1
-_SECONDS_TO_END = 2
-# Compiled code that holds the interpreter's lock keeps a worker from noticing its parent's death.
-_WATCHDOG = 'read line; sleep 1; kill -s KILL -- "-$0"'
+
+
+class NotStarted(RelframeError):
+    """A worker failed before it had seen any inputs."""
 
 
 def unpickled(pickled_runner: bytes) -> Runner:
@@ -46,85 +55,83 @@ def exit_with_children(code: int) -> NoReturn:
 class Interpreter:
     """Runs `relframe.evaluation.worker`, out of reach of the terminal's Ctrl-C."""
 
-    def __init__(self, search_path: Sequence[str], pickled_runner: bytes) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "relframe.evaluation.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
-        self._watchdog = None
-        if sys.platform != "win32":
-            self._watchdog = subprocess.Popen(
-                ["/bin/sh", "-c", _WATCHDOG, str(self._process.pid)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                start_new_session=True,
-            )
-        self._unsent: list[Any] = [(list(search_path), pickled_runner)]
+    def __init__(self, adapter: Adapter, search_path: Sequence[str], pickled_runner: bytes) -> None:
+        self._timeout = self._open_timeout = math.inf
+        self._home: str | None = None
+        variables: dict[str, str] = {}
+        grace = _SECONDS_TO_END
+        if isinstance(adapter, PersistentAdapter):
+            self._timeout = adapter.timeout or math.inf
+            self._open_timeout = adapter.open_timeout or math.inf
+            self._home = tempfile.mkdtemp(prefix="relframe-")
+            variables = on_this_machine(adapter.environment)
+            grace += SECONDS_TO_CLOSE
+        if first := variables.get("PYTHONPATH"):
+            search_path = [*first.split(os.pathsep), *search_path]
+            if inherited := os.environ.get("PYTHONPATH"):  # relframe itself may come from there.
+                variables["PYTHONPATH"] += os.pathsep + inherited
+        command = [sys.executable, "-P", "-m", "relframe.evaluation.worker"]
+        self._process = ConfinedProcess(command, variables, grace)
+        self._unsent: list[Any] = [(list(search_path), pickled_runner, self._home)]
         self._is_ready = False
-        self._exit_code: int | None = None
         self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
     @property
     def is_alive(self) -> bool:
-        return self._process.poll() is None
+        return self._process.is_alive
 
-    def run(self, inputs: Mapping[str, Any], folder: Path, cancelled: threading.Event) -> Outcome:
-        assert self._process.stdin
+    def run(self, inputs: Mapping[str, Any], job: Job) -> Outcome:
         with suppress(OSError):  # Its death shows in the answers.
-            for message in (*self._unsent, (inputs, folder)):
+            for message in (*self._unsent, (inputs, job.folder, job.echo is not None)):
                 pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
         self._unsent = []
-        while not cancelled.is_set():
+        started = time.monotonic()
+        while not job.cancelled.is_set():
             try:
                 answer = self._answers.get(timeout=_CANCEL_SECONDS)
             except queue.Empty:
+                limit = self._timeout if self._is_ready else self._open_timeout
+                if time.monotonic() - started > limit:
+                    return self._overdue(limit)
                 continue
             if isinstance(answer, Outcome):
                 return answer
             if isinstance(answer, Exception):
                 raise answer
             if answer != READY:
-                return self._death(cancelled)
-            self._is_ready = True
+                return self._death(job.cancelled, time.monotonic() - started)
+            self._is_ready, started = True, time.monotonic()
         self.stop()
-        return Outcome({}, crash="the run was interrupted")
+        return INTERRUPTED
 
-    def _death(self, cancelled: threading.Event) -> Outcome:
+    def _overdue(self, limit: float) -> Outcome:
+        self.stop()
+        if not self._is_ready:
+            raise NotStarted(f"The solver did not open within {limit:g} s.")
+        return Outcome({}, limit, crash=f"timeout: the solver was stopped after {limit:g} s")
+
+    def _death(self, cancelled: threading.Event, seconds: float) -> Outcome:
         reason = f"the model's Python process ended with exit code {self.stop()}"
-        await_interrupt(reason, cancelled)
-        if not (self._is_ready or cancelled.is_set()):  # It never saw the inputs.
-            raise RelframeError(f"A worker could not start: {reason}.")
-        return Outcome({}, crash=reason)
+        if not self._is_ready:
+            await_interrupt(reason, cancelled)
+            if not cancelled.is_set():
+                raise NotStarted(f"A worker could not start: {reason}.")
+        return Outcome({}, seconds, crash=reason)
 
     def _listen(self) -> None:
-        assert self._process.stdout
         with self._process.stdout, suppress(Exception):
             while True:
                 self._answers.put(pickle.load(self._process.stdout))
         self._answers.put(None)
 
     def ask_to_stop(self) -> None:
-        assert self._process.stdin
-        with suppress(OSError):
-            self._process.stdin.close()  # The worker ends itself and its children at this.
+        self._process.ask_to_stop()
 
     def stop(self) -> int:
         """End it and all that it started. Returns its exit code."""
-        if self._exit_code is None:
-            self.ask_to_stop()
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_SECONDS_TO_END)
-            if sys.platform != "win32" and self._watchdog:
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(self._process.pid, signal.SIGKILL)
-                self._watchdog.kill()
-                self._watchdog.communicate()
-            self._process.kill()
-            self._exit_code = self._process.wait()
-        return self._exit_code
+        exit_code = self._process.stop()
+        if self._home:
+            shutil.rmtree(self._home, ignore_errors=True)
+        return exit_code

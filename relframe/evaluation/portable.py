@@ -3,26 +3,30 @@
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.adapter import Adapter, Job, Outcome
 from relframe.contracts.errors import InputError
 from relframe.contracts.own_code import is_installed
+from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.runner import Runner
-from relframe.evaluation.interpreter import Interpreter, unpickled
+from relframe.evaluation.interpreter import INTERRUPTED, Interpreter, NotStarted, unpickled
 from relframe.evaluation.policy import RunPolicy
 from relframe.problem.function import Function
+
+# A licence server may take a moment to notice that the last solver is gone.
+_SECONDS_BEFORE_OPENING_AGAIN = (1.0, 10.0)
 
 
 def runner_for(model: Adapter, policy: RunPolicy) -> Runner:
     """A plain `Runner` where the model can stay in this process."""
     plain = Runner(model, policy.keep)
-    must_travel = policy.is_remote or (policy.workers > 1 and not model.external)
+    is_persistent = isinstance(model, PersistentAdapter)
+    must_travel = is_persistent or policy.is_remote or (policy.workers > 1 and not model.external)
     # A function that a study names shares nothing with this process, so it may as well run where
     # its death is only a crash. One handed to `Function` may count on its caller's state.
     is_named = isinstance(model, Function) and type(model) is not Function
@@ -33,16 +37,18 @@ def runner_for(model: Adapter, policy: RunPolicy) -> Runner:
     except Exception as error:
         if not must_travel:
             return plain
+        advice = "Run it on this machine, with workers = 1."
+        if is_persistent:
+            advice = "Start the solver in 'open', not in the constructor."
         raise InputError(
-            f"The model cannot be sent to worker processes ({error}). "
-            "Run it on this machine, with workers = 1."
+            f"The model cannot be sent to worker processes ({error}). {advice}"
         ) from error
     return PortableRunner(model, policy.keep, pickled, tuple(sys.path))
 
 
 @dataclass(frozen=True)
 class PortableRunner(Runner):
-    """Wherever it is called, it runs a Python model in interpreters of its own."""
+    """Wherever it is called, it runs a Python model or a persistent one in other interpreters."""
 
     _pickled: bytes = b""
     _search_path: tuple[str, ...] = ()
@@ -52,22 +58,27 @@ class PortableRunner(Runner):
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (self._pickled,)
 
-    def __call__(
-        self,
-        inputs: Mapping[str, Any],
-        folder: Path,
-        cancelled: threading.Event,
-        echo: Callable[[str], object] | None = None,
-    ) -> Outcome:
-        if self.adapter.external:
-            return super().__call__(inputs, folder, cancelled, echo)
+    def _attempt(self, inputs: Mapping[str, Any], job: Job) -> Outcome:
+        if not isinstance(self.adapter, PersistentAdapter):
+            return (super()._attempt if self.adapter.external else self._delegate)(inputs, job)
+        for pause in _SECONDS_BEFORE_OPENING_AGAIN:
+            with suppress(NotStarted):
+                return self._delegate(inputs, job)
+            if job.cancelled.wait(pause):
+                return INTERRUPTED
+        return self._delegate(inputs, job)
+
+    def _delegate(self, inputs: Mapping[str, Any], job: Job) -> Outcome:
         interpreter = self._interpreter()
         try:
-            outcome = interpreter.run(inputs, folder, cancelled)
+            outcome = interpreter.run(inputs, job)
         except BaseException:
             interpreter.stop()
             raise
-        self._idle.append(interpreter)
+        if outcome.crash is not None and isinstance(self.adapter, PersistentAdapter):
+            interpreter.stop()  # Nobody knows what state the solver is in.
+        else:
+            self._idle.append(interpreter)
         if self._closed.is_set():
             self.close()
         return outcome
@@ -77,7 +88,7 @@ class PortableRunner(Runner):
             while not (interpreter := self._idle.pop()).is_alive:
                 interpreter.stop()
             return interpreter
-        return Interpreter(self._search_path, self._pickled)
+        return Interpreter(self.adapter, self._search_path, self._pickled)
 
     def close(self) -> None:
         self._closed.set()

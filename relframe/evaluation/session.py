@@ -9,6 +9,7 @@ from pathlib import Path
 
 from relframe.contracts.adapter import Adapter
 from relframe.contracts.executor import Executor
+from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
@@ -72,7 +73,7 @@ def open_task(
         uses_workers = policy.workers > 1 or policy.is_remote
         if isinstance(model, Function) and model.vectorized and not model.cache:
             uses_workers = False
-        if uses_store or uses_workers:
+        if uses_store or uses_workers or isinstance(model, PersistentAdapter):
             dispatcher = Dispatcher(
                 model,
                 used_inputs,

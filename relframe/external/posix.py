@@ -6,14 +6,13 @@ import itertools
 import os
 import select
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from relframe.external import descendants
+from relframe.contracts import descendants
 
 _CHUNK = 1 << 16
 _YOUNG_SECONDS = 10
@@ -68,10 +67,9 @@ class _Guard:
 
     def _start(self) -> None:
         reader, self._pipe = os.pipe()
-        flags = "-IS" if sys.platform == "linux" else "-I"  # Elsewhere it needs psutil.
         try:
             self._process = subprocess.Popen(
-                [sys.executable, flags, descendants.__file__, self.variable + b"="],
+                descendants.guard_command(self.variable + b"="),
                 stdin=reader,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,

@@ -1,6 +1,5 @@
 """A solver process on Windows: a Job Object holds all that it starts, and a thread reads it."""
 
-import ctypes
 import os
 import queue
 import subprocess
@@ -13,53 +12,9 @@ from pathlib import Path
 
 import psutil
 
-_CREATE_SUSPENDED, _CREATE_NEW_PROCESS_GROUP, _CREATE_NO_WINDOW = 0x4, 0x200, 0x08000000
-_KILL_ON_JOB_CLOSE, _DIE_ON_UNHANDLED_EXCEPTION = 0x2000, 0x400
-_EXTENDED_LIMIT_INFORMATION = 9
-_PROCESS_SET_QUOTA_AND_TERMINATE = 0x101
+from relframe.contracts.job_object import CREATE_SUSPENDED, JobObject
 
-
-class _Limits(ctypes.Structure):
-    """JOBOBJECT_EXTENDED_LIMIT_INFORMATION."""
-
-    _fields_ = (
-        ("time_limits", ctypes.c_int64 * 2),
-        ("flags", ctypes.c_uint32),
-        ("working_set", ctypes.c_size_t * 2),
-        ("active_processes", ctypes.c_uint32),
-        ("affinity", ctypes.c_size_t),
-        ("priority_and_scheduling", ctypes.c_uint32 * 2),
-        ("io_counters", ctypes.c_uint64 * 6),
-        ("memory", ctypes.c_size_t * 4),
-    )
-
-
-class _JobObject:
-    """Windows ends its members when its handle closes, as it does when relframe is killed."""
-
-    def __init__(self, pid: int) -> None:
-        self._handle = None
-        if sys.platform == "win32":
-            self._kernel = kernel = ctypes.WinDLL("kernel32")
-            kernel.CreateJobObjectW.restype = kernel.OpenProcess.restype = ctypes.c_void_p
-            job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
-            process = ctypes.c_void_p(kernel.OpenProcess(_PROCESS_SET_QUOTA_AND_TERMINATE, 0, pid))
-            limits = _Limits(flags=_KILL_ON_JOB_CLOSE | _DIE_ON_UNHANDLED_EXCEPTION)
-            if kernel.SetInformationJobObject(
-                job, _EXTENDED_LIMIT_INFORMATION, ctypes.byref(limits), ctypes.sizeof(limits)
-            ) and kernel.AssignProcessToJobObject(job, process):
-                self._handle = job
-            else:
-                kernel.CloseHandle(job)
-            kernel.CloseHandle(process)
-
-    def close(self) -> None:
-        if sys.platform == "win32" and self._handle is not None:
-            self._kernel.CloseHandle(self._handle)
-            self._handle = None
-
-    def __bool__(self) -> bool:
-        return self._handle is not None
+_CREATE_NEW_PROCESS_GROUP, _CREATE_NO_WINDOW = 0x200, 0x08000000
 
 
 class Child:
@@ -67,7 +22,7 @@ class Child:
 
     def __init__(self, command: Sequence[str], folder: Path, variables: Mapping[str, str]) -> None:
         # It starts suspended, so that it is in the job before it can start anything.
-        flags = _CREATE_SUSPENDED | _CREATE_NEW_PROCESS_GROUP | _CREATE_NO_WINDOW
+        flags = CREATE_SUSPENDED | _CREATE_NEW_PROCESS_GROUP | _CREATE_NO_WINDOW
         self._popen = subprocess.Popen(
             command,
             bufsize=0,
@@ -79,7 +34,7 @@ class Child:
             creationflags=flags if sys.platform == "win32" else 0,
         )
         try:
-            self._job = _JobObject(self._popen.pid)
+            self._job = JobObject(self._popen.pid)
             self._leader = psutil.Process(self._popen.pid)
             self._leader.resume()
         except BaseException:

@@ -5,6 +5,8 @@ import pickle
 import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,17 @@ import pytest
 
 from relframe.analysis.estimate import estimate
 from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.runner import Runner
-from relframe.contracts.sampler import Estimate, Sampler
+from relframe.contracts.sampler import Array, Estimate, Sampler
 from relframe.contracts.task import Task
+from relframe.evaluation.policy import RunPolicy
+from relframe.evaluation.portable import runner_for
 from relframe.problem.function import Function
 from relframe.problem.problem import Problem
 from relframe.testing.deadline import within
+
+_FAR = 2.5  # Standard deviations, in every input at once.
 
 
 class AdapterContract:
@@ -71,6 +78,26 @@ class AdapterContract:
         if problem.returns != "failed":
             assert in_turn[0] != in_turn[1], "The inputs do not reach the solver."
 
+    def test_an_open_solver_carries_nothing_over(self, problem: Problem, tmp_path: Path) -> None:
+        model = problem.model
+        if not isinstance(model, PersistentAdapter):
+            return
+        # Two lie far out on opposite sides, since it is a collapse that leaves most behind.
+        samples = [*_samples(problem, 2), *_far_samples(problem)]
+        fresh = [
+            self._outcome(model, inputs, tmp_path / f"fresh {number}", threading.Event())
+            for number, inputs in enumerate(samples)
+        ]
+        with closing(_runner(model)) as runner:
+            for turn, number in enumerate((0, 0, 1, 2, 0, 3, 1, 2)):
+                run = partial(runner, samples[number], tmp_path / str(turn), threading.Event())
+                outcome = within(self.timeout, run)
+                assert outcome.outputs == fresh[number].outputs, (
+                    f"Run {turn + 1} of an open solver differs from the same run of a new one, so "
+                    "state leaks between runs. Reset the solver at the start of 'run'."
+                    + (f" It crashed: {outcome.crash}" if outcome.crash else "")
+                )
+
     def test_no_input_is_read_unannounced(self, problem: Problem, tmp_path: Path) -> None:
         model, (first, second) = problem.model, _samples(problem, 2)
         used = model.check(problem.inputs.typical())
@@ -116,7 +143,8 @@ class AdapterContract:
     def _outcome(
         self, model: Adapter, inputs: Mapping[str, Any], folder: Path, cancelled: threading.Event
     ) -> Outcome:
-        outcome = within(self.timeout, lambda: Runner(model)(inputs, folder, cancelled))
+        with closing(_runner(model)) as runner:
+            outcome = within(self.timeout, lambda: runner(inputs, folder, cancelled))
         assert not _running_in(folder), "The run is over, but the solver is still running."
         return outcome
 
@@ -135,9 +163,22 @@ class _NearTheMedians(Sampler):
         return Estimate(pf=0.5, interval=(0, 1), details={"values": values})
 
 
+def _runner(model: Adapter) -> Runner:
+    """In this process if it can be, so that a debugger reaches it."""
+    return runner_for(model, RunPolicy()) if isinstance(model, PersistentAdapter) else Runner(model)
+
+
 def _samples(problem: Problem, count: int) -> list[dict[str, Any]]:
+    shape = (count, problem.inputs.dimension)
+    return _at(problem, 0.5 * np.random.default_rng(1).standard_normal(shape))
+
+
+def _far_samples(problem: Problem) -> list[dict[str, Any]]:
+    return _at(problem, np.outer([-_FAR, _FAR], np.ones(problem.inputs.dimension)))
+
+
+def _at(problem: Problem, points: Array) -> list[dict[str, Any]]:
     inputs = problem.inputs
-    points = 0.5 * np.random.default_rng(1).standard_normal((count, inputs.dimension))
     values = inputs.to_physical(points)
     samples = [dict(values) for _ in points]
     for name in inputs.random:

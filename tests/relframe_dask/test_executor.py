@@ -141,10 +141,10 @@ def survivors(study):
     return alive
 
 
-def expected():
+def expected(budget=24):
     model = rf.Function(lambda values: 0.5 - values["load"])
     problem = rf.Problem({"load": rf.dist("normal", mean=0, std=1)}, model)
-    return rf.estimate(problem, "monte_carlo", budget=24, seed=1)
+    return rf.estimate(problem, "monte_carlo", budget=budget, seed=1)
 
 
 def test_workers_is_the_limit_of_the_cluster_and_crashed_folders_come_back(cluster, study):
@@ -209,6 +209,23 @@ def test_no_remote_solver_outlives_relframe(study, start, name):
         assert (process.returncode, survivors(study), "Traceback" in stderr) == (130, [], False)
     until(lambda: not survivors(study))
     assert len(words(study, "held")) == 6
+
+
+def test_no_more_solvers_are_open_than_workers_says(cluster, served):
+    result = rf.load_study(served.study()).run(scheduler=cluster.client, workers=2)
+    assert result.pf == expected(budget=16).pf
+    assert (served.count("open"), served.count("quit"), served.alive()) == (2, 2, [])
+
+
+def test_an_open_solver_is_closed_when_relframe_is_killed(cluster, served):
+    words = ["run", served.study("stuck"), "--scheduler", cluster.address]
+    with subprocess.Popen([sys.executable, "-m", "relframe", *words]) as process:
+        try:
+            until(lambda: served.count("stuck") and served.alive())
+        finally:
+            process.kill()
+    until(lambda: not served.alive())
+    assert served.count("close") == 1
 
 
 def test_a_killed_worker_costs_no_run_and_leaves_no_solver(cluster, study, start):

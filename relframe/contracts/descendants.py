@@ -127,6 +127,11 @@ def _read(path: str) -> bytes:
         return file.read()
 
 
+def guard_command(mark: bytes) -> list[str]:
+    flags = "-IS" if sys.platform == "linux" else "-I"  # Elsewhere it needs psutil.
+    return [sys.executable, flags, __file__, os.fsdecode(mark)]
+
+
 def _guard(mark: bytes) -> None:
     """Follow the runs that start ("pid pipe") and end ("pid"). When relframe is gone, end all."""
     leaders: dict[int, int] = {}
