@@ -10,6 +10,7 @@ from relframe_benchmarks.margins import MARGINS
 from relframe_benchmarks.multicanonical import MULTICANONICAL
 from relframe_benchmarks.network import NETWORK
 from relframe_benchmarks.pass_fail import PASS_FAIL
+from relframe_benchmarks.slopes import FIELDS
 
 BENCHMARKS = {
     benchmark.name: benchmark
@@ -20,6 +21,7 @@ BENCHMARKS = {
         *MULTICANONICAL,
         *HAMILTONIAN,
         *PASS_FAIL,
+        *FIELDS,
         *BAYESIAN,
         *HELD_OUT,
     )

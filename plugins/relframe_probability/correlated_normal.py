@@ -26,6 +26,28 @@ def factor_of(matrix: Array) -> Array | None:
     return factor if np.diag(factor).min() > 1e-5 else None
 
 
+class RowProduct:
+    """``rows @ matrix``, where no row's result depends on the other rows, not even in a last bit.
+
+    Both are cut into halves with so few bits that the sums of their products are exact, in
+    whatever order: Ozaki, Ogita, Oishi and Rump, Numerical Algorithms 59 (2012) 95-118.
+    The matrix's entries must lie between -1 and 1.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        self._bits = (53 - math.ceil(math.log2(max(len(matrix), 2)))) // 2
+        self._halves = _halves(matrix, self._bits)
+
+    def matrix(self) -> Array:
+        """As it is used, rounded to about 13 digits."""
+        return self._halves[0] + self._halves[1]
+
+    def __call__(self, rows: Array) -> Array:
+        scale = np.ldexp(1.0, np.frexp(np.abs(rows).max(axis=1, keepdims=True))[1])
+        (high, low), (upper, lower) = _halves(rows / scale, self._bits), self._halves
+        return (low @ lower + low @ upper + high @ lower + high @ upper) * scale
+
+
 class CorrelatedNormal(Distribution):
     """``factor @ u``. With `copies`, each variable is a vector, correlated element by element."""
 
@@ -35,9 +57,8 @@ class CorrelatedNormal(Distribution):
         self.factor, self.copies, self.count = factor, copies, len(factor)
         self.size = self.count * copies
         if self.count > _FEW:
-            self._bits = (53 - math.ceil(math.log2(self.count))) // 2
-            self._halves = _halves(factor.T, self._bits)
-            self.factor = (self._halves[0] + self._halves[1]).T
+            self._product = RowProduct(factor.T)
+            self.factor = self._product.matrix().T
         self._log_constant = copies * (np.log(np.diag(self.factor)) + LOG_ROOT_TWO_PI).sum()
 
     def from_normal(self, u: Array) -> Array:
@@ -48,11 +69,7 @@ class CorrelatedNormal(Distribution):
             for index in range(self.count):
                 mixed[index:] += self.factor[index:, index, None] * rows[:, index]
             return self._samples(mixed.T)
-        # Products of halves have so few bits that their sums are exact, in whatever order:
-        # Ozaki, Ogita, Oishi and Rump, Numerical Algorithms 59 (2012) 95-118.
-        scale = np.ldexp(1.0, np.frexp(np.abs(rows).max(axis=1, keepdims=True))[1])
-        (high, low), (upper, lower) = _halves(rows / scale, self._bits), self._halves
-        return self._samples((low @ lower + low @ upper + high @ lower + high @ upper) * scale)
+        return self._samples(self._product(rows))
 
     def to_normal(self, x: Array) -> Array:
         rows = self._rows(x)

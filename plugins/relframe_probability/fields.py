@@ -11,19 +11,19 @@ from relframe.plugin import Array, Distribution, Inputs
 from relframe_probability.marginal import LOG_ROOT_TWO_PI
 from relframe_probability.normal import lognormal, normal
 from relframe_probability.parameters import Number
+from relframe_probability.spatial.autocorrelation import Autocorrelation
+from relframe_probability.spatial.layout import Layout, shared_layout
+from relframe_probability.spatial.scores import Scores
 
 MAX_POINTS = 10_000
-_NUGGET = 1e-8
 _AXES = ("x", "y", "z")
-
-Autocorrelation = Literal["exponential", "squared_exponential"]
 
 
 class Field(Distribution):
     """One distribution at every point, whose normal scores are correlated in space."""
 
-    def __init__(self, marginal: Distribution, scores: Any) -> None:
-        self.marginal, self.scores = marginal, scores
+    def __init__(self, marginal: Distribution, layout: Layout, scores: Scores) -> None:
+        self.marginal, self.layout, self.scores = marginal, layout, scores
         self.size, self.support, self.parents = scores.size, marginal.support, marginal.parents
 
     def from_normal(self, u: Array) -> Array:
@@ -59,15 +59,24 @@ class Field(Distribution):
     def quantiles(self, u: Array) -> Array:
         return self.marginal.quantiles(u)
 
+    def relevance(self) -> Array:
+        return self.scores.relevance()
+
+    def by_scale(self) -> "Field":
+        scores = self.layout.by_scale
+        return self if scores is self.scores else Field(self.marginal, self.layout, scores)
+
     def bind(self, ancestors: Inputs) -> "Field":
-        return Field(self.marginal.bind(ancestors), self.scores)
+        return Field(self.marginal.bind(ancestors), self.layout, self.scores)
 
     def given(self, values: Mapping[str, Any]) -> "Field":
-        return Field(self.marginal.given(values), self.scores) if self.parents else self
+        return (
+            Field(self.marginal.given(values), self.layout, self.scores) if self.parents else self
+        )
 
     def varied(self, mean_factor: float, cov_factor: float) -> "Field | None":
         marginal = self.marginal.varied(mean_factor, cov_factor)
-        return None if marginal is None else Field(marginal, self.scores)
+        return None if marginal is None else Field(marginal, self.layout, self.scores)
 
 
 def at_a_point(distribution: Distribution) -> Distribution:
@@ -84,7 +93,7 @@ def _factory(make_marginal: Callable[..., Distribution]) -> Callable[..., Field]
         cov: Number | str = None,
         lower: Number = None,
         upper: Number = None,
-        autocorrelation: Autocorrelation = "exponential",
+        autocorrelation: Literal["exponential", "squared_exponential"] = "exponential",
     ) -> Field:
         """A random field on points, by mean with cov or std, and a length for each direction."""
         axes, places = _places(points)
@@ -92,32 +101,14 @@ def _factory(make_marginal: Callable[..., Distribution]) -> Callable[..., Field]
             mean=mean, std=std, cov=cov, lower=lower, upper=upper, size=len(places)
         )
         scaled = (places - places[0]) / _lengths(correlation_length, axes)
-        return Field(marginal, _scores(scaled, autocorrelation))
+        layout = shared_layout(scaled, Autocorrelation(autocorrelation))
+        return Field(marginal, layout, layout.point_by_point)
 
     return field
 
 
 normal_field = _factory(normal)
 lognormal_field = _factory(lognormal)
-
-
-def _scores(scaled: Array, autocorrelation: Autocorrelation) -> Distribution:
-    from scipy.spatial.distance import cdist
-
-    from relframe_probability.correlated_normal import CorrelatedNormal, factor_of
-
-    matrix = cdist(
-        scaled, scaled, "euclidean" if autocorrelation == "exponential" else "sqeuclidean"
-    )
-    np.exp(np.negative(matrix, out=matrix), out=matrix)
-    factor = factor_of(matrix)
-    if factor is None:  # A smooth field at close points, which a trace of noise tells apart.
-        matrix *= 1 - _NUGGET
-        np.fill_diagonal(matrix, 1.0)
-        factor = factor_of(matrix)
-    assert factor is not None
-    del matrix
-    return CorrelatedNormal(factor)
 
 
 def _places(points: Any) -> tuple[tuple[str, ...], Array]:

@@ -65,7 +65,7 @@ def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kin
             raise InputError(f"{pair}: the components of '{name}' may depend on each other.")
     one, other = inputs[first], inputs[second]
     if isinstance(one, Field) and isinstance(other, Field):
-        alike = np.array_equal(one.scores.factor, other.scores.factor)
+        alike = one.layout.is_like(other.layout)
     else:
         alike = one.size == other.size and isinstance(one, Field) == isinstance(other, Field)
     if not alike:

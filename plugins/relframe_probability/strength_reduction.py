@@ -6,6 +6,7 @@ and depend on other inputs.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class StrengthReduction(Family):
         ]
         # A lognormal that depends on an awkward strength is carried along with it.
         carried = inputs.block(awkward)[0].distributions if awkward else {}
-        shifted = _Shifted(_drift([name for name in self.inputs if name not in carried], inputs))
+        shifted = _Shifted([name for name in self.inputs if name not in carried], inputs)
         if not carried:
             return shifted
         return _Transported(
@@ -87,9 +88,17 @@ class _Shifted(BoundFamily):
 
     label = "safety_factor"
 
-    def __init__(self, drift: Array) -> None:
-        self.drift = drift
-        self.half_square = 0.5 * float(drift @ drift)
+    def __init__(self, lognormals: Sequence[str], inputs: Inputs) -> None:
+        self.lognormals, self.inputs = lognormals, inputs
+
+    @cached_property
+    def drift(self) -> Array:
+        """Left until it is used, since it needs the factor of each field."""
+        return _drift(self.lognormals, self.inputs)
+
+    @cached_property
+    def half_square(self) -> float:
+        return 0.5 * float(self.drift @ self.drift)
 
     def to_level(self, z: Array, level: float | Array) -> Array:
         return z + np.asarray(level)[..., None] * self.drift

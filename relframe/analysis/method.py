@@ -35,6 +35,8 @@ def run_method(
 ) -> _Result:
     """Run the sampler, assemble its answer, and save it."""
     name, sampler = prepare(problem, method, options)
+    if sampler.uses_relevance:
+        problem = problem.by_scale()
     folder = output_folder(problem, out)
     with open_task(
         problem, sampler, budget=budget, seed=seed, folder=folder, policy=policy, progress=progress

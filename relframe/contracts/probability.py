@@ -48,6 +48,16 @@ class Distribution(ABC):
         """What each component, taken alone, is at these few standard normal values."""
         return self.from_normal(u if self.size is None else np.repeat(u[:, None], self.size, 1))
 
+    def relevance(self) -> Array | None:
+        """For a vector whose components depend on each other, such as a random field: the share
+        of their variance that each coordinate carries, averaged over them. The shares sum to 1.
+        """
+        return None
+
+    def by_scale(self) -> "Distribution":
+        """The same distribution, in coordinates of which the first few carry the most variance."""
+        return self
+
     def bind(self, ancestors: "Inputs") -> "Distribution":
         """Meet its parents and theirs. Raises `InputError` if they can give a bad parameter."""
         return self

@@ -97,6 +97,8 @@ class Sampler(ABC):
     """Any of ``margin``, ``gradient`` and ``log_likelihood``. A problem without is refused."""
     takes_observations: bool = False
     """Whether it heeds ``task.has_observations``. If not, a problem with any is refused."""
+    uses_relevance: bool = False
+    """Whether it wants each field in coordinates that are ordered by ``task.relevance``."""
     default_budget: int = 10_000
     """The budget when the user gives none."""
     default_family: str | None = None

@@ -58,6 +58,15 @@ class Task(ABC):
     _batches_drawn: int = 0
 
     @property
+    def relevance(self) -> Array:
+        """For each coordinate, the share of its input's variance that it carries.
+
+        It is 1 for a single number, and sums to 1 over a random field. If the sampler
+        `uses_relevance`, a field's first coordinates are its largest Karhunen-Loève modes.
+        """
+        return np.ones(self.dimension)
+
+    @property
     def remaining(self) -> int:
         """Calls left. Asking for more is an error."""
         return self.budget - self.calls

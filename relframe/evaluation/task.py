@@ -83,6 +83,10 @@ class ModelTask(Task):
         self._may_warn_of_constants = model.external
 
     @property
+    def relevance(self) -> Array:
+        return self._problem.inputs.relevance
+
+    @property
     def solver_runs(self) -> int:
         return self._dispatcher.solver_runs if self._dispatcher else self._called_on_the_spot
 

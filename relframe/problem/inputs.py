@@ -170,6 +170,24 @@ class Inputs:
             for index in range(distribution.size or 1)
         )
 
+    @cached_property
+    def relevance(self) -> Array:
+        """The share of its input's variance that each coordinate carries, as `Task` has it."""
+        relevance = np.ones(self.dimension)
+        for name, distribution in self.distributions.items():
+            if (shares := distribution.relevance()) is not None:
+                relevance[self._columns[name]] = shares
+        relevance.flags.writeable = False
+        return relevance
+
+    def by_scale(self) -> "Inputs":
+        """The same inputs, with each field's large scales in its first coordinates."""
+        ordered = {name: found.by_scale() for name, found in self.distributions.items()}
+        if all(ordered[name] is found for name, found in self.distributions.items()):
+            return self
+        given = {name: ordered.get(name, self.constants.get(name)) for name in self.names}
+        return Inputs(given, self._correlations)
+
     def typical(self) -> dict[str, Any]:
         """One sample, at the medians."""
         values = self.to_physical(np.zeros((1, self.dimension)))

@@ -1,5 +1,6 @@
 """What is asked: random inputs, a model, and what counts as failure."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -134,6 +135,16 @@ class Problem:
             'Say what counts as failure, such as when = "sag > 0.02" or when = "failed" under '
             "[failure] in a study, or failure=... in Python."
         )
+
+    def by_scale(self) -> "Problem":
+        """The same problem, with each field's large scales in its first coordinates."""
+        inputs = self.inputs.by_scale()
+        if inputs is self.inputs:
+            return self
+        problem = copy.copy(self)
+        problem.inputs = inputs
+        problem.bound_family = None if self.family is None else self.family.bind(inputs)
+        return problem
 
     def check_model(self) -> tuple[str, ...]:
         """Have the adapter check what it can without a run. Returns warnings."""

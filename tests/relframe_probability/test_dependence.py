@@ -187,7 +187,7 @@ def test_a_parent_counts_as_used():
     model = rf.Function(lambda x: x["x"])
     model.check = lambda inputs: frozenset({"x"})
     inputs = {"x": d("normal", mean="m", std="s"), "s": d("gamma", mean=1, cov=0.1), "m": 3, "k": 1}
-    (warning,) = rf.Problem(inputs, model)._check_model()
+    (warning,) = rf.Problem(inputs, model).check_model()
     assert "'k'" in warning
 
 

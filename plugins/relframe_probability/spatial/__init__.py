@@ -1,0 +1,1 @@
+"""The standard normal scores of a random field: their correlation, and ways to generate them."""
