@@ -1,9 +1,11 @@
-"""The files of a job folder: held in memory, written for each run, and read back."""
+"""The files of a job folder: held from the start, written for each run, and read back."""
 
 import os
 import posixpath
 import time
+from collections import UserDict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -11,7 +13,9 @@ from typing import Any
 from relframe.contracts.adapter import Crash
 from relframe.contracts.errors import InputError, suggest
 from relframe.external.console import LOG_NAME, Decoder
+from relframe.external.large_files import LARGE_BYTES, LargeFile, Part
 from relframe.external.templates import Template, wide_encoding
+from relframe.external.working_copies import WorkingCopies, is_untouched
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,14 @@ class HeldFile:
         return cls(path, content, os.access(path, os.X_OK) or content.startswith(b"#!"))
 
 
+class Contents(UserDict[str, Any]):
+    """Files' contents by name. A large one is read when it is asked for."""
+
+    def __getitem__(self, name: str) -> bytes:
+        file = self.data[name]
+        return file.content if isinstance(file, LargeFile) else file
+
+
 def plain_path(path: str | Path) -> str:
     """One spelling for a path, whichever system the study was written on."""
     return posixpath.normpath(str(path).replace("\\", "/"))
@@ -51,6 +63,7 @@ class JobFiles:
         self._base_dir = base_dir
         self._number_format = number_format
         self.held: dict[str, HeldFile] = {}
+        self.large: dict[str, LargeFile] = {}
         self.templates: dict[str, Template] = {}
 
     def name_of(self, path: str | Path) -> str:
@@ -64,14 +77,29 @@ class JobFiles:
 
     def add(self, path: str | Path, is_template: bool = False, at_top: bool = False) -> None:
         for name, origin in self._expanded(path, at_top):
-            if name == LOG_NAME or (name in self.held and self.held[name].origin != origin):
+            other = self.held.get(name) or self.large.get(name)
+            if name == LOG_NAME or (other and Path(other.origin) != origin):
                 raise InputError(
                     f"'{origin}' would be copied to '{name}' in the job folder, but that name is "
                     "taken. Rename it."
                 )
-            self.held[name] = file = self.held.get(name) or HeldFile.read(origin)
+            if other is None and not is_template:
+                with suppress(OSError):  # `HeldFile.read` says what is wrong.
+                    if origin.stat().st_size >= LARGE_BYTES:
+                        self.large[name] = LargeFile.at(origin)
+            if is_template or name not in self.large:
+                self.large.pop(name, None)
+                self.held[name] = self.held.get(name) or HeldFile.read(origin)
             if is_template:
-                self.templates[name] = Template(name, file.content, self._number_format)
+                self.templates[name] = Template(name, self.held[name].content, self._number_format)
+
+    def hold(self, name: str) -> None:
+        """Keep a file in memory, however large: it is a program, which must travel whole."""
+        if file := self.large.pop(name, None):
+            self.held[name] = HeldFile.read(Path(file.origin))
+
+    def contents(self) -> Contents:
+        return Contents({name: file.content for name, file in self.held.items()} | self.large)
 
     def _origin(self, path: str | Path) -> Path:
         return Path(os.path.normpath(self._base_dir / plain_path(path)))
@@ -99,9 +127,10 @@ class JobFiles:
             written.add(name, content, file.executable)
         return written
 
-    def defining_parts(self) -> Iterable[str | bytes]:
-        for name in sorted(self.held):
-            yield from (name, str(name in self.templates), self.held[name].content)
+    def defining_parts(self) -> Iterable[Part]:
+        for name in sorted([*self.held, *self.large]):
+            content = self.large.get(name) or self.held[name].content
+            yield from (name, str(name in self.templates), content)
             yield from self.templates[name].grammar if name in self.templates else ()
         yield str(self._number_format)
 
@@ -112,6 +141,8 @@ class WrittenFiles:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._put: dict[str, bytes] = {}
+        self._linked: dict[str, LargeFile] = {}
+        self._copies = WorkingCopies(folder)
         # Backdated, since a solver can rewrite a file within one tick of the file system's clock.
         self._stamp = int(time.time()) - 3600
 
@@ -125,6 +156,16 @@ class WrittenFiles:
         os.utime(path, (self._stamp, self._stamp))
         self._put[name.casefold()] = content
 
+    def link(self, files: Mapping[str, LargeFile]) -> None:
+        """Put the large files in place. `release` must follow."""
+        if files:
+            self._copies.link(files)
+            self._linked = {name.casefold(): file for name, file in files.items()}
+
+    def release(self) -> None:
+        """The solver has ended, so another run may have its large files."""
+        self._copies.release()
+
     def read(self, name: str) -> "OutputFile":
         path = self._folder / name
         try:
@@ -132,7 +173,11 @@ class WrittenFiles:
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             raise Crash(f"the output file '{name}' is missing") from None
         put = self._put.get(plain_path(name).casefold())
-        if put is not None and abs(path.stat().st_mtime - self._stamp) <= 2:
+        is_stale = put is not None and abs(path.stat().st_mtime - self._stamp) <= 2
+        if linked := self._linked.get(plain_path(name).casefold()):
+            is_stale = is_untouched(path, linked)
+            put = linked.content if len(content) > linked.size else None
+        if is_stale:
             raise Crash(
                 f"the output file '{name}' is stale: it was copied in, and the solver did not "
                 "write to it"

@@ -64,6 +64,7 @@ class Process:
                 error.log = error.log or self._log.end()
         finally:
             self._child.close()
+            self._files.release()
             self._log.close(even_if_empty=error is not None)
 
     def watch(

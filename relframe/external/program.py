@@ -16,6 +16,7 @@ from relframe.contracts.adapter import Adapter, Job
 from relframe.contracts.errors import InputError
 from relframe.contracts.surroundings import checked_environment, checked_timeout, on_this_machine
 from relframe.external.job_folder import HeldFile, JobFiles, WrittenFiles, plain_path
+from relframe.external.large_files import digest_of
 from relframe.external.process import Process
 from relframe.external.templates import FilledLine, Template
 
@@ -35,7 +36,8 @@ class Program:
         command: The program and its arguments, which may hold ``{{ }}``. A bare name is sought
             beside Python and then on ``PATH``. A script among the arguments is copied.
         base_dir: The folder that relative paths start from.
-        files: Files and folders to copy into each job folder.
+        files: Files and folders to copy into each job folder. One of 16 MB or more is not held in
+            memory, and comes as a link to a working copy.
         top_files: Others to copy into its top, whichever folder they lie in.
         templates: Files to copy with the inputs filled in.
         timeout: Seconds after which a run is a crash.
@@ -88,9 +90,9 @@ class Program:
         ]
 
     @property
-    def files(self) -> dict[str, bytes]:
+    def files(self) -> Mapping[str, bytes]:
         """The contents of the files and unfilled templates, by their names in the job folder."""
-        return {name: file.content for name, file in self._files.held.items()}
+        return self._files.contents()
 
     def name_of(self, path: str | Path) -> str:
         """The name in the job folder of one of `files` or `templates`."""
@@ -98,17 +100,9 @@ class Program:
 
     def fingerprint(self, *settings: object) -> str:
         """A digest of the command, the files, and the `repr` of the adapter's own `settings`."""
-        digest = hashlib.sha256()
-        for part in (
-            *self._defining,
-            *self._files.defining_parts(),
-            repr(sorted(self._environment.items())),
-            repr(settings),
-        ):
-            content = part if isinstance(part, bytes) else part.encode(errors="backslashreplace")
-            digest.update(b"%d:" % len(content))
-            digest.update(content)
-        return digest.hexdigest()
+        environment = repr(sorted(self._environment.items()))
+        parts = (*self._defining, *self._files.defining_parts(), environment, repr(settings))
+        return digest_of(parts)
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         """Try the templates. Returns the names of the inputs they use.
@@ -132,8 +126,18 @@ class Program:
         is_installed = self._own is None and self._program not in self._files.held
         installed = self._installed() if is_installed else None
         written = self._files.write(inputs, job.folder)
-        if prepare is not None:
-            prepare()
+        try:
+            written.link(self._files.large)
+            if prepare is not None:
+                prepare()
+            return self._launch(inputs, job, written, installed)
+        except BaseException:
+            written.release()
+            raise
+
+    def _launch(
+        self, inputs: Mapping[str, Any], job: Job, written: WrittenFiles, installed: str | None
+    ) -> Process:
         command = [installed or self._own_executable(job.folder, written)]
         for item in self._arguments:
             command.append(item if isinstance(item, str) else item.render(inputs).decode())
@@ -151,13 +155,14 @@ class Program:
 
     def _unfilled(self) -> list[str]:
         """Copied files that look like templates. Scripts come last: code has braces of its own."""
-        names = [name for name, content in self.files.items() if b"{{" in content]
+        names = [name for name, file in self._files.held.items() if b"{{" in file.content]
         copied = [name for name in names if name not in self._files.templates]
         return sorted(copied, key=lambda name: name.lower().endswith(_SCRIPTS))
 
     def _take_program(self, program: str) -> str:
         plain, name = plain_path(program), self._files.name_of(program)
         path = Path(os.path.normpath(self._base_dir / plain))
+        self._files.hold(name)
         is_bare = "/" not in program and "\\" not in program
         # A file that is put in the top of the job folder may lie elsewhere in the study's.
         is_moved = plain == name and not path.exists() and plain != program
@@ -185,6 +190,7 @@ class Program:
             return template
         if argument.lower().endswith(_SCRIPTS) and "\n" not in argument:
             name = self._files.name_of(argument)
+            self._files.hold(name)
             path = Path(os.path.normpath(self._base_dir / plain_path(argument)))
             listed = name in self._files.held and self._files.held[name].origin == path
             if PureWindowsPath(argument).anchor and not listed:
