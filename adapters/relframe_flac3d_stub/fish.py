@@ -1,6 +1,7 @@
 """Runs FISH, the scripting language of data files."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import count, takewhile
 from typing import Any
 
@@ -20,6 +21,7 @@ from .fish_statements import (
 from .words import Line
 
 Variables = dict[str, Any]
+Symbols = tuple[dict[str, Function], Variables]  # what a saved state holds of FISH
 
 
 class Fish:
@@ -33,11 +35,12 @@ class Fish:
         self,
         intrinsics: Mapping[str, Callable[..., Any]],
         run_commands: Callable[[Iterator[Line], str], None],
+        symbols: Symbols | None = None,
     ) -> None:
         self._intrinsics = intrinsics
         self._run_commands = run_commands
-        self._functions: dict[str, Function] = {}
-        self._globals: Variables = {}
+        self.symbols: Symbols = symbols or ({}, {})
+        self._functions, self._globals = self.symbols
         self._running: list[Function] = []
 
     def define(self, function: Function) -> None:
@@ -70,6 +73,8 @@ class Fish:
             and (local is not self._globals or name not in self._functions)
         ):
             return local[name]
+        if values and isinstance(items := local.get(name, self._globals.get(name)), list):
+            return _apply(name, partial(_item, items), values)
         if name in self._intrinsics:
             return _apply(name, self._intrinsics[name], values)
         # Inside a function its own name is the variable that holds its result.
@@ -151,6 +156,12 @@ class Fish:
         else:
             self._check_name(name)
             variables[name] = value
+
+
+def _item(items: list[Any], number: int) -> Any:
+    if number < 1:
+        raise IndexError("lists count from 1")
+    return items[number - 1]
 
 
 def _counter(first: float, last: float, step: float = 1) -> Iterator[float]:

@@ -51,12 +51,14 @@ class Model:
             self.stresses[:, zones] = 0.0
 
     def set_property(self, name: str, value: float, zones: Array) -> None:
+        """`zones` are indices, so that setting one zone does not take a look at all."""
         low, high = _RANGES.get(name, (0.0, np.inf))
         if not low <= value < high:
             raise CommandError(f"Property {name} is {value:g}; it must lie in [{low:g}, {high:g}).")
         if name != "density":
-            zones = zones & (self.material == MOHR_COULOMB if name in _STRENGTH else self.solid)
-        if not zones.any():
+            material = self.material[zones]
+            zones = zones[material == MOHR_COULOMB if name in _STRENGTH else material != NULL]
+        if not len(zones):
             raise CommandError(f"No zone in the range has a model with the property {name}.")
         values = self.properties
         values[name][zones] = value
@@ -66,7 +68,7 @@ class Model:
             values["bulk"][zones] = young / (3 * (1 - 2 * poisson))
             values["shear"][zones] = young / (2 * (1 + poisson))
         elif name in _MODULI:
-            zones = zones & (values["bulk"] > 0) & (values["shear"] > 0)
+            zones = zones[(values["bulk"][zones] > 0) & (values["shear"][zones] > 0)]
             bulk, shear = values["bulk"][zones], values["shear"][zones]
             values["young"][zones] = 9 * bulk * shear / (3 * bulk + shear)
             values["poisson"][zones] = (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from .errors import CommandError
-from .fish import Fish
+from .fish import Fish, Symbols
 from .fish_statements import parse_function
 from .grid import parse_grid
 from .intrinsics import intrinsics
 from .model import Model
+from .safety import Search
+from .saving import restore, save, unable_to_open
 from .simulation import Simulation
 from .structure_commands import structure
 from .words import Line, Words, logical_lines
@@ -22,6 +24,10 @@ PROMPT = "flac3d>"
 _DEFINE = re.compile(r"fish\s+def(?:ine)?\s+(.*)", re.IGNORECASE)
 _INLINE = re.compile(r"""\[((?:[^\]'"]|'[^']*'|"[^"]*")*)\]|@(.*)""")
 _DEEPEST_CALL = 30
+_MODEL_COMMANDS = (
+    *("cycle", "factor-of-safety", "gravity", "large-strain", "new", "precision"),
+    *("restore", "save", "solve", "step", "title"),
+)
 
 
 class Quit(Exception):
@@ -51,7 +57,7 @@ class Session:
         self._write = write or (lambda text: None)
         self._echo = True
         self._open_files: list[Path] = []
-        self._new_model()
+        self._start(Simulation())
 
     def run(self, text: str, source: str = "input") -> None:
         """Carry out the commands in `text`."""
@@ -81,9 +87,10 @@ class Session:
         """The value of a FISH expression, such as `gp.disp.x(gp.near(5, 0, 0))`."""
         return self._fish.evaluate(expression)
 
-    def _new_model(self) -> None:
-        self._simulation = Simulation()
-        self._fish = Fish(intrinsics(self._simulation, self._write), self._run_lines)
+    def _start(self, simulation: Simulation, symbols: Symbols | None = None) -> None:
+        self._simulation = simulation
+        known = intrinsics(simulation, self._write, lambda name: _read(self._directory / name))
+        self._fish = Fish(known, self._run_lines, symbols)
 
     def _run_lines(self, lines: Iterator[Line], source: str) -> None:
         for number, text in lines:
@@ -119,6 +126,7 @@ class Session:
         name = words.keyword(*ZONE_COMMANDS, "import", "initialize-stresses", "mechanical")
         if name == "import":
             path = self._locate(words.string(), ".f3grid")
+            words.accept("use-given-ids")  # the stub always does
             words.finish()
             simulation.start(Model(parse_grid(_read(path))))
             return f"{len(simulation.model.material)} zones imported."
@@ -130,13 +138,18 @@ class Session:
         return ZONE_COMMANDS[name](simulation.edit(), words)
 
     def _model_command(self, words: Words) -> None:
-        name = words.keyword(
-            "cycle", "gravity", "large-strain", "new", "precision", "solve", "step", "title"
-        )
+        name = words.keyword(*_MODEL_COMMANDS)
         if name in ("cycle", "step"):
             self._write(self._simulation.cycle(words))
         elif name == "solve":
             self._write(self._simulation.solve(words))
+        elif name == "factor-of-safety":
+            self._factor_of_safety(words)
+        elif name == "save":
+            self._save(words.string(), self._simulation)
+            words.accept("compress", "nocompress")
+        elif name == "restore":
+            self._start(*restore(self._locate(words.string(), ".sav")))
         elif name == "gravity":
             self._simulation.set_gravity(words)
         elif name == "large-strain":
@@ -148,8 +161,24 @@ class Session:
         elif name == "title":
             words.string()
         else:
-            self._new_model()
+            self._start(Simulation())
         words.finish()
+
+    def _save(self, name: str, simulation: Simulation) -> None:
+        save(self._locate(name, ".sav"), (simulation, self._fish.symbols))
+
+    def _factor_of_safety(self, words: Words) -> None:
+        simulation = self._simulation
+        if not words.accept("list"):
+            search = Search(simulation, words, self._write)
+            factor = search.factor()
+            for name, state in search.states.items():
+                state.factor_of_safety = factor
+                self._save(f"{search.prefix}-{name}.sav", state)
+        if simulation.factor_of_safety:
+            self._write(f"--- Factor of Safety is : {simulation.factor_of_safety:.2f}\n")
+        else:
+            self._write("+++ No factor of safety was found within the bracket.\n")
 
     def _program_command(self, words: Words) -> None:
         name = words.keyword(
@@ -194,8 +223,7 @@ def _read(path: Path) -> str:
     try:
         content = path.read_bytes()
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise CommandError(f"Unable to open the file {path}: {reason}.") from None
+        raise unable_to_open(path, error) from None
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import Any
 
 import numpy as np
 
@@ -21,15 +22,31 @@ _DEFAULT_RATIO = 1e-5
 RATIO_TARGET = 1e-4  # the local ratio at which the convergence is 1
 
 
+def read_ratio(words: Words, limits: list[float]) -> bool:
+    """Take the next words into `limits`, if they are a limit on a ratio."""
+    if keyword := words.accept(*_LIMITS, "convergence"):
+        if (limit := words.number()) <= 0:
+            raise CommandError(f"The limit {keyword} must be positive.")
+        limits[_LIMITS.get(keyword, at.LOCAL)] = (
+            limit if keyword in _LIMITS else limit * RATIO_TARGET
+        )
+    return bool(keyword)
+
+
 class Simulation:
     def __init__(self) -> None:
         self.gravity = np.zeros(2)
         self.damping = 0.8
         self.strain_mode_stated = False
         self.step = 0
+        self.factor_of_safety = 0.0
         self.ratios = [1.0, 1.0, 1.0, 0.0]  # never "converged" before the first step
         self._model: Model | None = None
         self._engine: Engine | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For saving and copying. An engine holds addresses, and is rebuilt from the model."""
+        return vars(self) | {"_engine": None}
 
     @property
     def model(self) -> Model:
@@ -68,27 +85,26 @@ class Simulation:
         """`model cycle`; returns the table to print."""
         steps = words.count()
         words.finish()
-        return self._advance(steps, [0.0, 0.0, 0.0])
+        return self.advance(steps, [0.0, 0.0, 0.0])
 
     def solve(self, words: Words) -> str:
         """`model solve`; returns the table to print."""
         steps, limits = math.inf, [0.0, 0.0, 0.0]
         stages = [False]  # whether each is elastic
         while words:
+            if read_ratio(words, limits):
+                continue
             keyword = words.keyword(*_LIMITS, "cycles", "cycles-total", "elastic", "or")
             if keyword == "elastic":
                 stages = [True] if words.accept("only") else [True, False]
-            elif keyword in _LIMITS:
-                limits[_LIMITS[keyword]] = words.number()
-                if limits[_LIMITS[keyword]] <= 0:
-                    raise CommandError(f"The limit {keyword} must be positive.")
             elif keyword != "or":
                 steps = min(steps, words.count() - (self.step if keyword == "cycles-total" else 0))
         if steps == math.inf and not any(limits):
             limits[at.AVERAGE] = _DEFAULT_RATIO
-        return "".join(self._advance(steps, limits, elastic) for elastic in stages)
+        return "".join(self.advance(steps, limits, elastic) for elastic in stages)
 
-    def _advance(self, steps: float, limits: list[float], elastic: bool = False) -> str:
+    def advance(self, steps: float, limits: list[float], elastic: bool = False) -> str:
+        """Cycle up to `steps` or any of the limits; returns the table to print."""
         if not self.strain_mode_stated:
             raise CommandError("The strain mode must be stated first: model large-strain off.")
         engine = None if elastic else self._engine

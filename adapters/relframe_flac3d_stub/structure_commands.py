@@ -36,7 +36,7 @@ def structure(model: Model, words: Words) -> str:
     if kind == "node":
         return _fix_nodes(model, words)
     is_lining = _USED[kind] is _LINING
-    action = words.keyword("create", "property", *["cmodel"] * is_lining)
+    action = words.keyword("create", "property", *["cmodel"] * (kind != "cable"))
     if action == "property":
         return _property(model, words, kind)
     if action == "create":
@@ -44,7 +44,7 @@ def structure(model: Model, words: Words) -> str:
     words.keyword("assign")
     words.keyword("elastic")
     words.finish()
-    return "The lining is elastic."
+    return f"The {kind} elements are elastic."
 
 
 def _create_lining(model: Model, words: Words, kind: str) -> str:
@@ -102,8 +102,10 @@ def _property(model: Model, words: Words, kind: str) -> str:
 
 def _fix_nodes(model: Model, words: Words) -> str:
     """Fix nodes of the lining. Bolt nodes have no freedoms of their own."""
-    words.keyword("fix")
+    if words.keyword("fix", "system-local") == "system-local":
+        return _set_axes(words)
     known = [f"{quantity}-{axis}" for quantity in ("velocity", "rotation") for axis in "xyz"]
+    known.append("system-local")
     names = {words.keyword(*known)}
     while words.before_range():
         names.add(words.keyword(*known))
@@ -112,4 +114,18 @@ def _fix_nodes(model: Model, words: Words) -> str:
     for point, turn in nodes.items():
         in_plane = {"velocity-x": 2 * point, "velocity-z": 2 * point + 1, "rotation-y": turn}
         model.fixed[[freedom for name, freedom in in_plane.items() if name in names]] = True
-    return f"Fixity set at {2 * len(nodes)} lining nodes."
+    model.supports.axes_are_fixed |= "system-local" in names
+    note = " The stub takes the global axes. FLAC3D takes each node's own, which turn with the "
+    note += "lining unless system-local is fixed."
+    return (
+        f"Fixity set at {2 * len(nodes)} lining nodes.{note * (not model.supports.axes_are_fixed)}"
+    )
+
+
+def _set_axes(words: Words) -> str:
+    for _ in range(2):
+        axis, direction = "xyz".index(words.keyword("x", "y", "z")), words.vector()
+        if direction[axis] <= 0 or np.count_nonzero(direction) > 1:
+            raise CommandError("In the stub, the nodes' axes can only be the global ones.")
+    words.finish()
+    return "The nodes' axes are the global ones."

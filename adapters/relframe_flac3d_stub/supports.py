@@ -44,6 +44,7 @@ class Supports:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.elements: list[Element] = []
+        self.axes_are_fixed = False
         self.rotations: dict[int, int] = {}  # lined gridpoint -> its rotational freedom
 
     def next_number(self) -> int:

@@ -12,6 +12,7 @@ Line = tuple[int, str]  # its number in the file, and its text
 _CODE = re.compile(r"""(?:[^;'"]+|'[^']*'|"[^"]*"|['"])*""")
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|\[(?:[^\]'"]|'[^']*'|"[^"]*")*\]|[^\s,()=\['"]+|[\['"]""")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_SHORTEST = 3  # letters; fewer might mean a keyword that only FLAC3D knows
 _SWITCHES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False}
 
 
@@ -63,18 +64,29 @@ class Words:
             f"    The stub expects {expected}."
         )
 
+    def _meaning(self, keywords: Collection[str]) -> str:
+        """The keyword that the next word is, or the only one that it is short for."""
+        if not isinstance(word := self._peek(), str):
+            return ""
+        if (word := word.lower()) in keywords:
+            return word
+        parts = word.split("-")
+        fitting = [keyword for keyword in keywords if _starts(keyword.split("-"), parts)]
+        return fitting[0] if len(fitting) == 1 and len(word) >= _SHORTEST else ""
+
     def at_keyword(self, keywords: Collection[str]) -> bool:
-        word = self._peek()
-        return isinstance(word, str) and word.lower() in keywords
+        return bool(self._meaning(keywords))
 
     def accept(self, *keywords: str) -> str:
         """Take the next word if it is one of the keywords; otherwise return ''."""
-        return self._take().lower() if self.at_keyword(keywords) else ""
+        keyword = self._meaning(keywords)
+        self._position += bool(keyword)
+        return keyword
 
     def keyword(self, *keywords: str) -> str:
-        if not self.at_keyword(keywords):
+        if not (keyword := self.accept(*keywords)):
             raise self.unexpected("one of: " + ", ".join(keywords))
-        return self._take().lower()
+        return keyword
 
     def at_number(self) -> bool:
         word = self._peek()
@@ -109,6 +121,10 @@ class Words:
     def finish(self) -> None:
         if self:
             raise self.unexpected("the end of the line")
+
+
+def _starts(keyword: list[str], parts: list[str]) -> bool:
+    return len(parts) == len(keyword) and all(map(str.startswith, keyword, parts))
 
 
 def _as_word(value: Any) -> Any:

@@ -27,7 +27,7 @@ def _property(model: Model, words: Words) -> str:
         values.append((words.keyword(*PROPERTIES), words.number()))
     zones = select_zones(words, model.grid, model.groups)
     for name, value in values:
-        model.set_property(name, value, zones)
+        model.set_property(name, value, np.flatnonzero(zones))
     return f"Properties set in {zones.sum()} zones."
 
 

@@ -23,3 +23,15 @@ def test_the_slope_fails_near_its_published_factor_of_safety_of_one(tmp_path, fa
     inputs = {"c": 12380 / factor, "phi": phi, "density": 20e3 / 9.81}
     outcome = Runner(model)(inputs, tmp_path / "job", threading.Event())
     assert outcome.outputs["failed"] is failed
+
+
+def test_the_factor_of_safety_marks_where_the_slope_stops_coming_to_rest(tmp_path):
+    def run(study, factor=1.0):
+        phi = math.degrees(math.atan(math.tan(math.radians(27)) / factor))
+        inputs = {"c": 14e3 / factor, "phi": phi, "density": 2000.0}
+        runner = Runner(load_study(EXAMPLE / study).problem.model)
+        return runner(inputs, tmp_path / "job", threading.Event()).outputs
+
+    fos = run("fos.toml")["fos"]
+    assert not run("study.toml", 0.99 * fos)["failed"]
+    assert run("study.toml", 1.02 * fos)["failed"]
