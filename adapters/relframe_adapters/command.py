@@ -1,5 +1,6 @@
 """Any program that reads files and writes files or console output."""
 
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -77,6 +78,11 @@ class Command(Adapter):
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         return self._program.check(inputs)
+
+    def in_full(self, outputs: Mapping[str, Any]) -> Adapter | None:
+        model = copy.copy(self)
+        model._rule = self._rule and self._rule.in_full(outputs)
+        return model if model._rule else None
 
     def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
         with self._program.start(inputs, job) as process:

@@ -1,5 +1,6 @@
 """Itasca's FLAC3D console, or the stub that stands in for it. Not yet run against FLAC3D itself."""
 
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -84,6 +85,11 @@ class Flac3d(Adapter):
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         return self._program.check(inputs)
+
+    def in_full(self, outputs: Mapping[str, Any]) -> Adapter | None:
+        model = copy.copy(self)
+        model._rule = self._rule and self._rule.in_full(outputs)
+        return model if model._rule else None
 
     def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
         with self._program.start(inputs, job, lambda: self._prepare(job.folder)) as process:

@@ -53,7 +53,7 @@ class Adapter(ABC):
     - ``margin``, ``failed`` or ``log_likelihood`` is the answer when the problem has no failure
       condition.
     - A run with ``failed`` true may leave out the other outputs. It then counts as a failure.
-    - ``borderline`` is true when the verdict was close; the result says how much of Pf is such.
+    - ``borderline`` is true when a failure is in doubt; the result says how much of Pf is such.
     - ``history`` holds rows of step and residual, for the report.
     """
 
@@ -77,6 +77,14 @@ class Adapter(ABC):
 
         Returns the names of all inputs that the solver reads, or None if that is unknown. Runs
         that agree in these count as the same run.
+        """
+        return None
+
+    def in_full(self, outputs: Mapping[str, Any]) -> "Adapter | None":
+        """If the run with these outputs was ended early as a failure, the model that goes on.
+
+        That is this model without its early exit, so with another fingerprint. A study audits a
+        few of its early failures with it. None says that the run's verdict is final.
         """
         return None
 

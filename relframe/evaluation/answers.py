@@ -7,6 +7,7 @@ import numpy as np
 
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.history import hint_of
 from relframe.contracts.sampler import Array
 from relframe.problem.expressions import Condition, Expression
 from relframe.problem.problem import Problem
@@ -124,7 +125,7 @@ def hints(
     finished = [(row, run.outputs) for row, run in enumerate(outcomes) if run.crash is None]
     if hint is None:
         for row, given in finished if found.size else ():
-            found[row] = _hints_of_the_rule(given)
+            found[row] = hint_of(given)
         return found
     inputs = _variables(problem, hint.names, values, {}, count)
     if not outcomes:
@@ -147,11 +148,6 @@ def _hinted(hint: Expression, known: Mapping[str, Any], count: int) -> Array:
 
 def _follows_a_rule(problem: Problem) -> bool:
     return {"failed", "steps", "ratio", "history"} <= set(problem.model.outputs or ())
-
-
-def _hints_of_the_rule(outputs: Mapping[str, Any]) -> float:
-    steps = outputs.get("steps", 0)
-    return float(np.log(steps)) if steps > 0 else np.nan
 
 
 def overruled(problem: Problem, outputs: Mapping[str, Any], found: Array) -> int:
