@@ -87,6 +87,7 @@ class _Shifted(BoundFamily):
     """Dividing lognormals, correlated or not, moves the coordinates by ``level * drift``."""
 
     label = "safety_factor"
+    caption = "The probability of failure with the strengths divided by each factor."
 
     def __init__(self, lognormals: Sequence[str], inputs: Inputs) -> None:
         self.lognormals, self.inputs = lognormals, inputs
@@ -115,7 +116,7 @@ class _Shifted(BoundFamily):
 class _Transported(BoundFamily):
     """Any other strengths go to physical units, are divided there, and come back."""
 
-    label = _Shifted.label
+    label, caption = _Shifted.label, _Shifted.caption
 
     def __init__(
         self, lognormals: _Shifted, inputs: Inputs, divided: Sequence[str], angles: Sequence[str]

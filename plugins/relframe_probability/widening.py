@@ -14,6 +14,7 @@ class Widening(Family):
 
 class _Widened(BoundFamily):
     label = "spread_factor"
+    caption = "The inputs' scatter was widened by each factor, only as a way to failure."
 
     def to_level(self, z: Array, level: float | Array) -> Array:
         return z * np.exp(level)[..., None]

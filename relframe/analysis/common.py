@@ -53,7 +53,7 @@ class FinishedRun:
         return {
             "title": self.problem.title,
             "study": self.problem.study_file,
-            "correlations": self.problem.inputs._correlations,
+            "correlations": self.problem.inputs.correlations,
             "options": encode(self.options),
             "on_crash": self.policy.on_crash,
             "versions": _versions(),
@@ -92,6 +92,18 @@ def checked_estimate(answer: Estimate, method: str, dimension: int) -> tuple[flo
                 f"and {shapes[1]}, not (n, {dimension}) and (n,)."
             )
     return pf, low, high
+
+
+def weighted_failures(answer: Estimate, dimension: int) -> tuple[Array, Array]:
+    """The failure points that carry weight, and their shares of Pf."""
+    if answer.failure_points is None or answer.pf == 0:
+        return np.empty((0, dimension)), np.empty(0)
+    points = np.asarray(answer.failure_points, dtype=float)
+    given = answer.failure_weights
+    weights = np.ones(len(points)) if given is None else np.asarray(given, dtype=float)
+    if not (counted := weights > 0).all():
+        points, weights = points[counted], weights[counted]
+    return points, weights / weights.sum() if len(points) else weights
 
 
 def finite_or_none(value: float | None) -> float | None:

@@ -10,12 +10,16 @@ from relframe.analysis.common import (
     evenly_drawn,
     finite_or_none,
     named_table,
+    weighted_failures,
 )
+from relframe.analysis.design import with_design_values
 from relframe.analysis.doubts import doubts, hint_note
+from relframe.analysis.modes import mode_estimates, mode_notes, mode_table
 from relframe.analysis.observed import with_updating
 from relframe.analysis.sensitivity import sensitivities
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.plain_json import encode
+from relframe.contracts.registry import definition_of
 from relframe.contracts.sampler import Array, Estimate
 from relframe.evaluation.record import Record, most_rows
 from relframe.problem.inputs import Inputs
@@ -31,20 +35,22 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
     if task.has_observations and answer.updating is None:
         raise RelframeError(f"The method '{method}' did not use the observations.")
     inputs, record = problem.inputs, task.record
-    points, weights = _failures(answer, inputs.dimension)
+    points, weights = weighted_failures(answer, inputs.dimension)
     crash_share = _share(points, weights, record.crashed_points) if record.crashes else 0.0
     borderline_share = _share(points, weights, record.borderline_points)
     shown = min(len(points), most_rows(inputs.dimension))
     likeliest = answer.design_point
     if likeliest is None and len(points):
         likeliest = points[np.einsum("ij,ij->i", points, points).argmin()]
+    modes = mode_estimates(run, answer, points, weights)
     result = Result(
         pf=min(pf, 1.0),
         interval=(min(low, 1.0), min(high, 1.0)),
         cov=finite_or_none(answer.cov),
         **run.facts(),
         warnings=(*answer.warnings, *doubts(run, answer, crash_share, borderline_share)),
-        notes=(*answer.notes, *hint_note(run)),
+        notes=(*answer.notes, *hint_note(run), *mode_notes(run, modes)),
+        modes=mode_table(modes),
         crash_share=crash_share,
         borderline_share=borderline_share,
         target_pf=problem.target_pf,
@@ -57,27 +63,19 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
         details=encode(answer.details),
         setup={
             "failure": problem.condition and problem.condition.text,
+            "modes": {name: mode.text for name, mode in problem.modes.items()} or None,
+            "hint": problem.hint and problem.hint.text,
+            "characteristic": encode(problem.characteristic),
             "returns": problem.returns,
             "family": task.family.label if task.family else None,
-            "family_options": encode(problem.family and problem.family._definition),
+            "family_caption": task.family.caption if task.family else None,
+            "family_options": encode(definition_of(problem.family)),
             **run.setup(),
         },
     )
     if answer.updating is None:
-        return result
+        return with_design_values(result, problem, answer, modes)
     return with_updating(result, problem, answer.updating, record)
-
-
-def _failures(answer: Estimate, dimension: int) -> tuple[Array, Array]:
-    """The failure points that carry weight, and their shares of Pf."""
-    if answer.failure_points is None or answer.pf == 0:
-        return np.empty((0, dimension)), np.empty(0)
-    points = np.asarray(answer.failure_points, dtype=float)
-    given = answer.failure_weights
-    weights = np.ones(len(points)) if given is None else np.asarray(given, dtype=float)
-    if not (counted := weights > 0).all():
-        points, weights = points[counted], weights[counted]
-    return points, weights / weights.sum() if len(points) else weights
 
 
 def _share(points: Array, weights: Array, marked: set[bytes] | None) -> float | None:

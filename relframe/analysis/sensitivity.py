@@ -40,7 +40,7 @@ def sensitivities(inputs: Inputs, points_u: Array, weights: Array | None = None)
         while rows:
             block, columns = inputs.block([next(reversed(rows))])
             points = points_u[:, columns]
-            failures = block.to_physical(points), block._scores(points), shares
+            failures = block.to_physical(points), block.scores(points), shares
             for name, distribution in block.distributions.items():
                 _, mean, std = distribution.describe()
                 # A step in the mean must be small beside the scatter, too.
@@ -77,7 +77,7 @@ def _slope(
         if varied is None or varied.support != distribution.support:
             return math.nan
         try:
-            log_densities.append(block._log_density_with(name, varied, values, scores))
+            log_densities.append(block.log_density_with(name, varied, values, scores))
         except InputError:  # A linear coefficient at the very edge of what can be reached.
             return math.nan
     if not np.isfinite(log_densities).all():

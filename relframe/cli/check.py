@@ -16,6 +16,7 @@ from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.errors import CrashError, InputError
+from relframe.contracts.registry import definition_of
 from relframe.contracts.runner import Runner
 from relframe.evaluation.answers import answer_of, as_batch, compared, undefined
 from relframe.evaluation.dispatch import traces_of
@@ -91,14 +92,14 @@ def _print_inputs(problem: Problem) -> None:
 
 
 def _print_settings(problem: Problem) -> None:
-    if correlations := problem.inputs._correlations:
+    if correlations := problem.inputs.correlations:
         pairs = correlations["pairs"]
         shown = [f"{a} and {b} {value:g}" for a, b, value in pairs[:_MOST_PAIRS_SHOWN]]
         if len(shown) < len(pairs):
             shown.append(f"{len(pairs) - len(shown):,} more")
         say(f"Correlations ({correlations['kind']})", "; ".join(shown), "bold")
     if problem.family is not None:
-        options = dict(problem.family._definition or {})
+        options = dict(definition_of(problem.family) or {})
         kind = options.pop("kind", type(problem.family).__name__)
         say("Family", ", ".join([kind, *(f"{k} = {v}" for k, v in options.items())]), "bold")
     if problem.target_pf is not None:

@@ -8,6 +8,8 @@ from relframe.results.posterior import Posterior
 from relframe.results.result import Result, beta_of
 
 _MOST_INPUTS_SHOWN = 20
+# The report has the others.
+_MOST_MECHANISMS_SHOWN, _MOST_DESIGN_VALUES_SHOWN = 3, 5
 
 
 def print_summary(result: Result | Posterior, title: str | None = None) -> None:
@@ -30,6 +32,9 @@ def print_summary(result: Result | Posterior, title: str | None = None) -> None:
     width = max(map(len, rows))
     for index, (label, value) in enumerate(rows.items()):
         console().print(f"{label:{width}}  {value}", style="bold" if index == 0 else None)
+    if isinstance(result, Result):
+        _print_modes(result)
+        _print_design_values(result)
     _print_posterior(result)
     for note in result.notes:
         say("Note", note, "bold")
@@ -59,6 +64,41 @@ def _evidence(posterior: Posterior) -> dict[str, str]:
     if 0 < posterior.evidence < math.inf:
         rows["Evidence"] = f"{posterior.evidence:.2e}"
     return rows | {"Samples": f"{len(posterior.samples):,}"}
+
+
+def _print_modes(result: Result) -> None:
+    if result.modes is None:
+        return
+    rows = [["mode", "Pf", "95 % interval", "beta"]]
+    for name, pf, low, high in result.modes[["pf", "low", "high"]].itertuples():
+        if pf > 0:
+            rows.append([name, f"{pf:.2e}", f"{low:.2e} to {high:.2e}", f"{beta_of(pf):.2f}"])
+        else:
+            rows.append([name, f"below {high:.2e}", "-", f"above {beta_of(high):.2f}"])
+    console().print()
+    print_table(rows, text_columns=1)
+
+
+def _print_design_values(result: Result) -> None:
+    if result.mechanisms is None:
+        return
+    mechanisms = list(result.mechanisms.dropna(subset="alpha").groupby("mechanism", sort=False))
+    for name, table in mechanisms[:_MOST_MECHANISMS_SHOWN]:
+        console().print()
+        if len(table) < len(result.mechanisms):
+            share, beta = table[["share", "beta"]].iloc[0]
+            console().print(f"Mechanism '{name}': {100 * share:.3g} % of Pf, beta {beta:.2f}")
+        rows = [["input", "alpha", "design value", "characteristic", "partial factor"]]
+        leading = table.sort_values("alpha", key=abs, ascending=False, kind="stable")
+        for row in leading.head(_MOST_DESIGN_VALUES_SHOWN).itertuples():
+            factor = "-" if math.isnan(row.partial_factor) else f"{row.partial_factor:.2f}"
+            values = f"{row.value:.4g}", f"{row.characteristic:.4g}"
+            rows.append([row.input, f"{row.alpha:+z.2f}", *values, factor])
+        print_table(rows, text_columns=1)
+        if (more := len(table) - _MOST_DESIGN_VALUES_SHOWN) > 0:
+            console().print(f"and {more:,} more")
+    if mechanisms:
+        console().print()
 
 
 def _print_posterior(result: Result | Posterior) -> None:

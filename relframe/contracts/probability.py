@@ -22,8 +22,6 @@ class Distribution(ABC):
     support: tuple[float, float] = (-math.inf, math.inf)
     parents: tuple[str, ...] = ()
     """The inputs that are its parameters. With any, `bind` and `given` are called."""
-    _given_cov: float = 0.0
-    """The number given as ``cov``, if it was made by its registered name."""
 
     @abstractmethod
     def from_normal(self, u: Array) -> Array:
@@ -95,7 +93,9 @@ class BoundFamily(ABC):
     """
 
     label: str
-    """The name of ``exp(level)`` in tables, such as ``safety_factor``."""
+    """The name of ``exp(level)`` in tables, such as ``load_factor``."""
+    caption: str = ""
+    """A sentence for the report, on what Pf against that factor means."""
 
     @abstractmethod
     def to_level(self, z: Array, level: float | Array) -> Array:
@@ -112,9 +112,6 @@ class BoundFamily(ABC):
 
 class Family(ABC):
     """A family as the user names it, before it has met the inputs."""
-
-    _definition: Mapping[str, Any] | None = None
-    """Its kind and options, for the result, if it was made by its registered name."""
 
     @abstractmethod
     def bind(self, inputs: "Inputs") -> BoundFamily:

@@ -133,11 +133,22 @@ class Registry:
         factory = self.factory(kind, name)
         place = {"base_dir": base_dir or Path.cwd()} if accepts(factory, "base_dir") else {}
         made = factory(**checked_options(factory, {**place, **options}, f"The {kind} '{name}'"))
-        if isinstance(made, Family):  # Through `vars`, for it may be a frozen dataclass.
+        # Through `vars`, for it may be a frozen dataclass.
+        if isinstance(made, Family):
             vars(made)["_definition"] = {"kind": name, **options}
         if isinstance(made, Distribution) and isinstance(options.get("cov"), Real):
             vars(made)["_given_cov"] = float(options["cov"])
         return made
+
+
+def definition_of(made: Family | None) -> dict[str, Any] | None:
+    """Its kind and options, if it was made by its registered name."""
+    return getattr(made, "_definition", None)
+
+
+def given_cov(made: object) -> float:
+    """The number given as ``cov`` to a distribution that was made by its registered name, or 0."""
+    return getattr(made, "_given_cov", 0.0)
 
 
 @cache

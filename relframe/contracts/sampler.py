@@ -32,6 +32,10 @@ class Estimate:
     """Evaluated points that failed, bit for bit as they were submitted."""
     failure_weights: Array | None = None
     """Their shares of `pf`, up to a factor; equal if not given."""
+    failure_cloud: Array | None = None
+    """Equally weighted failures that need not be runs, as of a surrogate, for the design values."""
+    modes: "tuple[Estimate, ...]" = ()
+    """One for each of `Task.modes`. If not given, they follow from the failures' weights."""
     design_point: Array | None = None
     """The likeliest failure; if not given, the failure point nearest the origin."""
     curve: Columns | None = None

@@ -141,7 +141,9 @@ def _family_for(problem: Problem, sampler: Sampler) -> BoundFamily | None:
 def _executor_for(policy: RunPolicy) -> Executor:
     if policy.scheduler is None:
         return registry().create("executor", policy.executor, {})
-    name = "dask" if policy.executor == "local" else policy.executor
+    name = policy.executor
+    if name == "local":
+        name = registry().name_for("executor", "scheduler")
     return registry().create("executor", name, {"scheduler": policy.scheduler})
 
 

@@ -153,7 +153,7 @@ class Program:
                 'the command, as in ["python", "model.py"].'
             ) from None
 
-    def _unfilled(self) -> list[str]:
+    def unfilled(self) -> list[str]:
         """Copied files that look like templates. Scripts come last: code has braces of its own."""
         names = [name for name, file in self._files.held.items() if b"{{" in file.content]
         copied = [name for name in names if name not in self._files.templates]

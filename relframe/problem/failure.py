@@ -1,14 +1,15 @@
-"""What a user says of failure: the condition or the named modes, a hint, and a target."""
+"""What a user says of failure: the condition or the named modes, a hint, and how to judge it."""
 
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 
-from relframe.contracts.errors import InputError
+from relframe.contracts.errors import InputError, suggest
 from relframe.problem.expressions import Condition, Expression
 from relframe.problem.observations import check_names
 
 _MOST_MODES = 64
+_USUAL_CHARACTERISTIC = 0.05  # As in EN 1990.
 # Below the first it is more likely a probability; beyond the second Pf is no longer a float.
 _BETAS = (0.2, 37.0)
 
@@ -77,3 +78,30 @@ def checked_target(target_pf: object, target_beta: object = None) -> float | Non
             " For a reliability index, use target_beta."
         )
     return float(target_pf)
+
+
+Characteristic = float | Mapping[str, float] | None
+
+
+def checked_characteristic(given: Characteristic, random: Sequence[str]) -> Characteristic:
+    for name in given if isinstance(given, Mapping) else ():
+        if name not in random:
+            raise InputError(
+                f"characteristic names {name!r:.60}, which is no random input. "
+                f"{suggest(name, random)}"
+            )
+    for quantile in given.values() if isinstance(given, Mapping) else [given]:
+        if given is not None and not (isinstance(quantile, Real) and 0 < float(quantile) < 1):
+            raise InputError(
+                f"A characteristic quantile must lie between 0 and 1, such as 0.05 for 5 %, not "
+                f"{quantile!r:.60}."
+            )
+    return dict(given) if isinstance(given, Mapping) else given
+
+
+def characteristic_quantiles(given: Characteristic, name: str) -> tuple[float, float]:
+    """Of one input, if it turns out to be a resistance, and if a load."""
+    if isinstance(given, Mapping) and name in given:
+        return given[name], given[name]
+    tail = _USUAL_CHARACTERISTIC if given is None or isinstance(given, Mapping) else given
+    return min(tail, 1 - tail), max(tail, 1 - tail)

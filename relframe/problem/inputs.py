@@ -45,13 +45,13 @@ class Inputs:
             if isinstance(definition, Distribution):
                 distributions[name] = definition
             elif any(hasattr(type(definition), method) for method in ("rvs", "icdf")):
-                distributions[name] = _from_scipy(name, definition)
+                distributions[name] = _foreign(name, definition)
             else:
                 constants[name] = _constant(name, definition)
         if not distributions:
             raise InputError("No input is random. Give at least one a distribution.")
         stated = Correlations(correlations, distributions, constants)
-        self._correlations = stated.as_pairs()
+        self.correlations = stated.as_pairs()
         self._parents = {name: found.parents for name, found in distributions.items()}
         for name in parents_first(distributions, constants):
             family_tree = reachable(self._parents[name], self._parents)
@@ -99,7 +99,8 @@ class Inputs:
     def _columns_of(self, names: Iterable[str]) -> NDArray[np.intp]:
         return np.concatenate([np.r_[self._columns[name]] for name in names])
 
-    def _scores(self, u: Array) -> Array:
+    def scores(self, u: Array) -> Array:
+        """The inputs' normal scores, which the correlations make of independent coordinates."""
         scores = np.array(u, dtype=float) if self._groups else u
         for group, columns in self._groups:
             scores[:, columns] = group.scores.from_normal(u[:, columns])
@@ -107,7 +108,7 @@ class Inputs:
 
     def to_physical(self, u: Array) -> dict[str, Any]:
         """The value of every input at the points. Constants are as they were given."""
-        values, scores = self.constants.copy(), self._scores(u)
+        values, scores = self.constants.copy(), self.scores(u)
         for name in self._order:
             # The copy shields `u`, and NumPy may round differently on strided arrays.
             own = scores[:, self._columns[name]].copy()
@@ -186,7 +187,7 @@ class Inputs:
         if all(ordered[name] is found for name, found in self.distributions.items()):
             return self
         given = {name: ordered.get(name, self.constants.get(name)) for name in self.names}
-        return Inputs(given, self._correlations)
+        return Inputs(given, self.correlations)
 
     def typical(self) -> dict[str, Any]:
         """One sample, at the medians."""
@@ -197,7 +198,7 @@ class Inputs:
 
     def pull_back(self, u: Array, gradients: Mapping[str, Any]) -> Array:
         """Gradients in physical units as gradients in `u`. A missing name counts as zero."""
-        pulled, scores = np.zeros(u.shape), self._scores(u)
+        pulled, scores = np.zeros(u.shape), self.scores(u)
         slopes = {
             name: np.asarray(gradients[name], float) for name in self.random if name in gradients
         }
@@ -241,7 +242,7 @@ class Inputs:
         columns = ["distribution", "mean", "std", "1e-6", "median", "1 - 1e-6"]
         return DataFrame(rows, columns=columns, index=Index(self.names, name="input"))
 
-    def _log_density_with(
+    def log_density_with(
         self, name: str, distribution: Distribution, values: Mapping[str, Any], scores: Array
     ) -> Array:
         """The terms of `log_density` that change when one input has another distribution.
@@ -258,7 +259,7 @@ class Inputs:
                 log_density = log_density + changed.log_ratio(scores[:, columns])
         return log_density
 
-    def _with_ancestors(self, names: Iterable[str]) -> set[str]:
+    def with_ancestors(self, names: Iterable[str]) -> set[str]:
         """These names, and the inputs from which they take their parameters."""
         return set(reachable(names, self._parents))
 
@@ -271,9 +272,10 @@ def _check_name(name: object) -> None:
         )
 
 
-def _from_scipy(name: str, definition: Any) -> Distribution:
+def _foreign(name: str, definition: Any) -> Distribution:
     try:
-        return registry().create("distribution", "scipy", {"distribution": definition})
+        kind = registry().name_for("distribution", "foreign")
+        return registry().create("distribution", kind, {"distribution": definition})
     except InputError as error:
         raise InputError(f"The input '{name}': {error}") from None
 

@@ -2,14 +2,22 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from relframe.contracts.adapter import Adapter
+from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import InputError, suggest
-from relframe.contracts.probability import Distribution, Family
+from relframe.contracts.probability import Family
+from relframe.contracts.registry import given_cov
 from relframe.contracts.task import Returns
 from relframe.problem.expressions import Condition
-from relframe.problem.failure import any_of, checked_hint, checked_target, named_modes
+from relframe.problem.failure import (
+    any_of,
+    checked_characteristic,
+    checked_hint,
+    checked_target,
+    named_modes,
+)
 from relframe.problem.function import Function
 from relframe.problem.inputs import Inputs
 from relframe.problem.observations import Observations
@@ -38,6 +46,8 @@ class Problem:
             The failure probability is then the one given these.
         target_pf: The largest acceptable failure probability, to judge the result by.
         target_beta: The smallest acceptable reliability index, in place of `target_pf`.
+        characteristic: The quantile that partial factors refer to: 0.05 (the default) for 5 % of
+            a resistance and 95 % of a load, or a mapping from input to its own quantile.
     """
 
     def __init__(
@@ -52,6 +62,7 @@ class Problem:
         observations: Sequence[Mapping[str, Any]] = (),
         target_pf: float | None = None,
         target_beta: float | None = None,
+        characteristic: float | Mapping[str, float] | None = None,
     ) -> None:
         if not isinstance(model, Adapter):
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
@@ -59,9 +70,12 @@ class Problem:
             raise InputError("family must be made by rf.family(...).")
         self.inputs = Inputs(inputs, correlations)
         self._cov_warnings = tuple(
-            f"{name}: cov = {cov:g} means {100 * cov:g} %. For {cov:g} %, write {cov / 100:g}."
+            Caveat(
+                "doubtful_cov",
+                f"{name}: cov = {cov:g} means {100 * cov:g} %. For {cov:g} %, write {cov / 100:g}.",
+            )
             for name, given in inputs.items()
-            if isinstance(given, Distribution) and (cov := given._given_cov) >= _DOUBTFUL_COV
+            if (cov := given_cov(given)) >= _DOUBTFUL_COV
         )
         self.model = model
         self.family = family
@@ -92,6 +106,7 @@ class Problem:
         self.returns: Returns = self._kind_of_answer()
         self.observations = Observations(observations, self.inputs.names, known_outputs(model))
         self.target_pf = checked_target(target_pf, target_beta)
+        self.characteristic = checked_characteristic(characteristic, self.inputs.random)
         if self.returns == "log_likelihood" and (self.observations or self.target_pf or self.hint):
             raise InputError(
                 "This model gives a log-likelihood, so it has no failure probability for "
@@ -153,7 +168,7 @@ class Problem:
             return self._cov_warnings
         if self.condition is not None:
             used |= self.condition.names
-        needed = self.inputs._with_ancestors(used | self.observations.names)
+        needed = self.inputs.with_ancestors(used | self.observations.names)
         if needed.isdisjoint(self.inputs.random):
             raise InputError(
                 "No random input reaches the model or the failure condition, so every run would "
@@ -162,18 +177,26 @@ class Problem:
         if self.hint is not None:
             needed |= self.hint.names
         return self._cov_warnings + tuple(
-            f"The input '{name}' is used by neither the model nor the failure condition. "
-            "Check the templates, or remove it."
+            Caveat(
+                "unused_input",
+                f"The input '{name}' is used by neither the model nor the failure condition. "
+                "Check the templates, or remove it.",
+            )
             for name in self.inputs.names
             if name not in needed
         )
 
 
-def _how_to_pass_inputs(model: Adapter) -> str:
-    from relframe.external.program import Program
+@runtime_checkable
+class _CopiesFiles(Protocol):
+    """A part of an adapter, such as a `Program`."""
 
+    def unfilled(self) -> list[str]: ...
+
+
+def _how_to_pass_inputs(model: Adapter) -> str:
     for part in vars(model).values():
-        if isinstance(part, Program) and (unfilled := part._unfilled()):
+        if isinstance(part, _CopiesFiles) and (unfilled := part.unfilled()):
             return (
                 f"'{unfilled[0]}' holds {{{{ but is copied as it is. If it is a template, list it "
                 "under 'templates', not 'files'."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from relframe.report import failures, probability, records, updating
+from relframe.report import design, failures, probability, records, updating
 from relframe.report.canvas import styled
 from relframe.report.section import Section
 
@@ -23,6 +23,9 @@ def of_result(result: "Result", status: records.Status) -> list[Builder]:
     if result.prior_pf is not None:
         treatment = "left out of the updated Pf"
     return [
+        lambda: design.modes(result),
+        lambda: design.overview(result),
+        *(partial(design.design_values, result, index) for index in range(design.MOST_MECHANISMS)),
         lambda: probability.curve(result),
         lambda: probability.trace(result),
         lambda: probability.histogram(result),

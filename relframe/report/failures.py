@@ -31,10 +31,11 @@ def runs(result: "Result") -> Section | None:
         return None
     names = list(table.columns.drop(VERDICT))
     means = moments(names, result.tables.get("inputs"))[0]
-    marks = {
-        "Mean": dict(zip(names, means, strict=True)),
-        "Likeliest failure": coordinates(result.design_point or {}),
-    }
+    marks = {"Mean": dict(zip(names, means, strict=True))}
+    if result.design_values is None:
+        marks["Likeliest failure"] = coordinates(result.design_point or {})
+    else:
+        marks["Design values"] = result.design_values["value"].to_dict()
     section = scatter(table, _by_importance(result), marks)
     if result.crashes:
         return replace(section, caption=f"{section.caption} Crashed runs are marked as counted.")
@@ -157,22 +158,20 @@ def sensitivities(result: "Result") -> Section | None:
 
 
 def likeliest_failure(result: "Result") -> Section | None:
-    if not result.design_point:
+    """Where there are no design values: given observations, or in a file of an older version."""
+    if not result.design_point or result.design_values is not None:
         return None
     point = pd.Series(coordinates(result.design_point), dtype=float)
-    mean, std = moments(list(point.index), result.tables.get("inputs"))
-    shift = (point - mean) / std
-    table = pd.DataFrame(
-        {"At failure": point, "Mean": mean, "Deviations from it": shift.round(2)}
-    ).rename_axis("Input")
+    mean, _ = moments(list(point.index), result.tables.get("inputs"))
+    table = pd.DataFrame({"At failure": point, "Mean": mean}).rename_axis("Input")
     if result.failure_samples is not None:
         table["Median of all failures"] = result.failure_samples.quantile(
             0.5, interpolation="lower"
         )
-    table = table.loc[_by_importance(result) or shift.abs().sort_values(ascending=False).index]
-    caption = "In the study's own units, the most important input first."
-    if len(table) > 2 and "design_points" not in result.tables:
-        caption += " It is one run, so minor inputs lie where chance put them."
+    table = table.loc[_by_importance(result) or table.index]
+    caption = "The most important input first. These are no design values."
+    if "design_points" not in result.tables:
+        caption += " It is one run, so another seed gives another."
     return Section("likeliest", "Likeliest failure", caption, table=Table.of(table, _MOST_INPUTS))
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from relframe.report import failures, opening, updating
+from relframe.report import design, failures, opening, updating
 from relframe.report.templates import render
 
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def of_result(result: "Result") -> str:
-    section = failures.likeliest_failure(result)
+    section = design.design_values(result) or failures.likeliest_failure(result)
     return render("notebook", opening=opening.of_result(result), section=section)
 
 

@@ -16,24 +16,6 @@ if TYPE_CHECKING:
 
     from relframe.results.result import Result
 
-# For each kind of level: its name, the level of the real structure, and how to read the curve.
-_LEVELS = {
-    "safety_factor": (
-        "Safety factor",
-        1.0,
-        "The probability of failure with the strengths divided by each factor; Pf is at 1.",
-    ),
-    "threshold": (
-        "Threshold",
-        0.0,
-        "The probability that the margin to failure is below each threshold; Pf is at 0.",
-    ),
-    "spread_factor": (
-        "Spread factor",
-        1.0,
-        "The inputs' scatter was widened by each factor, only as a way to failure; Pf is at 1.",
-    ),
-}
 _MOST_POINTS = 400
 _WIDEST_VIEW = 100.0
 
@@ -43,9 +25,7 @@ def curve(result: "Result") -> Section | None:
     if table is None or "pf" not in table or not (table["pf"] > 0).any():
         return None
     level = table.columns[0]
-    name, real, caption = _LEVELS.get(
-        level, (label(level), None, "The probability of failure at each of the method's levels.")
-    )
+    name, (real, caption) = label(level), _reading(result, level)
 
     def draw() -> Figure:
         rows = table[np.isfinite(table[level]) & (table["pf"] > 0)].sort_values(level)
@@ -67,6 +47,19 @@ def curve(result: "Result") -> Section | None:
         return figure
 
     return Section("curve", f"Probability against {name.lower()}", caption, draw)
+
+
+def _reading(result: "Result", level: str) -> tuple[float | None, str]:
+    """The level of the real structure, and how to read the curve."""
+    if level == "threshold":
+        return (
+            0.0,
+            "The probability that the margin to failure is below each threshold; Pf is at 0.",
+        )
+    if level != result.setup.get("family"):
+        return None, "The probability of failure at each of the method's levels."
+    caption = result.setup.get("family_caption") or "The probability of failure at each factor."
+    return 1.0, f"{caption} Pf is at 1."
 
 
 def trace(result: "Result") -> Section | None:
@@ -109,7 +102,7 @@ def histogram(result: "Result") -> Section | None:
         return None
     if {"weight", "target"} <= set(table):
         level = table.columns[0]
-        name = _LEVELS[level][0] if level in _LEVELS else label(level)
+        name = label(level)
         return Section(
             "histogram",
             "Weight histogram against its target",

@@ -22,6 +22,7 @@ _LONGEST_TEXT = 2000
 _SHOWN_ELSEWHERE = {"inputs", "trace", "runs", "histories", "prior", "observations"}
 # As long as a figure has points, and of no use as a page of numbers.
 _FOR_PLOTTING = {"histogram", "averages"}
+_SETUP_SHOWN_ELSEWHERE = {"title", "modes", "characteristic", "family_caption"}
 _CAPTIONS = {
     "levels": "A row for each level, towards the rarest; an acceptance near 0 means stuck chains.",
     "stages": "A row for each proposal tried; the effective share should end well above 0.",
@@ -102,7 +103,9 @@ def inputs(result: "Result | Posterior") -> Section | None:
 
 
 def repeating(result: "Result | Posterior", status: Status) -> Section:
-    setup = {name: value for name, value in result.setup.items() if name != "title"}
+    setup = {
+        name: value for name, value in result.setup.items() if name not in _SETUP_SHOWN_ELSEWHERE
+    }
     versions = setup.pop("versions", {})
     facts = {
         "Solver": result.solver,

@@ -1,5 +1,6 @@
 """What a report is made of."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -22,10 +23,15 @@ class Table:
     """Where the rows that are left out can be found."""
 
     @classmethod
-    def of(cls, frame: "DataFrame", most: int, digits: int = 4) -> "Table":
+    def of(
+        cls, frame: "DataFrame", most: int, digits: int = 4, to_hundredths: Sequence[str] = ()
+    ) -> "Table":
         """The first `most` rows. An index with a name is a column like the others."""
         head = frame.head(most).reset_index(drop=not frame.index.name)
-        columns = [column.tolist() for _, column in head.items()]
+        columns = [
+            [f"{x:z.2f}" if name in to_hundredths and math.isfinite(x) else x for x in column]
+            for name, column in head.items()
+        ]
         return cls(
             header=[str(name) for name in head.columns],
             rows=[[shown(cell, digits) for cell in row] for row in zip(*columns, strict=True)],

@@ -54,6 +54,12 @@ class Result:
     """Of the observations."""
     posterior_samples: "DataFrame | None" = field(default=None, repr=False)
     design_point: Mapping[str, Any] | None = field(default=None, repr=False)
+    modes: "DataFrame | None" = field(default=None, repr=False)
+    """``pf``, ``low`` and ``high`` of each named failure mode."""
+    design_values: "DataFrame | None" = field(default=None, repr=False)
+    """By input: ``value``, ``alpha`` and partial factors, for the likeliest mechanism."""
+    mechanisms: "DataFrame | None" = field(default=None, repr=False)
+    """The same for every mechanism, with its name, its ``share`` of `pf` and its ``beta``."""
     curve: "DataFrame | None" = field(default=None, repr=False)
     sensitivities: "DataFrame | None" = field(default=None, repr=False)
     failure_samples: "DataFrame | None" = field(default=None, repr=False)
@@ -75,8 +81,8 @@ class Result:
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name, drawn anew and unknown to pyplot.
 
-        ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``, ``histories`` and
-        ``posterior``, as far as the method gave their data.
+        ``modes``, ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``, ``histories``
+        and ``posterior``, as far as the method gave their data.
         """
         from relframe.report import contents
 

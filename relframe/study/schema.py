@@ -81,6 +81,7 @@ class FailureTable(_Table):
     hint: str | None = None
     target_pf: float | None = None
     target_beta: float | None = None
+    characteristic: Any = None
 
 
 class RunTable(_Table):

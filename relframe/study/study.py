@@ -16,7 +16,7 @@ from relframe.contracts.options import accepts
 from relframe.contracts.registry import registry
 from relframe.evaluation.folder import folder_of_study
 from relframe.evaluation.policy import RunPolicy
-from relframe.problem.failure import checked_hint, checked_target
+from relframe.problem.failure import checked_characteristic, checked_hint, checked_target
 from relframe.problem.inputs import Inputs
 from relframe.problem.problem import Problem, known_outputs
 from relframe.results.posterior import Posterior
@@ -149,6 +149,7 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
             correlations=correlations,
             observations=observations,
             target_pf=target_pf,
+            characteristic=failure.characteristic,
         )
     except InputError as error:
         fault = error
@@ -157,6 +158,8 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
         Inputs(inputs)
     with located(path, "[correlations]"):
         checked = Inputs(inputs, correlations)
+    with located(path, "[failure]"):
+        checked_characteristic(failure.characteristic, checked.random)
     with located(path, "[family]"):
         if family is not None:
             family.bind(checked)

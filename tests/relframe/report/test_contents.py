@@ -67,7 +67,7 @@ def test_every_method_has_a_whole_page(problem, method, tmp_path):
     found = rf.estimate(problem, method, budget=200 if method == "auto" else 3000, seed=1)
     page = page_of_result(found, tmp_path)
     assert "could not be drawn" not in page
-    assert all(f'id="{name}"' in page for name in ("runs", "likeliest", "inputs", "repeat"))
+    assert all(f'id="{name}"' in page for name in ("runs", "design-values", "inputs", "repeat"))
 
 
 @pytest.mark.parametrize("pf", [0, 1])
