@@ -2,8 +2,9 @@
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -14,6 +15,7 @@ from relframe_adapters import flac3d_files
 from relframe_adapters.flac3d_commands import Script
 from relframe_adapters.flac3d_console import Collapse, Console
 from relframe_adapters.flac3d_ending import Mode, ending_of
+from relframe_adapters.flac3d_fields import ZoneValues
 from relframe_adapters.flac3d_outputs import FACTOR_OF_SAFETY, fish_names
 from relframe_adapters.patterns import numbered
 
@@ -37,6 +39,7 @@ class Flac3d(Adapter):
         convergence: Mapping[str, Any] | None = None,
         failure_patterns: Sequence[str] = (),
         mode: Mode = "auto",
+        fields: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         self._program = Program(
             [executable, _WRAPPER],
@@ -50,14 +53,21 @@ class Flac3d(Adapter):
         self._data_file = name = self._program.name_of(data_file)
         if name not in held:
             raise InputError(f"The data_file '{data_file}' is a folder. Name the file to run.")
-        if taken := {_WRAPPER, _PLAIN_NAME} & {name.lower() for name in held}:
-            raise InputError(f"The flac3d adapter writes its own '{min(taken)}'. Rename yours.")
+        self._fields = [ZoneValues(*item) for item in sorted((fields or {}).items())]
+        own = [file for field in self._fields for file in (field.loader_name, field.values_name)]
+        names = [name.lower() for name in held]
+        for file in (_WRAPPER, _PLAIN_NAME, *own):
+            if file.lower() in names:
+                raise InputError(f"The flac3d adapter writes its own '{file}'. Rename yours.")
+            names.append(file.lower())
         # The wrapper is ASCII, so it cannot call a file by just any name.
         self._called = name if re.fullmatch(r"[\w ./-]+", name, re.ASCII) else _PLAIN_NAME
         self._failures = numbered(failure_patterns, "failure_patterns")
         self.solver = _solver_name(PureWindowsPath(executable).name)
 
-        script = Script(name, held.keys(), held.__getitem__)
+        script = self._script(held.__getitem__)
+        for field in self._fields:
+            field.check_called(script, name)
         self._mode, self._given = mode, dict(convergence or {})
         self._ending = ending = ending_of(script, mode, self._given)
         if ending.is_factor_of_safety and not outputs:
@@ -81,10 +91,13 @@ class Flac3d(Adapter):
     def fingerprint(self) -> str:
         regexes = [pattern.pattern for pattern in self._failures.values()]
         settings: list[object] = [self._data_file, self._wrapper(), self._rule, self._fish, regexes]
+        settings += [(field.loader(), field.columns) for field in self._fields]
         return self._program.fingerprint("flac3d", *settings)
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
-        return self._program.check(inputs)
+        for field in self._fields:
+            field.check(inputs)
+        return self._program.check(inputs).union(*(field.columns for field in self._fields))
 
     def in_full(self, outputs: Mapping[str, Any]) -> Adapter | None:
         model = copy.copy(self)
@@ -92,9 +105,10 @@ class Flac3d(Adapter):
         return model if model._rule else None
 
     def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
-        with self._program.start(inputs, job, lambda: self._prepare(job.folder)) as process:
+        with self._program.start(inputs, job, lambda: self._prepare(inputs, job.folder)) as process:
+            awaited = {field.name: partial(field.check_report, inputs) for field in self._fields}
             try:
-                return self._follow(Console(process, self._failures))
+                return self._follow(Console(process, self._failures, awaited))
             except Collapse:
                 return {"failed": True}
 
@@ -103,12 +117,18 @@ class Flac3d(Adapter):
             return flac3d_files.cycling_wrapper(self._called, self._rule, self._fish.values())
         return flac3d_files.reading_wrapper(self._called, self._fish.values())
 
-    def _prepare(self, folder: Path) -> None:
+    def _script(self, read: Callable[[str], bytes]) -> Script:
+        loaders = {field.loader_name: field.loader() for field in self._fields}
+        names = [*self._program.files, *loaders]
+        return Script(self._data_file, names, lambda name: loaders.get(name) or read(name))
+
+    def _prepare(self, inputs: Mapping[str, Any], folder: Path) -> None:
+        for field in self._fields:
+            field.write(inputs, folder)
         (folder / _WRAPPER).write_bytes(self._wrapper())
         if self._ending.kind == "solve" or self._ending.quit is not None:
             # Read again, since a template's loops and conditions move its lines.
-            names = self._program.files.keys()
-            script = Script(self._data_file, names, lambda name: (folder / name).read_bytes())
+            script = self._script(lambda name: (folder / name).read_bytes())
             ending = self._ending.located_in(script, self._mode, self._given)
             flac3d_files.take_over(folder, ending, self._rule, self._fish.values())
         if self._called != self._data_file:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from relframe.external import Convergence, ConvergenceRule, Process, parse_number
@@ -16,7 +16,7 @@ _PATTERNS = {
     "start": re.compile(r"relframe-start (.*?) end"),
     "check": re.compile(r"relframe-check (.*?) end"),
     "outputs": re.compile(r"relframe-outputs (.*?) end"),
-    "refusal": re.compile(r"relframe-refusal (.*?) end$", re.MULTILINE),
+    "field": re.compile(r"relframe-field (\w+ .*?) end"),
     "error": re.compile(r"\*\*\* +([^\s*].{0,300})"),
     "place": re.compile(r"^[ \t]+While (?:processing|compiling) line \d+.*", re.MULTILINE),
     # An echoed prompt is followed by its command or a line end; a waiting one by nothing.
@@ -29,34 +29,44 @@ class Collapse(Exception):
 
 
 class Console:
-    """Its methods raise `Collapse`, or `Crash` for an error of the solver."""
+    """Its methods raise `Collapse`, or `Crash` for an error of the solver.
 
-    def __init__(self, process: Process, failures: Mapping[str, re.Pattern[str]]) -> None:
+    `fields` has, for each field, a check of the counts that the solver reports on taking it.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        failures: Mapping[str, re.Pattern[str]],
+        fields: Mapping[str, Callable[[list[str]], None]],
+    ) -> None:
         self._process = process
         self._failures = failures
+        self._fields = fields
+        self._awaited = set(fields)
         self._is_judging = False
         self._markers = self._watch()
 
     def verdict(self, rule: ConvergenceRule, fish: Mapping[str, str]) -> dict[str, Any]:
         """Follow the checks until the rule is settled."""
         convergence, first_step = Convergence(rule), 0
-        for name, fields in self._markers:
+        for name, words in self._markers:
             if name == "start":
-                first_step, self._is_judging = _first_step(fields), True
+                first_step, self._is_judging = _first_step(words), True
             elif name == "check" and self._is_judging:
-                if len(fields) < 3:
-                    raise Crash(f"the solver printed an incomplete check: {fields}")
-                step = int(parse_number(fields[0], "the step")) - first_step
-                if verdict := convergence.verdict(step, _ratio(fields, rule.tolerance)):
+                if len(words) < 3:
+                    raise Crash(f"the solver printed an incomplete check: {words}")
+                step = int(parse_number(words[0], "the step")) - first_step
+                if verdict := convergence.verdict(step, _ratio(words, rule.tolerance)):
                     self._is_judging = False
-                    return verdict | read_outputs(fish, fields[3:], failed=verdict["failed"])
+                    return verdict | read_outputs(fish, words[3:], failed=verdict["failed"])
         raise convergence.unfinished(self._process.wait())
 
     def outputs(self, fish: Mapping[str, str]) -> dict[str, float]:
         """Wait for the end of the data file."""
-        for name, fields in self._markers:
+        for name, words in self._markers:
             if name == "outputs":
-                return read_outputs(fish, fields, failed=False)
+                return read_outputs(fish, words, failed=False)
         raise Crash(
             f"the solver ended (exit code {self._process.wait()}) before the end of the data file"
         )
@@ -77,13 +87,17 @@ class Console:
                 raise Crash(f"the solver reported an error: {line_of(match)}")
             if name == "prompt":
                 raise Crash("the solver stopped at its prompt before the verdict")
-            if name == "refusal":
-                raise Crash(match[1])
-            yield name, match[1].split()
+            words = match[1].split()
+            if name == "field" and words[0] in self._fields:
+                self._fields[words[0]](words[1:])
+                self._awaited.discard(words[0])
+            elif self._awaited:
+                raise Crash(f"the data file has not called '{min(self._awaited)}.dat' in this run")
+            yield name, words
 
 
-def _first_step(fields: list[str]) -> int:
-    step, probe = [*fields, "", ""][:2]
+def _first_step(words: list[str]) -> int:
+    step, probe = [*words, "", ""][:2]
     if not math.isclose(parse_number(probe), PROBE, rel_tol=1e-3):
         raise Crash(
             f"FISH printed {PROBE} as {probe}, which is too coarse for the "
@@ -92,10 +106,10 @@ def _first_step(fields: list[str]) -> int:
     return int(parse_number(step, "the step"))
 
 
-def _ratio(fields: list[str], tolerance: float) -> float:
+def _ratio(words: list[str], tolerance: float) -> float:
     """FISH compared the unrounded ratio with the tolerance; the printed one must agree."""
-    ratio = parse_number(fields[1], "the ratio")
-    below = parse_number(fields[2]) == 1
+    ratio = parse_number(words[1], "the ratio")
+    below = parse_number(words[2]) == 1
     return min(ratio, math.nextafter(tolerance, 0)) if below else max(ratio, tolerance)
 
 
