@@ -92,6 +92,8 @@ class Progress:
     solver_runs: int
     pf: float | None
     interval: tuple[float, float] | None
+    seconds_per_run: float | None = None
+    """Expected of the runs to come, with all workers. None until both verdicts have been timed."""
 
 
 class Sampler(ABC):

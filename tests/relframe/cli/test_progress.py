@@ -1,10 +1,13 @@
 import io
+import itertools
+import random
+import time
 
 import pytest
 from rich.console import Console
 
 from relframe.cli.progress import ProgressDisplay, duration
-from relframe.evaluation.pace import Pace
+from relframe.evaluation.pace import Pace, RunTimes
 from relframe.plugin import Progress
 
 
@@ -26,6 +29,58 @@ def test_time_left_counts_only_the_solver(needs_solver, expected):
         progress = Progress(call, 10_000, runs, None, None)
         pace.observe(progress, now)
     assert pace.seconds_left(progress, now) == pytest.approx(expected, rel=0.02)
+
+
+def forecasts(chance_of_failure, pf, at):
+    """The times left that are shown and the true ones, where failing takes 30 times as long."""
+    chance = random.Random(1)
+    verdicts = [chance.random() < chance_of_failure(call) for call in range(1, 1_001)]
+    clock = list(itertools.accumulate(30 if failed else 1 for failed in verdicts))
+    pace, times = Pace(0), RunTimes(budget=1_000, workers=1)
+    for call, (failed, now) in enumerate(zip(verdicts, clock, strict=True), 1):
+        times.add(30 if failed else 1, failed)
+        progress = Progress(call, 1_000, call, pf, None, times.seconds_per_run(pf))
+        pace.observe(progress, now)
+        if call in at:
+            yield pace.seconds_left(progress, now), clock[-1] - now
+
+
+@pytest.mark.parametrize(
+    ("chance_of_failure", "pf"),
+    [(lambda call: 0.04 if call <= 150 else 0.5, 1e-6), (lambda call: 0.04, 0.04)],
+    ids=["a method that homes in on failure", "plain Monte Carlo"],
+)
+def test_time_left_allows_for_slow_failures(chance_of_failure, pf):
+    for shown, true in forecasts(chance_of_failure, pf, at=(100, 150, 200, 500, 900)):
+        assert true / 2 < shown < 2 * true  # The mean so far gives a seventh at the start.
+
+
+def test_time_left_grows_while_a_run_is_overdue():
+    pace = Pace(0)
+    for call in range(1, 11):
+        pace.observe(progress := Progress(call, 20, call, None, None), call)
+    assert pace.seconds_left(progress, 10) == 10
+    assert pace.seconds_left(progress, 310) > 300
+
+
+def test_a_log_goes_on_without_news():
+    log, now = io.StringIO(), 0
+
+    def last_of(count):
+        deadline = time.monotonic() + 60
+        while log.getvalue().count("\n") < count and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return log.getvalue().splitlines()[-1]
+
+    with ProgressDisplay(Console(file=log, force_terminal=False), lambda: now) as display:
+        now = 60
+        assert last_of(1) == "waiting for the first run, 60 s so far"
+        display(Progress(1, 10, 1, None, None))
+        now = 120
+        assert last_of(2) == "1/10 calls, 8 min left or more, 60 s since the last call"
+        display(Progress(10, 10, 10, None, None))
+        now = 720
+        assert last_of(3) == "10/10 calls, working out the result, 10 min since the last call"
 
 
 def test_a_log_gets_a_plain_line_now_and_then():
