@@ -18,6 +18,7 @@ from relframe.plugin import Executor, Outcome, PersistentAdapter, Runner
 from relframe_dask.folders import unpack
 
 if TYPE_CHECKING:
+    from relframe.external import MissingFile
     from relframe_dask.worker import Reply
 
 _SECONDS_TO_CONNECT = 10
@@ -37,6 +38,8 @@ class DaskExecutor(Executor):
         scheduler: An address, a ``Client`` or a cluster object. By default, the current client.
     """
 
+    sends_large_files = True
+
     def __init__(self, *, scheduler: Any = None) -> None:
         if importlib.util.find_spec("distributed") is None:
             raise InputError(
@@ -53,6 +56,8 @@ class DaskExecutor(Executor):
         self._counting = threading.Lock()
         self._next_head_count = 0.0
         self._has_workers = True
+        self._sending = threading.Lock()
+        self._sent_at: dict[tuple[str, str], float] = {}
         self._keeps_solvers_open = False
         self._idle_solvers: list[str] = []
         """For each open solver that has no run, its worker's address."""
@@ -100,10 +105,15 @@ class DaskExecutor(Executor):
         place = None
         with suppress(IndexError):
             place = self._idle_solvers.pop()
+        asked_at = time.monotonic()
         reply = self._ask(inputs, place, len(self._pickled_runner) <= _BYTES_SENT_WITH_EVERY_TASK)
         while reply.outcome is None:
             if reply.error is not None:
                 raise reply.error
+            if reply.missing is not None:
+                self._send(reply.missing, reply.worker, asked_at)
+                place = reply.worker
+            asked_at = time.monotonic()
             reply = self._ask(inputs, place, with_model=True)
         if self._keeps_solvers_open and reply.outcome.crash is None:
             self._idle_solvers.append(reply.worker)
@@ -111,6 +121,22 @@ class DaskExecutor(Executor):
             return reply.outcome
         unpack(reply.kept_folder, folder)
         return replace(reply.outcome, folder=str(folder))
+
+    def _send(self, missing: "MissingFile", worker: str, asked_at: float) -> None:
+        """Piece by piece, so that no machine holds the file in memory."""
+        with self._sending:
+            if self._sent_at.get((worker, missing.destination), 0) > asked_at:
+                return  # Another run has sent it meanwhile.
+            for offset, piece in missing.pieces():
+                if self._closed:
+                    return
+                try:
+                    self._client.run(missing.receive, offset, piece, workers=[worker])
+                except Exception as error:
+                    if worker not in self._client.nthreads():
+                        return  # It has died, and the run will go to another.
+                    raise _explained(error) from error
+            self._sent_at[worker, missing.destination] = time.monotonic()
 
     def _ask(self, inputs: Mapping[str, Any], place: str | None, with_model: bool) -> "Reply":
         from relframe_dask.worker import run_job

@@ -6,8 +6,8 @@ client dies. So a thread watches for that mark and stops the solver.
 
 import asyncio
 import pickle
+import secrets
 import shutil
-import tempfile
 import threading
 import time
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ from typing import Any
 from distributed import get_worker
 
 from relframe import RelframeError
+from relframe.external import MissingFile
 from relframe.plugin import Outcome, PersistentAdapter, Runner
 from relframe_dask.folders import packed
 
@@ -36,6 +37,8 @@ class Reply:
     kept_folder: bytes | None = None
     error: Exception | None = None
     worker: str = ""
+    missing: MissingFile | None = None
+    """A large file to send to the worker first."""
 
 
 class _Study:
@@ -95,6 +98,8 @@ def run_job(request: bytes) -> Reply:
             with _lock:
                 del study.running[cancelled]
                 study.last_used = time.monotonic()
+    except MissingFile as missing:
+        reply = Reply(worker=worker.address, missing=missing)
     except (RelframeError, OSError) as error:
         kind = type(error) if isinstance(error, RelframeError) else RelframeError
         reply = Reply(error=kind(f"On the Dask worker {worker.address}: {error}"))
@@ -107,13 +112,14 @@ def _run(
     runner: Runner, inputs: Mapping[str, Any], worker: Any, cancelled: threading.Event
 ) -> Reply:
     # Dask clears a dead worker's scratch folder when the next one starts.
-    parent = Path(tempfile.mkdtemp(prefix="relframe-", dir=worker.local_directory)).absolute()
+    # Job folders lie side by side in it, so that they share the copies of large files.
+    folder = Path(worker.local_directory, f"relframe-{secrets.token_hex(8)}").absolute()
     try:
-        outcome = runner(inputs, parent / "job", cancelled)
-        kept = packed(parent / "job") if outcome.folder else None
+        outcome = runner(inputs, folder, cancelled)
+        kept = packed(folder) if outcome.folder else None
         return Reply(outcome, kept, worker=worker.address)
     finally:
-        shutil.rmtree(parent, ignore_errors=True)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def keep_study(name: str, addresses: list[str], dask_worker: Any) -> None:

@@ -12,6 +12,10 @@ from relframe.contracts.runner import Runner
 class Executor(ABC):
     """Runs jobs somewhere. The evaluation layer calls `run` from ``workers`` threads at once."""
 
+    sends_large_files: bool = False
+    """True if its machines can read the study's files, or it answers `external.MissingFile`.
+    Otherwise the runner holds all of the model's files in memory, however large."""
+
     @abstractmethod
     def start(self, runner: Runner, workers: int) -> None:
         """Get ready. Called once, before the first run that the store cannot answer."""

@@ -3,9 +3,12 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 RESULT_FILE = "result.json"
+pickling_whole = ContextVar("pickling_whole", default=False)
+"""While it is true, a model that is pickled takes even its large files along."""
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import Any
 
 from relframe.contracts.adapter import Adapter, Job, Outcome
 from relframe.contracts.errors import InputError
+from relframe.contracts.files import pickling_whole
 from relframe.contracts.own_code import is_installed
 from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.runner import Runner
@@ -22,7 +23,7 @@ from relframe.problem.function import Function
 _SECONDS_BEFORE_OPENING_AGAIN = (1.0, 10.0)
 
 
-def runner_for(model: Adapter, policy: RunPolicy) -> Runner:
+def runner_for(model: Adapter, policy: RunPolicy, *, sends_large_files: bool = True) -> Runner:
     """A plain `Runner` where the model can stay in this process."""
     plain = Runner(model, policy.keep)
     is_persistent = isinstance(model, PersistentAdapter)
@@ -32,6 +33,7 @@ def runner_for(model: Adapter, policy: RunPolicy) -> Runner:
     is_named = isinstance(model, Function) and type(model) is not Function
     if not (must_travel or is_named):
         return plain
+    before = pickling_whole.set(policy.is_remote and not sends_large_files)
     try:
         pickled = _pickled(plain, with_own_modules=policy.is_remote)
     except Exception as error:
@@ -43,6 +45,8 @@ def runner_for(model: Adapter, policy: RunPolicy) -> Runner:
         raise InputError(
             f"The model cannot be sent to worker processes ({error}). {advice}"
         ) from error
+    finally:
+        pickling_whole.reset(before)
     return PortableRunner(model, policy.keep, pickled, tuple(sys.path))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from relframe.contracts.adapter import Crash
 from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.files import pickling_whole
 from relframe.external.console import LOG_NAME, Decoder
 from relframe.external.large_files import LARGE_BYTES, LargeFile, Part
 from relframe.external.templates import Template, wide_encoding
@@ -65,6 +66,15 @@ class JobFiles:
         self.held: dict[str, HeldFile] = {}
         self.large: dict[str, LargeFile] = {}
         self.templates: dict[str, Template] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        if not pickling_whole.get():
+            return vars(self)
+        taken = {
+            name: HeldFile(Path(file.origin), file.content, file.executable)
+            for name, file in self.large.items()
+        }
+        return vars(self) | {"held": self.held | taken, "large": {}}
 
     def name_of(self, path: str | Path) -> str:
         """Where a file of the study is put in the job folder."""

@@ -90,6 +90,11 @@ class MissingFile(RelframeError):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._file, self._destination)
 
+    @property
+    def destination(self) -> str:
+        """Where it is wanted. Runs at once on one machine may all ask for the same."""
+        return self._destination
+
     def pieces(self) -> Iterator[tuple[int, bytes]]:
         """The file, as offsets and the bytes that start there."""
         for index, piece in enumerate(self._file.pieces()):
@@ -103,6 +108,8 @@ class MissingFile(RelframeError):
             file.seek(offset)
             file.write(piece)
         if offset + len(piece) == self._file.size:
+            for outdated in set(draft.parent.iterdir()) - {draft}:
+                outdated.unlink()
             draft.replace(destination)
 
 

@@ -10,6 +10,7 @@ import hashlib
 import itertools
 import os
 import shutil
+import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _FOLDER = "working-copies"
 _UNTOUCHED = 1_000_000_000  # The time of a copy that nothing has written to.
+_copying = threading.Lock()  # One at a time, so that the first run need not wait for all.
 
 
 class WorkingCopies:
@@ -41,13 +43,14 @@ class WorkingCopies:
             for name, file in files.items():
                 self._copy(file, self._job_folder / name)
             return
-        wanted = {name: copies / _copy_name(name, file) for name, file in files.items()}
+        wanted = {name: copies / _hashed(name, file.version) for name, file in files.items()}
         for outdated in set(copies.iterdir()) - set(wanted.values()):
             outdated.unlink()
         for name, file in files.items():
             copy, link = wanted[name], self._job_folder / name
             if not is_untouched(copy, file):
-                self._copy(file, copy)
+                with _copying:
+                    self._copy(file, copy)
             link.parent.mkdir(parents=True, exist_ok=True)
             try:
                 link.hardlink_to(copy)
@@ -72,7 +75,7 @@ class WorkingCopies:
     def _copy(self, file: LargeFile, copy: Path) -> None:
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.unlink(missing_ok=True)  # A kept job folder may still link to it.
-        received = self._folder / f"received-{file.version}"
+        received = self._folder / "received" / _hashed(file.origin) / file.version
         if received.exists():
             shutil.copyfile(received, copy)
         else:
@@ -95,8 +98,8 @@ def is_untouched(copy: Path, file: LargeFile) -> bool:
     return (status.st_size, status.st_mtime) == (file.size, _UNTOUCHED)
 
 
-def _copy_name(name: str, file: LargeFile) -> str:
-    return hashlib.sha256(repr((name, file.version)).encode()).hexdigest()[:16]
+def _hashed(*parts: str) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _locked(copies: Path) -> "BaseFileLock":

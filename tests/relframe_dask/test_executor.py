@@ -13,6 +13,8 @@ import psutil
 import pytest
 
 import relframe as rf
+from relframe.external import MissingFile
+from relframe.external.large_files import LargeFile
 from relframe_dask import executor
 from relframe_dask.folders import LEFT_OUT, packed, unpack
 
@@ -159,6 +161,31 @@ def test_workers_is_the_limit_of_the_cluster_and_crashed_folders_come_back(clust
     assert "no licence" in (kept[0] / "relframe.log").read_text()
     assert not list(cluster.folder.rglob("relframe-*"))
     assert cluster.client.status == "running"
+
+
+def test_a_large_file_is_sent_once_to_each_worker_that_cannot_read_it(
+    cluster, tmp_path, monkeypatch
+):
+    state = tmp_path / "base.sav"
+    state.write_bytes(bytes(17_000_000) + b"0.25")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    # The workers share this disk, so they are given a path that only this process can follow.
+    monkeypatch.chdir(tmp_path)
+    at, sent, pieces = LargeFile.at, [], MissingFile.pieces
+    monkeypatch.setattr(LargeFile, "at", staticmethod(lambda path: at(Path(path.name))))
+    monkeypatch.setattr(MissingFile, "pieces", lambda error: sent.append(1) or pieces(error))
+    model = rf.adapter(
+        "command",
+        command=["sh", "-c", "echo {{ load }} limit = $(tail -c 4 base.sav)"],
+        files=["base.sav"],
+        outputs={"limit": {"regex": r"limit = (\S+)"}},
+        base_dir=tmp_path,
+    )
+    inputs = {"load": rf.dist("normal", mean=0, std=1)}
+    problem = rf.Problem(inputs, model, failure="load > 2 * limit")
+    settings = {"budget": 24, "seed": 1, "workers": 4, "scheduler": cluster.client}
+    assert rf.estimate(problem, "monte_carlo", **settings).pf == expected().pf
+    assert len(sent) == len(list(cluster.folder.rglob("received/*/*"))) > 0
 
 
 def test_a_solver_that_the_workers_lack_is_bad_input(cluster, study):
