@@ -11,6 +11,7 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relframe.analysis.common import weighted_failures
 from relframe.analysis.mechanisms import direction, mechanisms
@@ -116,13 +117,15 @@ def _table(problem: Problem, mechanism: _Mechanism) -> "DataFrame":
             )
             side = np.sign(value - median) * np.sign(0.5 - mechanism.pf)
             labels, along, alone = (name,), *(side * np.linalg.norm(x) for x in (along, alone))
-        characteristic = np.where(value > median, high, low)
+        characteristic = np.where(alone > 0, high, low)
+        # A quantile that the user gave settles the side, even for an input that hardly matters.
+        is_load = np.where(characteristic == median, alone > 0, characteristic > median)
         row = {
             "input": labels,
             "value": value,
             "alpha": along,
             "characteristic": characteristic,
-            "partial_factor": _partial_factor(value, characteristic, median),
+            "partial_factor": _partial_factor(value, characteristic, is_load),
             "marginal_alpha": alone,
         }
         for key, cells in row.items():
@@ -138,11 +141,11 @@ def _quantiles(distribution: Distribution, problem: Problem, name: str) -> Array
     return np.reshape(distribution.quantiles(np.array([low, 0.0, high])), (3, -1))
 
 
-def _partial_factor(value: Array, characteristic: Array, median: Array) -> Array:
+def _partial_factor(value: Array, characteristic: Array, is_load: NDArray[np.bool_]) -> Array:
     """It multiplies an input that is worse when large, and divides one that is worse when small."""
     with np.errstate(all="ignore"):
         ratio = value / characteristic
-        factor = np.where((value > median) == (characteristic > 0), ratio, 1 / ratio)
+        factor = np.where(is_load == (characteristic > 0), ratio, 1 / ratio)
     return np.where((ratio > 0) & np.isfinite(ratio), factor, np.nan)
 
 
