@@ -6,7 +6,7 @@ fitted formulas, a linear coefficient is summed as Mehler's series in the normal
 
 import math
 from collections.abc import Mapping
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from relframe_probability.correlated_normal import CorrelatedNormal, factor_of
 from relframe_probability.fields import Field, at_a_point
 from relframe_probability.hierarchical import Hierarchical
 from relframe_probability.marginal import Marginal
+from relframe_probability.spatial.crossed import crossed
 
 _GRID = np.linspace(-12, 12, 481)
 _WEIGHTS = np.exp(-0.5 * _GRID**2) / np.exp(-0.5 * _GRID**2).sum()
@@ -31,8 +32,44 @@ class _Scores(CorrelatedNormal):
     matrix: Array
 
 
+class _FieldScores(Distribution):
+    """For fields that have measurements, or whose own coordinates do not match one by one."""
+
+    def __init__(self, fields: Mapping[str, Field], factor: Array) -> None:
+        # Measurements are placed in their own field's frame, so a measured field's layout counts.
+        layout = min(fields.values(), key=lambda field: field.source.readings is None).site.layout
+        for name, field in fields.items():
+            if field.source.readings and not np.allclose(field.site.layout.points, layout.points):
+                raise InputError(
+                    f"'{name}' is correlated with another field that has measurements. Give both "
+                    "the very same points and correlation lengths."
+                )
+        self.members = {name: field.crossed(layout) for name, field in fields.items()}
+        """What stands in for the fields: this gives the coordinates of these."""
+        self.factor, self.size = factor, sum(field.size for field in fields.values())
+
+    @cached_property
+    def _scores(self) -> Distribution:
+        sources = [field.source for field in self.members.values()]
+        return crossed(sources[0].layout, [source.readings for source in sources], self.factor)
+
+    def from_normal(self, u: Array) -> Array:
+        return self._scores.from_normal(u)
+
+    def to_normal(self, x: Array) -> Array:
+        return self._scores.to_normal(x)
+
+    def log_density(self, x: Array) -> Array:
+        return self._scores.log_density(x)
+
+    def pull_back(self, u: Array, gradient: Array) -> Array:
+        return self._scores.pull_back(u, gradient)
+
+
 def nataf(*, inputs: Any, matrix: Any, kind: str, before: Any = None) -> Distribution:
     """The joint normal scores behind a problem's `correlations`. It is not meant as an input."""
+    if isinstance(before, _FieldScores):  # Too dear to condition again for a slight change.
+        return before
     names = list(inputs)
     for first, second in np.argwhere(np.triu(matrix, 1)) if before is None else ():
         _check_pair(names[first], names[second], inputs, kind)
@@ -44,9 +81,21 @@ def nataf(*, inputs: Any, matrix: Any, kind: str, before: Any = None) -> Distrib
     factor = factor_of(in_normal_space)
     if factor is None:
         raise _contradiction(names, matrix, in_normal_space, kind)
+    fields = {name: found for name, found in inputs.items() if isinstance(found, Field)}
+    if before is None and fields and not _can_be_mixed(list(fields.values())):
+        return _FieldScores(fields, factor)
     scores = _Scores(factor, inputs[names[0]].size or 1)
     scores.inputs, scores.matrix = inputs, in_normal_space
     return scores
+
+
+def _can_be_mixed(fields: list[Field]) -> bool:
+    """Whether they all make their scores from their coordinates in the same way."""
+    sources = [field.source for field in fields]
+    return not any(source.is_by_scale for source in sources) or all(
+        source.is_by_scale and source.layout is sources[0].layout and source.readings is None
+        for source in sources
+    )
 
 
 def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kind: str) -> None:
@@ -58,6 +107,11 @@ def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kin
                 f"{pair}: '{name}' takes a parameter from another input, so its coefficient can "
                 'only be of the kind "normal_space". Use that, or correlate its parents.'
             )
+        if kind == "linear" and isinstance(found, Field) and not found.has_one_shape():
+            raise InputError(
+                f"{pair}: the shape of '{name}' differs from point to point, and so would the "
+                'meaning of a linear coefficient. Use the kind "rank" or "normal_space".'
+            )
         marginal = at_a_point(found)
         if isinstance(marginal, Hierarchical) and {first, second} & {*marginal.ancestors.random}:
             raise InputError(f"{pair} follows from the parameters of '{name}'. Remove it.")
@@ -65,7 +119,7 @@ def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kin
             raise InputError(f"{pair}: the components of '{name}' may depend on each other.")
     one, other = inputs[first], inputs[second]
     if isinstance(one, Field) and isinstance(other, Field):
-        alike = one.layout.is_like(other.layout)
+        alike = one.site.layout.is_like(other.site.layout)
     else:
         alike = one.size == other.size and isinstance(one, Field) == isinstance(other, Field)
     if not alike:

@@ -15,6 +15,7 @@ from relframe.plugin import Array, BoundFamily, Distribution, Family, Inputs, su
 from relframe_probability.fields import at_a_point
 from relframe_probability.hierarchical import Hierarchical
 from relframe_probability.normal import Lognormal
+from relframe_probability.spatial.scores import batches
 
 _RIGHT_ANGLE = 90.0
 
@@ -151,6 +152,10 @@ class _Transported(BoundFamily):
 
     def log_ratio(self, u: Array, levels: Array) -> Array:
         self._check_levels(levels)
+        parts = batches(max(len(u), 1), self.block.dimension * (len(levels) + 1))
+        return np.concatenate([self._log_ratio(u[rows], levels) for rows in parts])
+
+    def _log_ratio(self, u: Array, levels: Array) -> Array:
         # A level's density at x is the inputs' own at the value that is reduced to x, times the
         # stretch of that map. The first column, level 0, is the denominator.
         undone = -np.concatenate([[0.0], levels])

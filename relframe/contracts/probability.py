@@ -56,6 +56,14 @@ class Distribution(ABC):
         """The same distribution, in coordinates of which the first few carry the most variance."""
         return self
 
+    def places(self) -> Mapping[str, Array] | None:
+        """For a random field, the coordinates of its points by direction, so that it is drawn."""
+        return None
+
+    def remarks(self) -> tuple[str, ...]:
+        """Sentences on what `describe` leaves out, such as an approximation."""
+        return ()
+
     def bind(self, ancestors: "Inputs") -> "Distribution":
         """Meet its parents and theirs. Raises `InputError` if they can give a bad parameter."""
         return self

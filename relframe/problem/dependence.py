@@ -44,6 +44,14 @@ class Group:
         options = {"inputs": {name: inputs[name] for name in names}, "matrix": matrix, "kind": kind}
         return cls(tuple(names), kind, matrix, _joint_scores(options))
 
+    @property
+    def members(self) -> Mapping[str, Distribution]:
+        """What stands in for inputs whose map the joint scores have partly taken over.
+
+        Fields with measurements are conditioned together, and so no longer each by itself.
+        """
+        return getattr(self.scores, "members", {})
+
     def refitted(self, inputs: Mapping[str, Distribution]) -> "Group":
         """With the same coefficients, for inputs of which some have changed."""
         if self.kind != "linear":  # The other kinds do not depend on the inputs' shapes.

@@ -18,7 +18,7 @@ from relframe.problem.dependence import Correlations, Group, parents_first, reac
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-MAX_DIMENSION = 1_000_000
+MAX_DIMENSION = 5_000_000
 _ONE_IN_A_MILLION = 4.753424308822899  # The standard normal value exceeded that often.
 
 
@@ -62,7 +62,10 @@ class Inputs:
                 distributions[name] = distributions[name].bind(ancestors)
             except InputError as error:
                 raise InputError(f"The input '{name}': {error}") from None
-        self._arrange(distributions, constants, stated.groups(distributions))
+        groups = stated.groups(distributions)
+        for group in groups:
+            distributions |= group.members
+        self._arrange(distributions, constants, groups)
         self.names: tuple[str, ...] = tuple(inputs)
 
     @classmethod
@@ -187,7 +190,9 @@ class Inputs:
         if all(ordered[name] is found for name, found in self.distributions.items()):
             return self
         given = {name: ordered.get(name, self.constants.get(name)) for name in self.names}
-        return Inputs(given, self.correlations)
+        inputs = Inputs(given, self.correlations)
+        inputs._parents = self._parents  # Constants among them have been filled in since.
+        return inputs
 
     def typical(self) -> dict[str, Any]:
         """One sample, at the medians."""

@@ -258,7 +258,7 @@ def test_bad_correlations_are_refused(correlations, message):
         ("normal", {"mean": 1, "cov": "40 %"}, "must be a number"),
         ("normal_field", {"points": [0, 1, 0], "correlation_length": 1}, "points 1 and 3"),
         ("normal_field", {"points": [0, 1], "correlation_length": [1, 2]}, "each direction"),
-        ("normal_field", {"points": range(10_001), "correlation_length": 1}, "limit is 10,000"),
+        ("normal_field", {"points": np.arange(1_000_001), "correlation_length": 1}, "1,000,000"),
     ],
 )
 def test_bad_parents_and_fields_are_refused(kind, options, message):

@@ -1,4 +1,4 @@
-"""Exact factors, from the whole correlation matrix. Each is worked out when it is first used."""
+"""Exact factors, from the whole correlation matrix."""
 
 from functools import cached_property
 
@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from relframe.plugin import Array
 from relframe_probability.correlated_normal import CorrelatedNormal, RowProduct, factor_of
 from relframe_probability.spatial.autocorrelation import Autocorrelation
-from relframe_probability.spatial.scores import Scores, one_thread
+from relframe_probability.spatial.scores import Scores, one_thread, product
 
 _NUGGET = 1e-8
 
@@ -40,12 +40,13 @@ class PointByPoint(Scores):
     def _normal(self) -> CorrelatedNormal:
         return CorrelatedNormal(_matrix_and_factor(self.points, self.model)[1])
 
-    def times(self, u: Array) -> Array:
+    def times(self, u: Array, quick: bool = False) -> Array:
         # The medians are asked for even if this factor, which may take a minute, is never used.
         return self._normal.from_normal(u) if u.any() else np.zeros(u.shape)
 
-    def transposed_times(self, rows: Array) -> Array:
-        return rows @ self._normal.factor
+    def transposed_times(self, rows: Array, quick: bool = False) -> Array:
+        with one_thread():
+            return product(rows, self._normal.factor, quick)
 
     def to_normal(self, x: Array) -> Array:
         return self._normal.to_normal(x)
@@ -57,7 +58,7 @@ class PointByPoint(Scores):
     def log_determinant(self) -> float:
         return float(np.log(np.diag(self._normal.factor)).sum())
 
-    def variances(self) -> Array:
+    def leading_variances(self) -> Array:
         return np.einsum("ij,ij->j", self._normal.factor, self._normal.factor) / self.size
 
 
@@ -72,11 +73,12 @@ class KarhunenLoeve(Scores):
         self._deviations = np.sqrt(np.maximum(values, 1e-15 * values[0]))
         self._product = RowProduct(self._modes.T)
 
-    def times(self, u: Array) -> Array:
+    def times(self, u: Array, quick: bool = False) -> Array:
         return self._product(u * self._deviations)
 
-    def transposed_times(self, rows: Array) -> Array:
-        return rows @ self._modes * self._deviations
+    def transposed_times(self, rows: Array, quick: bool = False) -> Array:
+        with one_thread():
+            return product(rows, self._modes, quick) * self._deviations
 
     @np.errstate(invalid="ignore")
     def to_normal(self, x: Array) -> Array:
@@ -86,5 +88,5 @@ class KarhunenLoeve(Scores):
     def log_determinant(self) -> float:
         return float(np.log(self._deviations).sum())
 
-    def variances(self) -> Array:
+    def leading_variances(self) -> Array:
         return self._deviations**2 / self.size

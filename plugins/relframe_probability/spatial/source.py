@@ -1,0 +1,32 @@
+"""Which scores a field draws on. They are worked out when first used, and then shared."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relframe_probability.spatial.conditioning import narrowing
+from relframe_probability.spatial.layout import Layout
+from relframe_probability.spatial.measurements import Readings
+from relframe_probability.spatial.scores import Chain, Scores
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    layout: Layout
+    is_by_scale: bool
+    readings: Readings | None = None
+    is_crossed: bool = False
+    """Whether its coordinates come conditioned already, along with those of other fields."""
+
+    @property
+    def scores(self) -> Scores:
+        return self.layout.by_scale if self.is_crossed else self.alone
+
+    @cached_property
+    def alone(self) -> Scores:
+        """The scores, were it correlated with no other field."""
+        prior = self.layout.by_scale if self.is_by_scale else self.layout.point_by_point
+        if self.readings is None:
+            return prior
+        return Chain(prior, narrowing(prior, self.layout, [self.readings], np.eye(1)))
