@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.errors import InputError
 from relframe.problem.observations import observation
+from relframe.study.fields import column_of, with_files_read
 from relframe.study.places import create, located
 from relframe.study.schema import CorrelationsTable
 from relframe.study.tables.correlations import read_correlations
 from relframe.study.tables.inputs import read_inputs
 from relframe.study.tables.observations import read_observations
-from relframe.study.tables.points import read_column, read_points
+from relframe.study.zones import Files
 
 
 def inputs_of(given: Mapping[str, Any] | str, study: Path) -> dict[str, Any]:
@@ -20,36 +21,29 @@ def inputs_of(given: Mapping[str, Any] | str, study: Path) -> dict[str, Any]:
             definitions = read_inputs(given, study.parent)
     else:
         definitions = {name: (f"{study}, [inputs] {name}", given[name]) for name in given}
-    inputs = {}
+    inputs, files = {}, Files(study.parent)
+    written = {name: definition for name, (_, definition) in definitions.items()}
     for name, (place, definition) in definitions.items():
         with located(place):
-            inputs[name] = _input(definition, study.parent)
+            inputs[name] = _input(definition, files, written)
     return inputs
 
 
-def _input(definition: Any, folder: Path) -> Any:
+def _input(definition: Any, files: Files, written: Mapping[str, Any]) -> Any:
     if not isinstance(definition, dict):
         return definition
     parameters = dict(definition)
     kind = parameters.pop("dist", None)
-    if kind is None and "table" in parameters:
-        return _column(parameters, folder)
+    if kind is None and parameters.keys() & {"table", "mesh"}:
+        return column_of(parameters, files)
     if not isinstance(kind, str):
         raise InputError(
             "The key 'dist' must name a distribution, as in "
             '{ dist = "normal", mean = 10, std = 2 }. A constant is a plain number.'
         )
-    if isinstance(parameters.get("points"), str):
-        parameters["points"] = read_points(parameters["points"], folder)
-    return create("distribution", kind, parameters, folder.absolute())
-
-
-def _column(keys: Mapping[str, Any], folder: Path) -> list[float]:
-    for key in keys.keys() - {"table", "column"}:
-        raise InputError(f"unknown key '{key}'. {suggest(key, ('table', 'column', 'dist'))}")
-    if not all(isinstance(keys.get(key), str) for key in ("table", "column")):
-        raise InputError('Name a column as in { table = "zones.csv", column = "id" }.')
-    return read_column(keys["table"], folder, keys["column"])
+    if "points" in parameters:
+        parameters = with_files_read(parameters, files, written)
+    return create("distribution", kind, parameters, files.folder.absolute())
 
 
 def observations_of(

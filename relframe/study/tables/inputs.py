@@ -12,10 +12,11 @@ from relframe.study.places import located
 from relframe.study.tables.cell import Cell
 from relframe.study.tables.table import UNIT, Table, key_of, read_table, unit_of
 
+_LENGTHS = ("correlation_length", "scale_of_fluctuation")
 _PLAIN = (
     *("size", "shift", "scale", "shape", "location", "mode", "rate", "alpha", "beta"),
     *("log_mean", "log_std", "points", "autocorrelation", "correlation_length"),
-    *(f"correlation_length_{axis}" for axis in "xyz"),
+    *(f"{length}_{axis}" for length in _LENGTHS for axis in "xyz"),
 )
 _COLUMNS = {
     "name": ("input", "variable", "parameter", "input_name", "variable_name", "namn", "variabel"),
@@ -35,7 +36,7 @@ _COLUMNS = {
     "unit": UNIT,
     **dict.fromkeys(_PLAIN, ()),
 }
-_WORDS = ("distribution", "points", "autocorrelation")
+_WORDS = ("distribution", "points", "measurements", "autocorrelation")
 _CONSTANT = ("constant", "const", "deterministic", "fixed", "konstant", "deterministisk")
 _KINDS = {"gaussian": "normal", "likformig": "uniform", "rektangel": "uniform"}
 _KINDS |= {"triangel": "triangular", "triangulär": "triangular", "exponentiell": "exponential"}
@@ -142,9 +143,10 @@ def _random(table: Table, kind: str, cells: dict[str, Cell]) -> dict[str, Any]:
                 f"({cov}). Empty one of the two cells."
             )
         del definition["std"]
-    lengths = {key[-1]: definition.pop(key) for key in cells if key[:-1] == "correlation_length_"}
-    if lengths and definition.setdefault("correlation_length", lengths) is not lengths:
-        raise cells["correlation_length"].error("give one length or one for each direction.")
+    for length in _LENGTHS:
+        lengths = {key[-1]: definition.pop(key) for key in cells if key[:-1] == f"{length}_"}
+        if lengths and definition.setdefault(length, lengths) is not lengths:
+            raise cells[length].error("give one length or one for each direction.")
     return {"dist": kind, **definition}
 
 
@@ -168,7 +170,7 @@ def _in_percent(table: Table) -> bool:
 def _parameter(table: Table, key: str, cell: Cell) -> Any:
     text = cell.word()
     if key in _WORDS:
-        return text if key == "points" else key_of(text)
+        return text if key in ("points", "measurements") else key_of(text)
     if (key, text.casefold()) in (("lower", "-inf"), ("upper", "inf")):
         return float(text)
     if text.isidentifier():

@@ -33,12 +33,17 @@ class Sheet:
     """Gives all the rows, if only those that may hold the header have been split so far."""
 
 
+def path_of(source: str, folder: Path) -> Path:
+    path = folder / source
+    if not path.exists() and "\\" in source:  # Written on Windows, and read elsewhere.
+        return Path(str(path).replace("\\", "/"))
+    return path
+
+
 def read_sheets(source: str, folder: Path) -> list[Sheet]:
     """`source` is a path. For one sheet of a workbook it is as ``site.xlsx#Inputs``."""
     named = re.fullmatch(r"(.+?\.xls[xm])#(.+)", source, re.IGNORECASE)
-    path = folder / (named[1] if named else source)
-    if not path.exists() and "\\" in source:  # Written on Windows, and read elsewhere.
-        path = Path(str(path).replace("\\", "/"))
+    path = path_of(named[1] if named else source, folder)
     start = b""
     if path.is_file():
         with path.open("rb") as file:
@@ -55,13 +60,17 @@ def read_sheets(source: str, folder: Path) -> list[Sheet]:
         books = read_workbook(path, named[2] if named else None, MAX_CELLS)
         return [Sheet(name, rows) for name, rows in books.items()]
     text = read_text(path, MAX_BYTES)
-    present = [mark for mark in _DELIMITERS if mark in text]
     if text.count("\n") + max(map(text.count, _DELIMITERS)) > MAX_CELLS:
         raise InputError(f"{path} has more cells than the limit of {MAX_CELLS:,}.")
+    return text_sheets(str(path), text)
+
+
+def text_sheets(name: str, text: str) -> list[Sheet]:
+    present = [mark for mark in _DELIMITERS if mark in text]
     if declared := _DECLARED.match(text):
-        return [_split(str(path), "\n" + text[declared.end() :], declared[1])]
+        return [_split(name, "\n" + text[declared.end() :], declared[1])]
     # The semicolon comes first in any case, which keeps a lone column's decimal commas whole.
-    return [_split(str(path), text, mark) for mark in dict.fromkeys([";", *present])]
+    return [_split(name, text, mark) for mark in dict.fromkeys([";", *present])]
 
 
 def _split(name: str, text: str, delimiter: str, is_peek: bool = True) -> Sheet:

@@ -56,7 +56,12 @@ class Grid:
 
 def find_grid(source: str, folder: Path, score: Callable[[Row], int], expected: str) -> Grid:
     """The table under the row that scores highest as a header. Zero is no header at all."""
-    sheets = read_sheets(source, folder)
+    return _grid_among(read_sheets(source, folder), source, folder, score, expected)
+
+
+def _grid_among(
+    sheets: list[Sheet], source: str, folder: Path, score: Callable[[Row], int], expected: str
+) -> Grid:
     found = []
     for sheet in sheets:
         scores = [score(row) for row in sheet.rows[:HEADER_WITHIN]]
@@ -164,7 +169,7 @@ class Table:
     """Rows whose cells are found by the names of their columns."""
 
     def __init__(self, grid: Grid, columns: Columns) -> None:
-        self.name, self.rows, self._grid = grid.name, grid.rows, grid
+        self.name, self.rows, self.grid = grid.name, grid.rows, grid
         self.headers: dict[str, Cell] = {}
         self.others: list[Cell] = []
         """The headers that are neither known nor plainly those of remarks."""
@@ -210,7 +215,7 @@ class Table:
     @cached_property
     def _numbers(self) -> Numbers:
         cells = (row[header.column] for row in self.rows for header in self.headers.values())
-        return Numbers(cells, self._grid.delimiter)
+        return Numbers(cells, self.grid.delimiter)
 
     def check_other_columns(self) -> None:
         """Refuse what looks like a misspelt column, and say which numbers go unread."""
@@ -264,6 +269,14 @@ def header_score(columns: Columns, required: Sequence[str]) -> Callable[[Row], i
 
 def read_table(source: str, folder: Path, columns: Columns, required: Sequence[str]) -> Table:
     """The table in a CSV or xlsx file whose header has the required columns."""
+    return table_among(read_sheets(source, folder), source, folder, columns, required)
+
+
+def table_among(
+    sheets: list[Sheet], source: str, folder: Path, columns: Columns, required: Sequence[str]
+) -> Table:
+    """As `read_table`, once the file is read."""
     names = " and ".join(f"'{name}'" for name in required)
     expected = f"the column {names}" if required else f"any of the columns {', '.join(columns)}"
-    return Table(find_grid(source, folder, header_score(columns, required), expected), columns)
+    score = header_score(columns, required)
+    return Table(_grid_among(sheets, source, folder, score, expected), columns)

@@ -1,0 +1,111 @@
+"""What a study says of a random field by way of files: points, parameters and measurements."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relframe.contracts.errors import InputError, suggest
+from relframe.problem.expressions import Expression
+from relframe.study.places import located
+from relframe.study.tables.points import read_measurements
+from relframe.study.zones import Files, Zones
+
+_PER_POINT = ("mean", "std", "cov")
+_MEASUREMENT_KEYS = ("table", "column", "std", "cov")
+
+
+def column_of(keys: Mapping[str, Any], files: Files, zones: Zones | None = None) -> NDArray[Any]:
+    """From the file that the keys name, or else from `zones`."""
+    others = {key: given for key, given in keys.items() if key != "column"}
+    if others or zones is None:
+        zones = Zones(others, files)
+    if not isinstance(keys.get("column"), str):
+        raise InputError('Name a column as in { table = "zones.csv", column = "id" }.')
+    return zones.column(keys["column"])
+
+
+def with_files_read(
+    parameters: Mapping[str, Any], files: Files, inputs: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A field's parameters, with numbers for all that they say of tables and meshes.
+
+    `inputs` are the study's definitions, as written.
+    """
+    read, points = dict(parameters), parameters["points"]
+    zones = None
+    if isinstance(points, str) or (isinstance(points, dict) and points.keys() & {"table", "mesh"}):
+        zones = Zones({"table": points} if isinstance(points, str) else points, files)
+        read["points"] = zones.points(_words_in(list(inputs.values())))
+    for key in _PER_POINT:
+        if isinstance(given := read.get(key), dict):
+            with located(key):
+                is_column = given.keys() & {"column", "table", "mesh"}
+                read[key] = column_of(given, files, zones) if is_column else _layers(given, zones)
+        elif zones and isinstance(given, str) and given not in inputs:
+            with located(key):
+                read[key] = _computed(given, zones, inputs)
+    if isinstance(given := read.get("measurements"), str):
+        read["measurements"] = _measurements({"table": given}, files)
+    elif isinstance(given, dict) and "table" in given:
+        read["measurements"] = _measurements(given, files)
+    return read
+
+
+def _words_in(definition: Any) -> set[str]:
+    """All that might name a column."""
+    if isinstance(definition, str):
+        return {definition, *re.findall(r"\w+", definition)}
+    parts = definition.values() if isinstance(definition, dict) else definition
+    return set().union(*map(_words_in, parts)) if isinstance(definition, dict | list) else set()
+
+
+def _computed(text: str, zones: Zones, inputs: Collection[str] = ()) -> NDArray[Any]:
+    """An expression of the zones' columns, such as ``20e3 - 1.5e3 * z``."""
+    expression = Expression(text)
+    if not expression.names:
+        raise InputError(f"{text!r:.60} names no column. Write a number without quotes.")
+    columns = {}
+    for name in sorted(expression.names):
+        try:
+            columns[name] = zones.column(name)
+        except InputError as error:
+            hint = f" Nor is '{name}' an input. {suggest(name, inputs)}" if name == text else ""
+            raise InputError(f"{error}{hint}") from None
+    return expression.evaluate(columns, len(next(iter(columns.values()))))
+
+
+def _layers(by_group: Mapping[str, Any], zones: Zones | None) -> NDArray[Any]:
+    """A number or an expression for each group."""
+    if zones is None or not by_group:
+        raise InputError("values by group need 'points' from a mesh or a table, and a group.")
+    members = {name: zones.in_group(name) for name in by_group}
+    counts = np.sum(list(members.values()), axis=0)
+    for point in np.flatnonzero(counts != 1):
+        within = [f"'{name}'" for name, inside in members.items() if inside[point]]
+        named = " and ".join(within) or "none of these groups"
+        raise InputError(
+            f"the field's point {point + 1} is in {named}. Each point needs exactly one value."
+        )
+    values = np.empty(len(counts))
+    for name, given in by_group.items():
+        if isinstance(given, bool) or not isinstance(given, str | int | float):
+            raise InputError(f"'{name}' takes a number or an expression, not {given!r:.60}.")
+        inside = members[name]
+        values[inside] = _computed(given, zones)[inside] if isinstance(given, str) else given
+    return values
+
+
+def _measurements(keys: Mapping[str, Any], files: Files) -> dict[str, Any]:
+    with located("measurements"):
+        for key in keys.keys() - _MEASUREMENT_KEYS:
+            raise InputError(f"unknown key '{key}'. {suggest(key, _MEASUREMENT_KEYS)}")
+        if not all(isinstance(keys.get(key, ""), str) for key in ("table", "column")):
+            raise InputError('Write { table = "cpt.csv", column = "su", cov = 0.1 }.')
+        columns = read_measurements(keys["table"], files.folder, keys.get("column"))
+        errors = {key: keys[key] for key in ("std", "cov") if key in keys}
+        if errors and columns.keys() & {"std", "cov"}:
+            raise InputError("the error is given both here and in the table. Keep one.")
+        return columns | errors

@@ -1,0 +1,169 @@
+"""Columns of a table that may have a million rows.
+
+Its plain rows are read in bulk. The others, and a sample of all, are read cell by cell like any
+table's, so the same forms are understood and the same faults are named.
+"""
+
+import csv
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relframe.study.tables.cell import Cell, tidy
+from relframe.study.tables.sheets import HEADER_WITHIN, Sheet, path_of, read_sheets, text_sheets
+from relframe.study.tables.spaced import with_delimiters
+from relframe.study.tables.table import Columns, Row, Table, header_score, table_among
+from relframe.study.text import read_text
+
+_MAX_BYTES = 500_000_000
+_LONG = 12_000  # Lines. Fewer are read cell by cell within a second.
+_SAMPLED = 500
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Listing:
+    name: str
+    columns: dict[str, NDArray[Any]]
+    rows: NDArray[np.intp]
+    """The number of each row in the file."""
+
+    def first_cell(self, index: int) -> Cell:
+        return Cell(self.name, int(self.rows[index]), 0)
+
+
+def read_listing(
+    source: str,
+    folder: Path,
+    columns: Columns,
+    required: Sequence[str],
+    *,
+    words: Sequence[str] = (),
+    unread: Sequence[str] = (),
+    vet: Callable[[Table], None] = lambda table: None,
+) -> Listing:
+    """Those of the columns that the table has, all numbers but for the `words`.
+
+    The `unread` ones only help to find the header and the decimal mark. `vet` sees the table once.
+    """
+
+    def table_of(sheets: list[Sheet]) -> Table:
+        return table_among(sheets, source, folder, columns, required)
+
+    def carefully(table: Table) -> Listing:
+        read = {
+            key: np.array([_value(table, row, key, key in words) for row in table.rows])
+            for key in table.headers
+            if key not in unread
+        }
+        return Listing(table.name, read, np.array([row[0].row for row in table.rows]))
+
+    path = path_of(source, folder)
+    if _is_text(path):
+        text = _delimited(path, header_score(columns, required))
+        lines = text.split("\n")
+        if len(lines) > _LONG and not any(line.count('"') % 2 for line in lines):
+            sampled = {*range(2 * HEADER_WITHIN), *range(0, len(lines), len(lines) // _SAMPLED)}
+            sampled |= {*range(len(lines) - HEADER_WITHIN, len(lines))}
+            table = table_of(_only(path, lines, sampled))
+            vet(table)
+            plain, odd = _in_bulk(table, lines, [*carefully(table).columns], words)
+            rest = carefully(
+                table_of(_only(path, lines, sampled | odd)) if odd - sampled else table
+            )
+            return _merged(plain, rest) or carefully(table_of(text_sheets(str(path), text)))
+        table = table_of(text_sheets(str(path), text))
+    else:
+        table = table_of(read_sheets(source, folder))
+    vet(table)
+    return carefully(table)
+
+
+def _value(table: Table, row: Row, key: str, is_word: bool) -> float | str:
+    return row[table.headers[key].column].word() if is_word else table.number(table.cell(row, key))
+
+
+def _is_text(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) not in _WORKBOOKS
+
+
+def _delimited(path: Path, score: Callable[[Row], int]) -> str:
+    text = read_text(path, _MAX_BYTES)
+    sheets = text_sheets(str(path), text[:100_000])
+    if any(score(row) for sheet in sheets for row in sheet.rows[:HEADER_WITHIN]):
+        return text
+    return with_delimiters(str(path), text, score) or text
+
+
+def _only(path: Path, lines: list[str], kept: set[int]) -> list[Sheet]:
+    """The other lines are left empty, so that rows keep their numbers."""
+    text = "\n".join(line if index in kept else "" for index, line in enumerate(lines))
+    return text_sheets(str(path), text)
+
+
+def _in_bulk(
+    table: Table, lines: list[str], keys: list[str], words: Sequence[str]
+) -> tuple[Listing, set[int]]:
+    """The rows that are as wide as the header and hold plain numbers, and the other lines."""
+    header, delimiter = table.headers[keys[0]], table.grid.delimiter or ","
+    where = {key: table.headers[key].column for key in keys}
+    numeric = [where[key] for key in keys if key not in words]
+    has_commas = any("," in row[column].text for row in table.rows for column in numeric)
+    marks = str.maketrans({",": ".", ".": "?"}) if has_commas and delimiter != "," else None
+    texts: dict[str, list[str]] = {key: [] for key in keys}
+    rows, odd = [], set()
+    body = csv.reader(lines[header.row :], delimiter=delimiter, skipinitialspace=True)
+    for index, cells in enumerate(body, header.row):
+        if len(cells) == len(table.grid.header) and not cells[0].startswith("#"):
+            rows.append(index + 1)
+            for key, column in where.items():
+                texts[key].append(cells[column])
+        elif cells:
+            odd.add(index)
+    columns: dict[str, NDArray[Any]] = {}
+    is_plain = np.ones(len(rows), dtype=bool)
+    for key, found in texts.items():
+        if key in words:
+            columns[key] = np.array([tidy(text) for text in found])
+        else:
+            columns[key] = _numbers([text.translate(marks) for text in found] if marks else found)
+            is_plain &= np.isfinite(columns[key])
+    numbers = np.array(rows, dtype=np.intp)
+    plain = {key: column[is_plain] for key, column in columns.items()}
+    return Listing(table.name, plain, numbers[is_plain]), odd | {*(numbers[~is_plain] - 1).tolist()}
+
+
+def _numbers(texts: list[str]) -> NDArray[np.float64]:
+    """NaN for what is no plain number."""
+
+    def number(text: str) -> float:
+        try:
+            return float(text)
+        except ValueError:
+            return math.nan
+
+    return np.fromiter(map(number, texts), float, len(texts))
+
+
+def _merged(plain: Listing, rest: Listing) -> Listing | None:
+    """None if they disagree on a row, as they do where points separate thousands."""
+    _, ours, theirs = np.intersect1d(plain.rows, rest.rows, return_indices=True)
+    if any(
+        (column[ours] != rest.columns[key][theirs]).any() for key, column in plain.columns.items()
+    ):
+        return None
+    rows, first = np.unique(np.concatenate([rest.rows, plain.rows]), return_index=True)
+    columns = {}
+    for key, careful in rest.columns.items():
+        column = np.concatenate([careful, plain.columns[key]])[first]
+        is_whole = careful.dtype.kind == "i" and (column == np.rint(column)).all()
+        columns[key] = column.astype(np.int64) if is_whole else column
+    return Listing(plain.name, columns, rows)
