@@ -75,7 +75,8 @@ def ending_of(script: Script, mode: Mode, convergence: Mapping[str, Any]) -> End
             )
         return Ending("own", last, quit)
     if mode == "auto" and last is not None:
-        if _runs_in_time(last, commands[:index]) and not _turns_static(changes):
+        timed = _timed_processes(last, commands[:index])
+        if timed and not _turns_static(timed, changes):
             if convergence:
                 raise InputError(
                     f"{last.place}: '{last.text}' advances time, and the convergence rule would "
@@ -106,12 +107,10 @@ def _cycles(command: Command) -> bool:
     return command.effect is Effect.CYCLES and not command.starts("model", "factor", "list")
 
 
-def _runs_in_time(last: Command, before: Sequence[Command]) -> bool:
-    """Whether a step is a step in real time, so that one more changes the answer."""
+def _timed_processes(last: Command, before: Sequence[Command]) -> set[str]:
+    """Those for which a step is a step in real time, so that one more changes the answer."""
     if last.starts("model", "factor-of-safety"):
-        return False
-    if any(among(word, _KEYWORDS) in _TIMED for word in last.words[2:]):
-        return True
+        return set()
     active: dict[str, bool] = {}
     creep_has_timestep = False  # Until it has one, creep leaves the analysis static.
     for command in before:
@@ -123,8 +122,15 @@ def _runs_in_time(last: Command, before: Sequence[Command]) -> bool:
             active |= {str(among(word, _PROCESSES)): True for word in command.words[2:]}
         elif command.starts("model", "creep", "timestep"):
             creep_has_timestep = _number(command.words[-1]) != 0
+            active.setdefault("creep", True)
         active |= _switched(command)
-    return active.get("dynamic", False) or (creep_has_timestep and active.get("creep", True))
+    running = {process for process in _PROCESSES if active.get(process)}
+    running -= set() if creep_has_timestep else {"creep"}
+    keywords = {among(word, _KEYWORDS) for word in last.words[2:]}
+    if keywords.isdisjoint(_TIMED):
+        return running & {"dynamic", "creep"}
+    # A saved state does not show which process it has.
+    return running | {process for process in _PROCESSES if process in keywords} or {"dynamic"}
 
 
 def _switched(command: Command) -> dict[str, bool]:
@@ -136,11 +142,15 @@ def _switched(command: Command) -> dict[str, bool]:
     }
 
 
-def _turns_static(changes: Sequence[Command]) -> bool:
+def _turns_static(timed: set[str], changes: Sequence[Command]) -> bool:
     """Whether the file goes on to set up a static stage for the rule."""
-    return any(
-        False in _switched(change).values() or change.starts("model", "new") for change in changes
-    ) or any(change.starts("model", "restore") for change in changes[:-1])
+    active = dict.fromkeys(timed, True)
+    for change in changes:
+        active |= _switched(change)
+    return not any(active.values()) or any(
+        change.starts("model", "new") or change.starts("model", "restore")
+        for change in changes[:-1]
+    )
 
 
 class _Solve:

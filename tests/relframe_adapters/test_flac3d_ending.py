@@ -1,5 +1,7 @@
 """Who cycles the last stage, for the many ways in which a data file can end."""
 
+import random
+
 import pytest
 
 import relframe as rf
@@ -81,6 +83,7 @@ def test_encodings(encoding):
         LOOPING + "[go]",
         "model factor-of-safety\nzone cmodel assign null",
         "model solve time-total 20\nmodel dynamic active off",
+        "model configure fluid\nmodel solve time 1e6\nmodel fluid active off\nzone delete",
         "fish define stop_if\nif 1 > 2\ncommand\nprogram quit\nendcommand\nendif\nend\n[stop_if]",
     ],
 )
@@ -96,6 +99,7 @@ def test_the_rule_cycles_after_an_earlier_stage(text):
         "model solve ...\n creep time-total [years * 3.15e7]\nmodel save 'a'\nquit",
         "model solve fluid time 1e5 or mechanical ratio 1e-4",
         "model configure dynamic\nmodel cycle 1000",
+        "model configure dynamic fluid\nmodel solve time 5\nmodel fluid active off",
         "model config creep\nmodel creep timestep fix 10\nmodel step 50",
         LOOPING.replace("solve", "solve time 1") + "[go]",
         "model solve\nmodel factor-of-safety ratio 1e-4\nmodel factor list",
@@ -135,6 +139,21 @@ def test_the_solves_limits_stand_unless_the_study_sets_them(limits, given, setti
 def test_refusals(text, options, message):
     with pytest.raises(rf.InputError, match=message):
         ending(text, **options)
+
+
+def test_spelling_and_layout_do_not_matter():
+    rng = random.Random(1)
+    gaps = [" ", "\t", " ...\n", " & ; it's 'so\r\n  "]
+    text = "model solve ratio-average 1e-4 cycles 30000\nhistory export 1\nprogram quit"
+
+    def respelt(word):
+        parts = [part[: rng.randint(3, 9)] for part in word.split("-")]
+        return rng.choice([str.upper, str.lower])("-".join(parts)) if word[0].isalpha() else word
+
+    for _ in range(200):
+        lines = [rng.choice(gaps).join(map(respelt, line.split())) for line in text.splitlines()]
+        found = ending(rng.choice(["\n", "\r\n", " ; zone delete ...\n\n"]).join(lines))
+        assert found.quit and found.convergence == ending(text).convergence != {}
 
 
 def test_the_mode_overrules_the_file():
