@@ -70,11 +70,13 @@ def declared(*extras):
 
 def test_the_dependencies_are_what_the_source_imports():
     # Only relframe.testing imports pytest.
-    assert imported_by("relframe", "plugins", "adapters") == declared("stub", "dask") | {"pytest"}
+    assert imported_by("relframe", "plugins", "adapters") == declared("stub", "dask", "mesh") | {
+        "pytest"
+    }
 
 
 def test_what_the_tests_import_is_declared():
-    assert imported_by("tests") <= declared("stub", "dask", "test")
+    assert imported_by("tests") <= declared("stub", "dask", "mesh", "test")
 
 
 def test_the_help_loads_nothing_heavy():
