@@ -104,10 +104,11 @@ def was_misread(
     outputs = list(outputs)
     if any(keys["block"].lower() == _STATE_VARIABLES for keys in outputs):
         return True
-    by_name = {name.upper().replace(" ", "").encode(): text for name, text in files.items()}
+    by_name = {name.upper().replace(" ", "").encode(): name for name in files}
 
     def cards(name: bytes) -> bytes:
-        text = by_name.pop(name.replace(b"\\", b"/").removeprefix(b"./"), b"")
+        found = by_name.pop(name.replace(b"\\", b"/").removeprefix(b"./"), None)
+        text = b"" if found is None else files[found]
         return _INCLUDE.sub(lambda card: cards(card[1]), text.upper().translate(None, b" \t"))
 
     *earlier, last = _MODAL_STEP.split(cards(deck.upper().replace(" ", "").encode()))

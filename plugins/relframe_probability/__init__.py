@@ -8,6 +8,8 @@ _DISTRIBUTIONS = {
     "uniform": "bounded:uniform",
     "triangular": "bounded:triangular",
     "gumbel": "extreme:gumbel",
+    "gumbel_min": "extreme:gumbel_min",
+    "frechet": "extreme:frechet",
     "weibull": "extreme:weibull",
     "exponential": "extreme:exponential",
     "gamma": "gamma_beta:gamma",

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from relframe.plugin import Array
 from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import Marginal
+from relframe_probability.names import also_called
 from relframe_probability.parameters import Number, Parameters
 from relframe_probability.tails import normal_of
 
@@ -87,6 +88,7 @@ def _probability_within(distance: Array, near: float, far: float) -> Array:
     return np.where(distance < near, distance * distance / near, past_mode)
 
 
+@also_called("u|unif|rectangular|likformig|rektangel")
 @takes_parents
 def uniform(
     *,
@@ -106,6 +108,7 @@ def uniform(
     return check.finish(marginal, None, None, size)
 
 
+@also_called("tri|triang|triangle|triangel")
 @takes_parents
 def triangular(
     *,

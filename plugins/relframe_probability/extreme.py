@@ -1,4 +1,4 @@
-"""The Gumbel, Weibull and exponential distributions: each is a map of a unit exponential."""
+"""The extreme-value distributions, and the exponential: each is a map of a unit exponential."""
 
 import math
 
@@ -8,9 +8,12 @@ from scipy.special import log_ndtr, ndtri_exp, zeta
 from relframe.plugin import Array
 from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import Marginal
+from relframe_probability.names import LARGEST, SMALLEST, also_called, extreme_type, with_side
 from relframe_probability.parameters import Number, Parameters
 
 _WEIBULL = Parameters("weibull")
+_FRECHET = Parameters("frechet")
+_TYPE_I = f"(gumbel)?{extreme_type(1)}(gumbel)?|extremevalues?"
 _GUMBEL_STD = math.pi / math.sqrt(6)
 
 
@@ -51,6 +54,74 @@ class Gumbel(Marginal):
     def log_pdf(self, x: Array) -> Array:
         below = (self.location - x) / self.scale
         return below - np.exp(below) - math.log(self.scale)
+
+
+class GumbelMin(Marginal):
+    """The mirror image of `Gumbel`."""
+
+    name = "gumbel_min"
+
+    def __init__(self, location: float, scale: float) -> None:
+        self.mirrored = Gumbel(-location, scale)
+        self.mean, self.std = -self.mirrored.mean, self.mirrored.std
+
+    @staticmethod
+    def with_moments(mean: float, std: float) -> "GumbelMin":
+        mirrored = Gumbel.with_moments(-mean, std)
+        return GumbelMin(-mirrored.location, mirrored.scale)
+
+    def from_normal(self, u: Array) -> Array:
+        return -self.mirrored.from_normal(-u)
+
+    def to_normal(self, x: Array) -> Array:
+        return -self.mirrored.to_normal(-x)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self.mirrored.log_pdf(-x)
+
+
+class Frechet(Marginal):
+    """One over a Weibull variable. Its mean needs a shape above 1, and its deviation above 2."""
+
+    name = "frechet"
+
+    def __init__(self, shape: float, scale: float, shift: float) -> None:
+        self.shape, self.scale, self.shift = shape, scale, shift
+        self.support = (shift, math.inf)
+        excess = scale * math.gamma(1 - 1 / shape) if shape > 1 else math.inf
+        self.mean = shift + excess
+        self.std = excess * _weibull_cov(-shape) if shape > 2 else math.inf
+
+    @classmethod
+    def of_moments(cls, mean: float, std: float, shift: float) -> "Frechet":
+        from scipy.optimize import brentq
+
+        excess = _FRECHET.excess(mean, shift)
+        cov = std / excess
+        if not 1e-15 < cov < 1e3:
+            raise _FRECHET.error(f"cannot have a CoV of {cov:g}. Check the units.")
+        shape = 2 + math.exp(
+            brentq(
+                lambda log: math.log(_weibull_cov(-2 - math.exp(log)) / cov), -20, 40, xtol=1e-15
+            )
+        )
+        return cls(shape, excess / math.gamma(1 - 1 / shape), shift)
+
+    def with_moments(self, mean: float, std: float) -> "Frechet":
+        return self.of_moments(mean, std, self.shift)
+
+    def from_normal(self, u: Array) -> Array:
+        return self.shift + self.scale * np.exp(-_log_exponential(-u) / self.shape)
+
+    @np.errstate(divide="ignore")
+    def to_normal(self, x: Array) -> Array:
+        return -_normal(-self.shape * np.log(np.maximum(x - self.shift, 0.0) / self.scale))
+
+    @np.errstate(all="ignore")
+    def log_pdf(self, x: Array) -> Array:
+        log_scaled = np.log((x - self.shift) / self.scale)
+        inside = -(self.shape + 1) * log_scaled - np.exp(-self.shape * log_scaled)
+        return np.where(x > self.shift, inside + math.log(self.shape / self.scale), -np.inf)
 
 
 class Weibull(Marginal):
@@ -106,13 +177,15 @@ class Exponential(Weibull):
 
 
 def _weibull_cov(shape: float) -> float:
-    if shape < 100:
+    """With a negative shape, that of the Fréchet distribution."""
+    if abs(shape) < 100:
         log_ratio = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
     else:  # The Taylor series of the same difference, which would cancel.
         log_ratio = sum((-1 / shape) ** k * zeta(k) * (2**k - 2) / k for k in range(2, 12))
     return math.sqrt(math.expm1(log_ratio))
 
 
+@also_called(_TYPE_I, with_side(f"gumbel|{_TYPE_I}", LARGEST))
 @takes_parents
 def gumbel(
     *,
@@ -134,6 +207,56 @@ def gumbel(
     return check.finish(marginal, lower, upper, size)
 
 
+@also_called(_TYPE_I, with_side(f"gumbel|{_TYPE_I}", SMALLEST))
+@takes_parents
+def gumbel_min(
+    *,
+    mean: Number = None,
+    std: Number = None,
+    cov: Number = None,
+    location: Number = None,
+    scale: Number = None,
+    lower: Number = None,
+    upper: Number = None,
+    size: int | None = None,
+) -> Marginal:
+    """Gumbel for minima, by mean with cov or std, or by location and scale."""
+    check = Parameters("gumbel_min")
+    if check.by_moments(mean, std, cov, location=location, scale=scale):
+        marginal = GumbelMin.with_moments(*check.moments(mean, std, cov))
+    else:
+        marginal = GumbelMin(check.finite("location", location), check.positive("scale", scale))
+    return check.finish(marginal, lower, upper, size)
+
+
+@also_called(extreme_type(2), with_side(f"frechet|{extreme_type(2)}", LARGEST))
+@takes_parents
+def frechet(
+    *,
+    mean: Number = None,
+    std: Number = None,
+    cov: Number = None,
+    shape: Number = None,
+    scale: Number = None,
+    shift: float | int = 0.0,
+    lower: Number = None,
+    upper: Number = None,
+    size: int | None = None,
+) -> Marginal:
+    """Fréchet for maxima, above `shift`, by mean with cov or std, or by shape and scale."""
+    check = _FRECHET
+    shift = check.finite("shift", shift)
+    if check.by_moments(mean, std, cov, shape=shape, scale=scale):
+        marginal = Frechet.of_moments(*check.moments(mean, std, cov), shift)
+    else:
+        shape = check.positive("shape", shape)
+        if shape < 0.2:  # Its far tail would overflow.
+            raise check.error(f"needs a 'shape' of 0.2 or more, not {shape:g}.")
+        marginal = Frechet(shape, check.positive("scale", scale), shift)
+    return check.finish(marginal, lower, upper, size)
+
+
+@also_called(with_side(f"weibull|{extreme_type(3)}", SMALLEST))
 @takes_parents
 def weibull(
     *,
@@ -160,6 +283,7 @@ def weibull(
     return check.finish(marginal, lower, upper, size)
 
 
+@also_called("exp|expon|exponentiell")
 @takes_parents
 def exponential(
     *,

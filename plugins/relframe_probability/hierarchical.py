@@ -17,7 +17,7 @@ from relframe_probability.marginal import Marginal
 from relframe_probability.mixture import Mixture
 
 _FAR = 8.5  # Standard deviations, passed once in 1e17.
-_NEVER_PARENTS = ("size", "distribution")
+_NEVER_PARENTS = ("size", "distribution", "data", "of")
 
 Factory = Callable[..., Marginal]
 

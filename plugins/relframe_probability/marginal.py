@@ -33,10 +33,15 @@ class Marginal(Elementwise):
     name: str
     mean: float
     std: float
+    test_results: tuple[float, ...] | None = None
 
     @abstractmethod
     def with_moments(self, mean: float, std: float) -> "Marginal":
         """The same kind with another mean and deviation. Raises `InputError` if there is none."""
+
+    def as_tested(self) -> "Marginal":
+        """Without the uncertainty that comes from having few test results."""
+        return self
 
     def log_density(self, x: Array) -> Array:
         each = self.log_pdf(x)

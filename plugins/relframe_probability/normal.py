@@ -1,13 +1,16 @@
 """The normal and lognormal distributions."""
 
 import math
+from typing import Any, Literal
 
 import numpy as np
 
 from relframe.plugin import Array
 from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import LOG_ROOT_TWO_PI, Marginal
+from relframe_probability.names import also_called
 from relframe_probability.parameters import Number, Parameters
+from relframe_probability.predictive import LogStudentT, StudentT, Tests
 
 _NORMAL = Parameters("normal")
 _LOGNORMAL = Parameters("lognormal")
@@ -72,20 +75,32 @@ class Lognormal(Marginal):
         return gradient * np.exp(u * self.log_std) * (self.scale * self.log_std)
 
 
+@also_called("n|norm|gauss|gaussian")
 @takes_parents
 def normal(
     *,
-    mean: float | int,
+    mean: Number = None,
     std: Number = None,
     cov: Number = None,
+    data: Any = None,
+    of: Literal["value", "mean"] | None = None,
     lower: Number = None,
     upper: Number = None,
     size: int | None = None,
 ) -> Marginal:
-    """Normal, by mean with cov or std."""
+    """Normal, by mean with cov or std, or from the test results in `data`."""
+    if _NORMAL.by_data(data, of, mean=mean, size=size):
+        tests = Tests(_NORMAL, data, of)
+        if std is None and cov is None:
+            marginal: Marginal = StudentT(tests, Normal(*tests.moments(tests.values)))
+        else:
+            mean, std = _NORMAL.moments(tests.average, std, cov)
+            marginal = Normal(mean, std * tests.widening)
+        return tests.finish(marginal, lower, upper)
     return _NORMAL.finish(Normal(*_NORMAL.moments(mean, std, cov)), lower, upper, size)
 
 
+@also_called("ln|logn|lnorm|lognorm|lnnormal|loggaussian")
 @takes_parents
 def lognormal(
     *,
@@ -94,14 +109,19 @@ def lognormal(
     cov: Number = None,
     log_mean: Number = None,
     log_std: Number = None,
+    data: Any = None,
+    of: Literal["value", "mean"] | None = None,
     shift: float | int = 0.0,
     lower: Number = None,
     upper: Number = None,
     size: int | None = None,
 ) -> Marginal:
-    """Lognormal above `shift`, by mean with cov or std, or by log_mean and log_std."""
+    """Lognormal above `shift`, by mean with cov or std, by log_mean and log_std, or from data."""
     check = _LOGNORMAL
     shift = check.finite("shift", shift)
+    if check.by_data(data, of, mean=mean, log_mean=log_mean, size=size):
+        tests = Tests(check, data, of)
+        return tests.finish(_of_logarithms(tests, std, cov, log_std, shift), lower, upper)
     if check.by_moments(mean, std, cov, log_mean=log_mean, log_std=log_std):
         marginal = Lognormal.of_moments(*check.moments(mean, std, cov), shift)
     else:
@@ -113,3 +133,18 @@ def lognormal(
             )
         marginal = Lognormal(math.exp(log_mean), log_std, shift)
     return check.finish(marginal, lower, upper, size)
+
+
+def _of_logarithms(
+    tests: Tests, std: Number, cov: Number, log_std: Number, shift: float
+) -> Marginal:
+    logarithms = tests.logarithms(shift)
+    if std is None and cov is None and log_std is None:
+        log_mean, log_std = tests.moments(logarithms)
+        return LogStudentT(tests, Lognormal(math.exp(log_mean), log_std, shift))
+    if log_std is None:
+        log_std = Lognormal.of_moments(*_LOGNORMAL.moments(tests.average, std, cov), shift).log_std
+    elif std is not None or cov is not None:
+        raise _LOGNORMAL.error("takes one known scatter beside 'data': 'cov', 'std' or 'log_std'.")
+    log_std = _LOGNORMAL.positive("log_std", log_std)
+    return Lognormal(math.exp(logarithms.mean()), log_std * tests.widening, shift)

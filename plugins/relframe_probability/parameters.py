@@ -1,8 +1,12 @@
 """Check the numbers by which a user defines a distribution."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from relframe import InputError
+from relframe.plugin import Array
 from relframe_probability.marginal import Marginal
 
 Number = float | int | None
@@ -47,6 +51,27 @@ class Parameters:
             ending = ", not both." if has_own else "."
             raise self.error(f"takes either 'mean' with 'cov' or 'std', or {names}{ending}")
         return has_moments
+
+    def numbers(self, name: str, given: Any) -> Array:
+        try:
+            array = np.array(given)
+        except ValueError:
+            array = np.array(None)
+        if array.dtype.kind not in "iuf" or array.ndim != 1 or not array.size:
+            raise self.error(f"needs a list of numbers as '{name}', not {given!r:.60}.")
+        for index in np.flatnonzero(~np.isfinite(array)):
+            raise self.error(f"has {array[index]} as number {index + 1} of '{name}'. Remove it.")
+        return array.astype(float)
+
+    def by_data(self, data: Any, of: str | None, **others: Number) -> bool:
+        """Whether it comes from test results, which leave no room for the `others`."""
+        if data is None and of is not None:
+            raise self.error("takes 'of' only with test results under 'data'.")
+        for name, value in others.items():
+            if data is not None and value is not None:
+                shared = " A vector's members would share the uncertainty of the tests."
+                raise self.error(f"takes 'data' or '{name}', not both.{shared * (name == 'size')}")
+        return data is not None
 
     def moments(self, mean: Number, std: Number, cov: Number) -> tuple[float, float]:
         mean = self.finite("mean", mean)

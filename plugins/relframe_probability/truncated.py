@@ -56,6 +56,10 @@ class Truncated(Marginal):
         varied.size = self.size
         return varied
 
+    def as_tested(self) -> "Truncated":
+        plain = self.parent.as_tested()
+        return self if plain is self.parent else Truncated(plain, *self.bounds)
+
     def describe(self) -> tuple[str, float, float]:
         return self.name, *self._moments
 

@@ -46,6 +46,7 @@ class FinishedRun:
             "solver_runs": task.solver_runs,
             "cache_hits": task.cache_hits,
             "crashes": task.record.crashes,
+            "units": self.problem.units,
         }
 
     def setup(self) -> dict[str, Any]:

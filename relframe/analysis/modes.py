@@ -44,7 +44,7 @@ def mode_estimates(
     return {
         name: _counted(points[rows], run.task.calls)
         if is_plain
-        else _share_of(answer, points, shares, rows)
+        else share_of(answer, points, shares, rows)
         for name, rows in zip(names, found.T, strict=True)
     }
 
@@ -64,8 +64,8 @@ def _counted(failures: Array, calls: int) -> Estimate:
     return Estimate(pf=found.pf, interval=found.interval, failure_points=failures)
 
 
-def _share_of(answer: Estimate, points: Array, shares: Array, rows: NDArray[np.bool_]) -> Estimate:
-    """Pf times the mode's share, with the errors of the two added as independent on a log scale."""
+def share_of(answer: Estimate, points: Array, shares: Array, rows: NDArray[np.bool_]) -> Estimate:
+    """Pf times the share of some rows. The two errors add as independent ones on a log scale."""
     from scipy.special import betaincinv
 
     pf, (low, high) = answer.pf, answer.interval

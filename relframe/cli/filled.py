@@ -5,12 +5,13 @@ from typing import Any
 
 from relframe.cli.terminal import console
 from relframe.contracts.adapter import Adapter
-from relframe.external.program import programs_of
 
 _MOST_FROM_A_LOOP, _MOST_LINES, _WIDEST_LINE = 2, 200, 300
 
 
 def print_filled_lines(model: Adapter, inputs: Mapping[str, Any]) -> None:
+    from relframe.external.program import programs_of
+
     for program in programs_of(model):
         for name, lines in program.filled_lines(inputs).items():
             if not lines:

@@ -1,11 +1,17 @@
 """A result, for a person to read."""
 
 import math
+from typing import TYPE_CHECKING
 
 from relframe.cli.terminal import console, say
+from relframe.contracts.units import labelled
 from relframe.report.opening import is_approximate, verdict
+from relframe.report.wording import cases
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result, beta_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _MOST_INPUTS_SHOWN = 20
 # The report has the others.
@@ -34,6 +40,7 @@ def print_summary(result: Result | Posterior, title: str | None = None) -> None:
         console().print(f"{label:{width}}  {value}", style="bold" if index == 0 else None)
     if isinstance(result, Result):
         _print_modes(result)
+        _print_pf_given(result)
         _print_design_values(result)
     _print_posterior(result)
     for note in result.notes:
@@ -67,10 +74,19 @@ def _evidence(posterior: Posterior) -> dict[str, str]:
 
 
 def _print_modes(result: Result) -> None:
-    if result.modes is None:
-        return
-    rows = [["mode", "Pf", "95 % interval", "beta"]]
-    for name, pf, low, high in result.modes[["pf", "low", "high"]].itertuples():
+    if result.modes is not None:
+        _print_probabilities("mode", result.modes)
+
+
+def _print_pf_given(result: Result) -> None:
+    if result.pf_given is not None:
+        named = result.pf_given.set_axis(cases(result.pf_given, result.units))
+        _print_probabilities("given", named.head(_MOST_INPUTS_SHOWN))
+
+
+def _print_probabilities(subject: str, table: "DataFrame") -> None:
+    rows = [[subject, "Pf", "95 % interval", "beta"]]
+    for name, pf, low, high in table[["pf", "low", "high"]].itertuples():
         if pf > 0:
             rows.append([name, f"{pf:.2e}", f"{low:.2e} to {high:.2e}", f"{beta_of(pf):.2f}"])
         else:
@@ -93,7 +109,7 @@ def _print_design_values(result: Result) -> None:
         for row in leading.head(_MOST_DESIGN_VALUES_SHOWN).itertuples():
             factor = "-" if math.isnan(row.partial_factor) else f"{row.partial_factor:.2f}"
             values = f"{row.value:.4g}", f"{row.characteristic:.4g}"
-            rows.append([row.input, f"{row.alpha:+z.2f}", *values, factor])
+            rows.append([labelled(row.input, result.units), f"{row.alpha:+z.2f}", *values, factor])
         print_table(rows, text_columns=1)
         if (more := len(table) - _MOST_DESIGN_VALUES_SHOWN) > 0:
             console().print(f"and {more:,} more")
@@ -108,7 +124,7 @@ def _print_posterior(result: Result | Posterior) -> None:
     rows = [["input", "posterior mean", "std", "2.5 %", "97.5 %"]]
     for name, column in samples.iloc[:, :_MOST_INPUTS_SHOWN].items():
         numbers = (column.mean(), column.std(), *column.quantile([0.025, 0.975]))
-        rows.append([str(name), *(f"{number:.4g}" for number in numbers)])
+        rows.append([labelled(str(name), result.units), *(f"{number:.4g}" for number in numbers)])
     console().print()
     print_table(rows, text_columns=1)
     if (more := samples.shape[1] - _MOST_INPUTS_SHOWN) > 0:

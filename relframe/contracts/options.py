@@ -10,14 +10,15 @@ from relframe.contracts.errors import InputError, suggest
 
 
 def checked_options(
-    factory: Callable[..., Any], options: Mapping[str, Any], owner: str
+    factory: Callable[..., Any], options: Mapping[str, Any], owner: str, only_slips: bool = False
 ) -> dict[str, Any]:
     """The options, converted to their annotated types. `owner` names the factory in messages."""
     parameters, takes_any = _parameters(factory)
     offered = [name for name in parameters if name != "base_dir"]
     for name in options:
         if name not in parameters and not takes_any:
-            raise InputError(f"{owner} has no option '{name}'. {suggest(name, offered)}")
+            hint = suggest(name, offered, only_slips=only_slips)
+            raise InputError(f"{owner} has no option '{name}'. {hint}")
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in options:
             raise InputError(f"{owner} needs the option '{name}'.")
@@ -31,6 +32,10 @@ def checked_options(
 
 def accepts(factory: Callable[..., Any], option: str) -> bool:
     return option in _parameters(factory)[0]
+
+
+def accepts_any(factory: Callable[..., Any]) -> bool:
+    return _parameters(factory)[1]
 
 
 @cache

@@ -17,6 +17,7 @@ from relframe.contracts.adapter import Adapter
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.options import accepts, checked_options
 from relframe.contracts.probability import Distribution, Family
+from relframe.contracts.units import with_output_units, with_unit
 
 KINDS = {
     "sampler": "relframe_register_samplers",
@@ -110,7 +111,7 @@ class Registry:
     def factory(self, kind: str, name: str) -> Callable[..., Any]:
         claims = [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
         if not claims:
-            advice = suggest(name, self.names(kind))
+            advice = suggest(name, self.names(kind), only_slips=kind == "distribution")
             raise InputError(f"Unknown {kind} '{name}'. {advice}{self._skipped()}")
         if len(claims) > 1:
             plugins = " and ".join(f"'{claim.plugin}'" for claim in claims)
@@ -132,7 +133,15 @@ class Registry:
     ) -> Any:
         factory = self.factory(kind, name)
         place = {"base_dir": base_dir or Path.cwd()} if accepts(factory, "base_dir") else {}
-        made = factory(**checked_options(factory, {**place, **options}, f"The {kind} '{name}'"))
+        owner, only_slips = f"The {kind} '{name}'", kind == "distribution"
+
+        def make(given: Mapping[str, Any]) -> Any:
+            return factory(**checked_options(factory, {**place, **given}, owner, only_slips))
+
+        if kind == "distribution" and not accepts(factory, "unit"):
+            made = with_unit(make, options)
+        else:
+            made = with_output_units(make, options) if kind == "adapter" else make(options)
         # Through `vars`, for it may be a frozen dataclass.
         if isinstance(made, Family):
             vars(made)["_definition"] = {"kind": name, **options}

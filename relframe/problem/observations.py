@@ -34,10 +34,11 @@ class Observations:
 
     def __init__(
         self,
-        given: Sequence[Mapping[str, Any]],
+        given: Sequence[Mapping[str, Any]] | None,
         inputs: Sequence[str],
         outputs: Sequence[str] | None,
     ) -> None:
+        given = () if given is None else given
         if isinstance(given, str) or not isinstance(given, Sequence):
             raise InputError(f"observations must be a list. {_FORMS}")
         self.measurements: list[Measurement] = []

@@ -10,6 +10,7 @@ from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.probability import Family
 from relframe.contracts.registry import given_cov
 from relframe.contracts.task import Returns
+from relframe.contracts.units import merged_units
 from relframe.problem.expressions import Condition
 from relframe.problem.failure import (
     any_of,
@@ -48,6 +49,7 @@ class Problem:
         target_beta: The smallest acceptable reliability index, in place of `target_pf`.
         characteristic: The quantile that partial factors refer to: 0.05 (the default) for 5 % of
             a resistance and 95 % of a load, or a mapping from input to its own quantile.
+        units: Those of constants and outputs, such as ``{"sag": "m"}``, to show beside their names.
     """
 
     def __init__(
@@ -59,10 +61,11 @@ class Problem:
         failure: str | Mapping[str, str] | None = None,
         hint: str | None = None,
         correlations: Mapping[str, Any] | None = None,
-        observations: Sequence[Mapping[str, Any]] = (),
+        observations: Sequence[Mapping[str, Any]] | None = (),
         target_pf: float | None = None,
         target_beta: float | None = None,
         characteristic: float | Mapping[str, float] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         if not isinstance(model, Adapter):
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
@@ -77,6 +80,7 @@ class Problem:
             for name, given in inputs.items()
             if (cov := given_cov(given)) >= _DOUBTFUL_COV
         )
+        self.units = checked_units(inputs, model, units)
         self.model = model
         self.family = family
         self.failure = dict(failure) if isinstance(failure, Mapping) else failure
@@ -202,6 +206,14 @@ def _how_to_pass_inputs(model: Adapter) -> str:
                 "under 'templates', not 'files'."
             )
     return "List the solver's input file under 'templates', and write {{ name }} in it."
+
+
+def checked_units(inputs: Mapping[str, Any], model: Adapter, further: object) -> dict[str, str]:
+    """Those that the distributions and the model's outputs state, and further ones by name."""
+    stated = {name: getattr(given, "shown_unit", None) for name, given in inputs.items()}
+    outputs = known_outputs(model)
+    names = None if outputs is None else [*inputs, *outputs]
+    return merged_units({**getattr(model, "output_units", {}), **stated}, further, names)
 
 
 def known_outputs(model: Adapter) -> tuple[str, ...] | None:

@@ -24,6 +24,7 @@ def of_result(result: "Result", status: records.Status) -> list[Builder]:
         treatment = "left out of the updated Pf"
     return [
         lambda: design.modes(result),
+        lambda: design.pf_given(result),
         lambda: design.overview(result),
         *(partial(design.design_values, result, index) for index in range(design.MOST_MECHANISMS)),
         lambda: probability.curve(result),
@@ -34,15 +35,19 @@ def of_result(result: "Result", status: records.Status) -> list[Builder]:
         lambda: failures.likeliest_failure(result),
         lambda: failures.histories(result.tables.get("histories")),
         lambda: records.crashes(result.crashes, treatment, status),
-        lambda: updating.observations(result.tables),
-        lambda: updating.prior_against_posterior(result.posterior_samples, result.tables),
+        lambda: updating.observations(result.tables, result.units),
+        lambda: updating.prior_against_posterior(
+            result.posterior_samples, result.tables, result.units
+        ),
         *_ending(result, status),
     ]
 
 
 def of_posterior(posterior: "Posterior", status: records.Status) -> list[Builder]:
     return [
-        lambda: updating.prior_against_posterior(posterior.samples, posterior.tables),
+        lambda: updating.prior_against_posterior(
+            posterior.samples, posterior.tables, posterior.units
+        ),
         lambda: records.crashes(posterior.crashes, "given the likelihood zero", status),
         *_ending(posterior, status),
     ]

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from relframe.contracts.units import labelled
 from relframe.problem.failure import characteristic_quantiles
 from relframe.report.canvas import BLUE, INK, RED, chart, legend, log_ticks
 from relframe.report.section import Section, Table
-from relframe.report.wording import UNKNOWN, printable, probability, reliability_index
+from relframe.report.wording import UNKNOWN, cases, printable, probability, reliability_index
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 MOST_MECHANISMS = 8
 _MOST_INPUTS = 15
+_MOST_CASES = 50
 _LONGEST_NAME = 28
 _WIDEST_VIEW = 30.0
 _ALPHA, _BETA = "\N{GREEK SMALL LETTER ALPHA}", "\N{GREEK SMALL LETTER BETA}"
@@ -49,6 +51,24 @@ def modes(result: "Result") -> Section | None:
         lambda: _intervals(table, result),
         Table(header, rows, [False, False, True, True, True]),
     )
+
+
+def pf_given(result: "Result") -> Section | None:
+    table = result.pf_given
+    if table is None:
+        return None
+    numbers = table[["probability", "pf", "low", "high"]].head(_MOST_CASES).to_numpy()
+    rows = [
+        [case, f"{chance:.3g}", *_mode_cells(*estimate)]
+        for case, (chance, *estimate) in zip(cases(table, result.units), numbers, strict=False)
+    ]
+    header = ["Given", "Its probability", "Pf", "95 % interval", _BETA]
+    caption = (
+        "Pf if the value were known. The runs go where failure is likeliest, so a value that adds "
+        "little to Pf has a wide interval; for a closer one, make it a constant."
+    )
+    listed = Table(header, rows, [False, True, True, True, True], len(table) - len(rows))
+    return Section("given", "Pf given each value", caption, table=listed)
 
 
 def _mode_cells(pf: float, low: float, high: float) -> list[str]:
@@ -123,6 +143,7 @@ def design_values(result: "Result", index: int = 0) -> Section | None:
         )
     table = table.sort_values("alpha", key=abs, ascending=False, kind="stable")
     table = table[[name for name in _HEADINGS if name in table]]
+    table = table.assign(input=[labelled(name, result.units) for name in table["input"]])
     listed = Table.of(table.rename(columns=_HEADINGS), _MOST_INPUTS, to_hundredths=_FACTORS)
     return Section(anchor, heading, caption, table=listed)
 

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from relframe.contracts.units import labelled
 from relframe.report.canvas import BLUE, GREY, INK, RED, chart, legend, log_ticks, log_y, panels
 from relframe.report.section import Section, Table
 from relframe.report.shifts import divergences, largest_first, moments
@@ -36,7 +37,7 @@ def runs(result: "Result") -> Section | None:
         marks["Likeliest failure"] = coordinates(result.design_point or {})
     else:
         marks["Design values"] = result.design_values["value"].to_dict()
-    section = scatter(table, _by_importance(result), marks)
+    section = scatter(table, _by_importance(result), marks, result.units)
     if result.crashes:
         return replace(section, caption=f"{section.caption} Crashed runs are marked as counted.")
     return section
@@ -59,8 +60,12 @@ def _by_importance(result: "Result") -> list[str]:
 
 
 def scatter(
-    table: pd.DataFrame, ranked: list[str], marks: Mapping[str, Mapping[str, float]]
+    table: pd.DataFrame,
+    ranked: list[str],
+    marks: Mapping[str, Mapping[str, float]],
+    units: Mapping[str, str] | None = None,
 ) -> Section:
+    units = units or {}
     failed, points = table[VERDICT].to_numpy(dtype=bool), table.drop(columns=VERDICT)
     names = (ranked or list(points))[:2]
 
@@ -92,9 +97,9 @@ def scatter(
             if values.min() > 0 and values.max() > 20 * np.median(values):
                 set_scale("log")
                 log_ticks(axis, np.log10(values.max()) - np.log10(values.min()))
-        axes.set_xlabel(printable(names[0], 60))
+        axes.set_xlabel(printable(labelled(names[0], units), 60))
         if len(names) == 2:
-            axes.set_ylabel(printable(names[1], 40))
+            axes.set_ylabel(printable(labelled(names[1], units), 40))
         else:
             axes.set_yticks([0, 1], ["Stable", "Failed"])
             axes.set_ylim(-0.5, 1.5)
@@ -169,6 +174,7 @@ def likeliest_failure(result: "Result") -> Section | None:
             0.5, interpolation="lower"
         )
     table = table.loc[_by_importance(result) or table.index]
+    table = table.rename(index=lambda name: labelled(name, result.units))
     caption = "The most important input first. These are no design values."
     if "design_points" not in result.tables:
         caption += " It is one run, so another seed gives another."

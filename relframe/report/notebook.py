@@ -16,5 +16,5 @@ def of_result(result: "Result") -> str:
 
 
 def of_posterior(posterior: "Posterior") -> str:
-    section = updating.prior_against_posterior(posterior.samples, posterior.tables)
+    section = updating.prior_against_posterior(posterior.samples, posterior.tables, posterior.units)
     return render("notebook", opening=opening.of_posterior(posterior), section=section)

@@ -1,5 +1,6 @@
 """Sections on the estimate itself: its curve, its course, and how the levels were covered."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 
     from relframe.results.result import Result
 
+_ONE_COMPARISON = re.compile(
+    r"[-\s]*(?:(?:abs|max|min)\()?(?P<name>\w+)(?:\[-?\d+\])?\)?\s*[<>](?:(?!\b(?:and|or)\b)[^<>])*"
+)
 _MOST_POINTS = 400
 _WIDEST_VIEW = 100.0
 
@@ -42,7 +46,7 @@ def curve(result: "Result") -> Section | None:
             axes.plot(real, result.pf, "o", color=INK, label="Pf")
         _target(axes, result.target_pf)
         log_y(axes, in_view)
-        axes.set(xlabel=printable(name, 60), ylabel="Probability")
+        axes.set(xlabel=printable(_with_unit(name, result), 60), ylabel="Probability")
         legend(axes)
         return figure
 
@@ -102,7 +106,7 @@ def histogram(result: "Result") -> Section | None:
         return None
     if {"weight", "target"} <= set(table):
         level = table.columns[0]
-        name = label(level)
+        name = _with_unit(label(level), result)
         return Section(
             "histogram",
             "Weight histogram against its target",
@@ -111,7 +115,7 @@ def histogram(result: "Result") -> Section | None:
         )
     if {"to", "samples"} <= set(table):
         even = np.full(len(table), table["samples"].mean())
-        name = "Margin at the top of the bin"
+        name = _with_unit("Margin at the top of the bin", result)
         return Section(
             "histogram",
             "Histogram against its target",
@@ -119,6 +123,13 @@ def histogram(result: "Result") -> Section | None:
             lambda: _bars(table["to"], name, table["samples"], "Samples", even),
         )
     return None
+
+
+def _with_unit(level: str, result: "Result") -> str:
+    """A margin has the unit of the one quantity that the condition compares with a limit."""
+    compared = _ONE_COMPARISON.fullmatch(result.setup.get("failure") or "margin < 0")
+    unit = compared and result.units.get(compared["name"])
+    return f"{level} ({unit})" if unit and level.startswith(("Threshold", "Margin")) else level
 
 
 def _bars(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
+from relframe.contracts.units import labelled
 from relframe.report.section import Section, Table
 from relframe.report.wording import counted, label, printable, shown
 
@@ -98,6 +99,7 @@ def inputs(result: "Result | Posterior") -> Section | None:
     names = {"std": "Deviation", "1e-6": "Low", "1 - 1e-6": "High"}
     table = result.tables["inputs"].rename(columns=lambda name: names.get(name, label(name)))
     caption = "In the study's own units. One value in a million is below Low, and one above High."
+    table = table.rename(index=lambda name: labelled(name, result.units))
     listed = Table.of(table.rename_axis("Input"), _MOST_INPUTS, digits=5)
     return Section("inputs", "Inputs", caption, table=listed)
 

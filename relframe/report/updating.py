@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from relframe.contracts.sampler import Array
+from relframe.contracts.units import labelled
 from relframe.report.canvas import BLUE, GREY, INK, legend, panels
 from relframe.report.section import Section, Table
 from relframe.report.shifts import divergences, largest_first, moments
@@ -19,17 +20,18 @@ _MOST_ROWS = 15
 _MOST_OBSERVATIONS = 200
 
 
-def observations(tables: Mapping[str, pd.DataFrame]) -> Section | None:
+def observations(tables: Mapping[str, pd.DataFrame], units: Mapping[str, str]) -> Section | None:
     if "observations" not in tables:
         return None
     named = tables["observations"].rename(columns={"std": "error"}).rename(columns=label)
+    named = named.map(lambda cell: labelled(cell, units) if isinstance(cell, str) else cell)
     table = Table.of(named, _MOST_OBSERVATIONS)
     caption = "Each reading beside the updated model's mean and 95 % range; they should agree."
     return Section("observations", "Observations", caption, table=table)
 
 
 def prior_against_posterior(
-    samples: pd.DataFrame | None, tables: Mapping[str, pd.DataFrame]
+    samples: pd.DataFrame | None, tables: Mapping[str, pd.DataFrame], units: Mapping[str, str]
 ) -> Section | None:
     if samples is None or not len(samples):
         return None
@@ -48,6 +50,7 @@ def prior_against_posterior(
         },
         index=chosen.columns,
     ).rename_axis("Input")
+    summary = summary.rename(index=lambda name: labelled(name, units))
     table = Table.of(summary, _MOST_ROWS)
 
     def draw() -> Figure:
@@ -58,7 +61,7 @@ def prior_against_posterior(
             name = chosen.columns[index]
             draws = None if prior is None else prior[name].to_numpy()
             _panel(axes, chosen[name].to_numpy(), draws, mean[index], std[index])
-            axes.set_xlabel(printable(name, 26))
+            axes.set_xlabel(printable(labelled(name, units), 26))
         legend(all_axes[0])
         return figure
 

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 UNKNOWN = "\N{EN DASH}"
 
@@ -53,3 +56,9 @@ def printable(text: object, most: int | None = None) -> str:
     if whole.isprintable():
         return whole
     return "".join(letter if letter.isprintable() else " " for letter in whole)
+
+
+def cases(pf_given: "DataFrame", units: Mapping[str, str]) -> list[str]:
+    """Such as ``depth = 2 m``, for each row."""
+    values = pf_given["value"].items()
+    return [f"{name} = {value:.10g} {units.get(name, '')}".rstrip() for name, value in values]

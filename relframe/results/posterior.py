@@ -46,6 +46,8 @@ class Posterior:
     notes: tuple[str, ...] = ()
     samples: "DataFrame" = field(repr=False)
     """Equally weighted, in physical units. Those from Markov chains are dependent, and repeat."""
+    units: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """Of the inputs and outputs that have one."""
     tables: "Mapping[str, DataFrame]" = field(default_factory=dict, repr=False)
     """``inputs`` (the prior) and the method's own."""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)

@@ -53,6 +53,10 @@ class Result:
     log_evidence: float | None = None
     """Of the observations."""
     posterior_samples: "DataFrame | None" = field(default=None, repr=False)
+    pf_given: "DataFrame | None" = field(default=None, repr=False)
+    """By discrete input: each ``value``, its ``probability``, and ``pf``, ``low`` and ``high``."""
+    units: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """Of the inputs and outputs that have one."""
     design_point: Mapping[str, Any] | None = field(default=None, repr=False)
     modes: "DataFrame | None" = field(default=None, repr=False)
     """``pf``, ``low`` and ``high`` of each named failure mode."""

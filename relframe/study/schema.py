@@ -73,6 +73,7 @@ class CorrelationsTable(_Table):
     inputs: list[str] | None = None
     matrix: list[Any] | None = None
     table: str | None = None
+    columns: dict[str, str] | None = None
 
 
 class FailureTable(_Table):
@@ -100,6 +101,7 @@ class StudyFile(_Table):
     title: str | None = None
     plugins: list[str] = []
     inputs: Annotated[dict[str, Any] | str, PlainValidator(_inputs)]
+    units: dict[str, Any] = {}
     correlations: CorrelationsTable | None = None
     model: ModelTable
     failure: FailureTable | None = None

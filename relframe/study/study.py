@@ -14,11 +14,12 @@ from relframe.analysis.update import DEFAULT_UPDATING_METHOD, update
 from relframe.contracts.errors import InputError
 from relframe.contracts.options import accepts
 from relframe.contracts.registry import registry
+from relframe.contracts.units import merged_units
 from relframe.evaluation.folder import folder_of_study
 from relframe.evaluation.policy import RunPolicy
 from relframe.problem.failure import checked_characteristic, checked_hint, checked_target
 from relframe.problem.inputs import Inputs
-from relframe.problem.problem import Problem, known_outputs
+from relframe.problem.problem import Problem, checked_units, known_outputs
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
 from relframe.study.local_plugins import load_local_plugin, use_local_plugins
@@ -125,9 +126,9 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     from relframe.study.definitions import correlations_of, inputs_of, observations_of
     from relframe.study.schema import FailureTable
 
-    inputs = inputs_of(file.inputs, path)
+    inputs, units = inputs_of(file.inputs, path)
     with located(path, "[correlations]"):
-        correlations = correlations_of(file.correlations, inputs, path.parent)
+        correlations = correlations_of(file.correlations, inputs, path, file.inputs)
     with located(path, "[model]"):
         model = create("adapter", file.model.adapter, file.model.options, base_dir)
     family = None
@@ -139,6 +140,8 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     with located(path, "[failure]"):
         target_pf = checked_target(failure.target_pf, failure.target_beta)
         checked_hint(failure.hint, list(inputs), known_outputs(model))
+    with located(path, "[units]"):
+        units = checked_units(inputs, model, merged_units(units, file.units, None))
     try:
         return Problem(
             inputs,
@@ -149,6 +152,7 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
             correlations=correlations,
             observations=observations,
             target_pf=target_pf,
+            units=units,
             characteristic=failure.characteristic,
         )
     except InputError as error:

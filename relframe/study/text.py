@@ -1,6 +1,9 @@
 """Text files as people save them: with byte-order marks, as UTF-16, or in a Windows code page."""
 
 import codecs
+import locale
+import re
+import warnings
 from pathlib import Path
 
 from relframe.contracts.errors import InputError
@@ -12,6 +15,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WESTERN = "cp1252"
+_CODE_PAGES = (
+    *(_WESTERN, "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("gb18030", "big5", "cp932", "cp949"),
+)
+# What western text has beyond ASCII: a few accented letters inside a word, and signs outside one.
+_PLAINLY_WESTERN = re.compile(
+    r"(?<=[A-Za-z])[ÄÅÆÇÉÖØÜßàáâãäåæçèéêëíîïñóôõöøùúûü]{1,3}"
+    r"|[ÄÅÆÉÖØÜàáäåæçèéíóöøúü]{1,2}(?=[A-Za-z])"
+    r"|[²³°±·€§½¼¾‰\u00d7](?![A-Za-z]{2})"
+    r"|[\u00b5\u00a0\u00ab\u00bb\u2013\u2014\u2018\u2019\u201c-\u201e\u2026]"
 )
 
 
@@ -33,9 +48,16 @@ def read_text(path: Path, limit: int) -> str:
             f"{path}, line {line}: the file is UTF-8, but this line is not. Type its special "
             "characters again, and save the file as UTF-8."
         )
-    text = decode(data)
+    text, guess = _decoded(data)
     if text is None:
         raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+    if guess and (guess != _WESTERN or not _PLAINLY_WESTERN.sub("", text).isascii()):
+        number, words = next((n, s) for n, s in enumerate(text.split("\n"), 1) if not s.isascii())
+        warnings.warn(
+            f"{path} does not say which encoding it has. It is read as {guess}, which makes line "
+            f"{number} {words.strip()!r:.100}. If that is wrong, save the file as UTF-8.",
+            stacklevel=2,
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -53,14 +75,15 @@ def _stray_line(data: bytes) -> int | None:
     return None
 
 
-def decode(data: bytes) -> str | None:
-    """The text, or None if the bytes are not text."""
+def _decoded(data: bytes) -> tuple[str | None, str | None]:
+    """The text, or None if the bytes are not text; and its encoding, if that is a guess."""
     encoding = _unicode_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        return None if encoding or b"\0" in data else _legacy_text(data)
-    return None if "\0" in text else text
+        guess = None if encoding or b"\0" in data else _code_page(data)
+        return (None if guess is None else data.decode(guess)), guess
+    return (None if "\0" in text else text), None
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -74,16 +97,27 @@ def _unicode_encoding(data: bytes) -> str | None:
     return None
 
 
-def _legacy_text(data: bytes) -> str | None:
+def _code_page(data: bytes) -> str | None:
+    possible = [name for name in _CODE_PAGES if _can_decode(data, name)]
     # A detector has too little to go on in a few accented letters. Western text has them singly
     # among ASCII letters, whereas other scripts come in runs.
-    high = bytes(byte >> 7 for byte in data)
-    if b"\1\1\1\1" not in high:
-        try:
-            return data.decode("cp1252")
-        except UnicodeDecodeError:
-            pass
+    if not re.search(rb"[\x80-\xff]{4}", data) and _WESTERN in possible:
+        return _WESTERN
+    own = locale.getencoding().replace("cp936", "gb18030").replace("cp950", "big5")
+    if own != _WESTERN and own in possible:  # Excel saves in the code page of its machine.
+        return own
     from charset_normalizer import from_bytes
 
-    best = from_bytes(data).best()
-    return None if best is None else str(best)
+    # The English keys and the numbers around the words would drown them.
+    words = b" ".join(word for word in re.split(rb"[\x00-\x3f]", data) if not word.isascii())
+    best = from_bytes(words, cp_isolation=possible).best() if possible else None
+    best = best or from_bytes(data).best()
+    return best.encoding if best is not None and _can_decode(data, best.encoding) else None
+
+
+def _can_decode(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

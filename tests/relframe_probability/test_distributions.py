@@ -16,6 +16,8 @@ CASES = [
     ("lognormal", {"log_mean": 0, "log_std": 0.3, "shift": -5}, stats.lognorm(0.3, -5)),
     ("uniform", {"lower": -1, "upper": 3}, stats.uniform(-1, 4)),
     ("gumbel", {"location": -3, "scale": 2}, stats.gumbel_r(-3, 2)),
+    ("gumbel_min", {"location": -3, "scale": 2}, stats.gumbel_l(-3, 2)),
+    ("frechet", {"shape": 4.5, "scale": 3, "shift": 1}, stats.invweibull(4.5, 1, 3)),
     ("weibull", {"shape": 2.5, "scale": 3}, stats.weibull_min(2.5, scale=3)),
     ("gamma", {"shape": 4, "scale": 3, "shift": 1}, stats.gamma(4, 1, 3)),
     ("beta", {"alpha": 2, "beta": 5, "minimum": 20, "maximum": 45}, stats.beta(2, 5, 20, 25)),
@@ -32,6 +34,7 @@ CASES = [
 ]
 each_case = pytest.mark.parametrize(("kind", "options", "reference"), CASES)
 KINDS = ["normal", "lognormal", "uniform", "gumbel", "weibull", "gamma", "triangular"]
+KINDS += ["gumbel_min", "frechet"]
 
 
 def quantiles(reference, u):

@@ -2,14 +2,17 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from relframe.contracts.errors import suggest
-from relframe.contracts.options import accepts
+from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.options import accepts, accepts_any
 from relframe.contracts.registry import registry
-from relframe.study.places import located
 from relframe.study.tables.cell import Cell
+from relframe.study.tables.distribution_names import CONSTANT, distribution_named, squeezed
+from relframe.study.tables.input_names import checked_name, name_and_unit, unit_of_row
+from relframe.study.tables.own_words import OwnWords, how_to_map
 from relframe.study.tables.table import UNIT, Table, key_of, read_table, unit_of
 
 _LENGTHS = ("correlation_length", "scale_of_fluctuation")
@@ -27,90 +30,123 @@ _COLUMNS = {
     "cov": ("cv", "co_v", "c_o_v", "coefficient_of_variation", "variationskoefficient"),
     "std": (
         *("sd", "stdev", "stddev", "std_dev", "st_dev", "std_deviation", "standard_deviation"),
-        *("standardavvikelse", "stdav"),
+        *("deviation", "standard_dev", "standardavvikelse", "stdav"),
     ),
+    "variance": ("varians",),
     "lower": ("lower_bound", "lower_limit", "undre", "undre_gräns", "nedre_gräns"),
     "upper": ("upper_bound", "upper_limit", "övre", "övre_gräns"),
-    "minimum": ("min",),
-    "maximum": ("max",),
+    "minimum": ("min", "min_value", "minimum_value"),
+    "maximum": ("max", "max_value", "maximum_value"),
     "unit": UNIT,
     **dict.fromkeys(_PLAIN, ()),
 }
-_WORDS = ("distribution", "points", "measurements", "autocorrelation")
-_CONSTANT = ("constant", "const", "deterministic", "fixed", "konstant", "deterministisk")
-_KINDS = {"gaussian": "normal", "likformig": "uniform", "rektangel": "uniform"}
-_KINDS |= {"triangel": "triangular", "triangulär": "triangular", "exponentiell": "exponential"}
+_WORDS = ("distribution", "points", "measurements", "autocorrelation", "of")
+_LISTS = ("data", "values", "probabilities")
+_OF_TESTS, _CENTRES = ("data", "of"), {"mean", "value", "log_mean"}
+_BOUNDS = {"minimum": "lower", "maximum": "upper"}
+_INFINITY = {"lower": "-(inf|infinity|∞)", "upper": r"\+?(inf|infinity|∞)"}
 _LARGEST_BARE_COV = 3
+# A variance beside a deviation is a rounded copy of it, often to two digits.
+_ROUNDED_VARIANCE = 0.05
 
 
-def read_inputs(source: str, folder: Path) -> dict[str, tuple[str, Any]]:
+def read_inputs(
+    source: str, folder: Path, own: OwnWords | None = None
+) -> dict[str, tuple[str, Any]]:
     """For each name, its place in the table and its definition as a study file would give it."""
-    table = read_table(source, folder, _COLUMNS, required=["name"])
+    own = own or OwnWords()
+    table = read_table(source, folder, _COLUMNS, required=["name"], own=own.columns)
     if "dist" not in table.headers and "distribution" in table.headers:
         table.headers["dist"] = table.headers.pop("distribution")
-    for header in table.headers.values():
-        if re.search(r"\b(log|ln)", unit_of(header), re.IGNORECASE):
-            raise header.error(
-                f"'{header.text}' seems to describe a logarithm. Name such columns 'log_mean' and "
-                "'log_std'; 'mean' and 'std' describe the input itself."
-            )
-    kinds = [_kind(table.cells(row).get("dist")) for row in table.rows]
+    _refuse_logarithms(table)
+    kinds = [_kind(table.cells(row), own) for row in table.rows]
     for header in table.others:  # A plugin's distributions, and SciPy's, have further parameters.
-        key = key_of(header.text)
-        filled = [(k, row[header.column]) for k, row in zip(kinds, table.rows, strict=True) if k]
+        key = table.key(header)
+        rows = [(kind, row) for kind, row in zip(kinds, table.rows, strict=True) if kind]
+        if key in _OF_TESTS:  # Beside a mean, a column 'Data' is a note on where it comes from.
+            rows = [(k, row) for k, row in rows if not table.cells(row).keys() & _CENTRES]
+        filled = [(kind, row[header.column]) for kind, row in rows]
         if any(_takes(kind, key, cell) for kind, cell in filled if not cell.is_empty):
             table.claim(header, key)
     table.check_other_columns()
 
+    names = [row[table.headers["name"].column].text for row in table.rows]
+    names = [name_and_unit(text, own.names)[0] for text in names]
     definitions: dict[str, tuple[str, Any]] = {}
     first_cells: dict[str, Cell] = {}
     units = []
     for kind, row in zip(kinds, table.rows, strict=True):
-        cells = table.cells(row)
-        units += [cells.pop("unit")] if "unit" in cells else []
+        cells = {key: cell for key, cell in table.cells(row).items() if key != "unit"}
         if not cells:
             continue
         named = table.cell(row, "name")
-        if not (name := named.word()).isidentifier():
-            raise named.error(
-                f"{name!r:.60} cannot name an input. Use letters, digits and underscores, and do "
-                "not start with a digit. Start a row that is only a remark with #."
-            )
+        name, unit = checked_name(named, own.names)
         if (first := first_cells.setdefault(name, named)) is not named:
-            raise named.error(f"'{name}' is also defined in {first.address}. Keep one.")
-        parameters = {key: cell for key, cell in cells.items() if key not in ("name", "dist")}
-        definition = (
+            apart = "" if first.text == named.text else " " + how_to_map("names", named.text)
+            raise named.error(f"'{name}' is also defined in {first.address}. Keep one.{apart}")
+        parameters = {
+            key: _with_own_name(cell, own)
+            for key, cell in cells.items()
+            if key not in ("name", "dist")
+        }
+        definition: Any = (
             _constant(table, named, parameters)
             if kind is None
-            else _random(table, kind, parameters)
+            else _random(table, kind, parameters, names)
         )
+        if stated := unit_of_row(table, row, replace(named, text=unit)):
+            units.append(stated)
+            keys = definition if isinstance(definition, dict) else {"value": definition}
+            definition = keys | {"unit": stated.text}
         definitions[name] = f"{table.name}, row {named.row} ('{name}')", definition
-    table.warn_of_units(units)
+    table.warn_of_units(cell for cell in units if cell.row != table.headers["name"].row)
     return definitions
 
 
-def _kind(cell: Cell | None) -> str | None:
+def _refuse_logarithms(table: Table) -> None:
+    for column, header in table.headers.items():
+        if re.search(r"\b(log|ln)", unit_of(header), re.IGNORECASE) and "log" not in column:
+            raise header.error(
+                f"'{header.text}' seems to describe a logarithm. Name such columns 'log_mean' and "
+                "'log_std'; 'mean' and 'std' describe the input itself."
+            )
+
+
+def _with_own_name(cell: Cell, own: OwnWords) -> Cell:
+    """A parameter may be another input, called as the table calls it."""
+    return replace(cell, text=own.names[cell.text]) if cell.text in own.names else cell
+
+
+def _kind(cells: dict[str, Cell], own: OwnWords) -> str | None:
     """The registered name of the distribution, or None for a constant."""
-    if cell is None or cell.word().casefold() in _CONSTANT:
+    if (cell := cells.get("dist")) is None:
         return None
-    word = re.sub(r"[-_ ]|(fördel(ning|ad)|distribution)$", "", cell.text.casefold())
-    registered = {re.sub("[-_ ]", "", n.casefold()): n for n in registry().names("distribution")}
-    kind = registered.get(word) or _KINDS.get(word, cell.text)
-    with located(cell.place):
-        registry().factory("distribution", kind)
+    mapped = {theirs.casefold(): ours for theirs, ours in own.distributions.items()}
+    word = mapped.get(cell.word().casefold(), cell.text)
+    if squeezed(word) in CONSTANT:
+        return None
+    try:
+        kind, promised = distribution_named(word)
+    except InputError as error:
+        raise cell.error(f"{error} {how_to_map('distributions', cell.text)}") from None
+    if promised and {_BOUNDS.get(key, key) for key in cells}.isdisjoint(promised):
+        needed = " or ".join(f"'{key}'" for key in promised)
+        raise cell.error(f"'{cell.text}' needs a number under {needed}. Fill it in.")
     return kind
 
 
 def _takes(kind: str, key: str, cell: Cell) -> bool:
-    if kind == registry().name_for("distribution", "foreign"):
-        return cell.is_number  # It takes any keyword, and checks the name itself.
-    return accepts(registry().factory("distribution", kind), key)
+    factory = registry().factory("distribution", kind)
+    # One that takes any keyword checks the name itself.
+    return accepts(factory, key) or (accepts_any(factory) and cell.is_number)
 
 
 def _constant(table: Table, name: Cell, cells: dict[str, Cell]) -> float:
     values = [cell for key, cell in cells.items() if key in ("value", "mean")]
     for key, cell in cells.items():
-        if cell not in values and (key not in ("cov", "std") or table.number(cell) != 0):
+        if cell not in values and (
+            key not in ("cov", "std", "variance") or table.number(cell) != 0
+        ):
             raise cell.error(
                 f"'{name.text}' has no distribution, so it is a constant and takes no '{key}'. "
                 "Name its distribution under 'dist', or empty this cell."
@@ -123,14 +159,18 @@ def _constant(table: Table, name: Cell, cells: dict[str, Cell]) -> float:
     return table.number(values[0])
 
 
-def _random(table: Table, kind: str, cells: dict[str, Cell]) -> dict[str, Any]:
-    if kind == "uniform":
-        ends = {"minimum": "lower", "maximum": "upper"}
-        cells = {k if ends.get(k) in cells else ends.get(k, k): cell for k, cell in cells.items()}
+def _random(table: Table, kind: str, cells: dict[str, Cell], names: list[str]) -> dict[str, Any]:
+    factory = registry().factory("distribution", kind)
+    for end, bound in _BOUNDS.items():  # Without such ends of its own, it is cut off there.
+        is_cut = accepts(factory, bound) and not accepts(factory, end)
+        if is_cut and end in cells and bound not in cells:
+            cells[bound] = cells.pop(end)
     if "value" in cells and "mean" not in table.headers:
         cells["mean"] = cells.pop("value")
     _check_deviation(table, cells)
-    definition = {key: _parameter(table, key, cell) for key, cell in cells.items()}
+    if not accepts(factory, "variance") and (variance := cells.pop("variance", None)):
+        cells["std"] = _deviation_of(table, variance, cells.get("std"))
+    definition = {key: _parameter(table, key, cell, names) for key, cell in cells.items()}
     if {"mean", "std", "cov"} <= definition.keys():
         mean, std, cov = (
             table.number(cells["mean"]),
@@ -156,25 +196,43 @@ def _check_deviation(table: Table, cells: dict[str, Cell]) -> None:
             cells[key].is_percent or unit_of(table.headers.get(key, cells[key])) == "%"
         )
 
-    if is_percent("std") and not is_percent("mean"):
-        raise cells["std"].error(
-            "a deviation in percent may be meant as a CoV. If so, put it under 'cov'; "
-            "otherwise write it in the unit of the mean."
+    for key, word in (("std", "deviation"), ("variance", "variance")):
+        if is_percent(key) and (key == "variance" or not is_percent("mean")):
+            raise cells[key].error(
+                f"a {word} in percent may be meant as a CoV. If so, put it under 'cov'; "
+                "otherwise write the deviation in the unit of the mean."
+            )
+
+
+def _deviation_of(table: Table, variance: Cell, deviation: Cell | None) -> Cell:
+    if (square := table.number(variance)) < 0:
+        raise variance.error(f"a variance cannot be {square:g}. Check the column.")
+    if deviation is None:
+        return replace(variance, value=math.sqrt(square))
+    if not math.isclose(table.number(deviation) ** 2, square, rel_tol=_ROUNDED_VARIANCE):
+        raise variance.error(
+            f"the variance {square:g} is not the square of the deviation in {deviation.address}. "
+            "Empty one of the two cells."
         )
+    return deviation
 
 
 def _in_percent(table: Table) -> bool:
     return unit_of(table.headers["cov"]).casefold() in ("%", "percent", "procent")
 
 
-def _parameter(table: Table, key: str, cell: Cell) -> Any:
+def _parameter(table: Table, key: str, cell: Cell, names: list[str]) -> Any:
     text = cell.word()
     if key in _WORDS:
         return text if key in ("points", "measurements") else key_of(text)
-    if (key, text.casefold()) in (("lower", "-inf"), ("upper", "inf")):
-        return float(text)
+    if key in _LISTS:
+        parts = [replace(cell, text=part.strip()) for part in text.strip("[];").split(";")]
+        if len(parts) == 1 and re.search(r"\d,? +[-+]?\d", text):
+            raise cell.error("put semicolons between the numbers, as in 12; 14.5; 17.")
+        return [table.number(part) for part in parts]
+    if key in _INFINITY and re.fullmatch(_INFINITY[key], text, re.IGNORECASE):
+        return math.inf if key == "upper" else -math.inf
     if text.isidentifier():
-        names = [row[table.headers["name"].column].text for row in table.rows]
         if text not in names and key in _COLUMNS:
             raise cell.error(f"'{text}' is neither a number nor an input. {suggest(text, names)}")
         return text

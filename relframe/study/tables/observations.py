@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from relframe.study.tables.cell import Cell
-from relframe.study.tables.table import UNIT, Table, read_table, unit_of
+from relframe.study.tables.table import UNIT, Own, Table, read_table, unit_of
 
 _COLUMNS = {
     "output": ("model_output", "quantity", "utdata", "storhet"),
@@ -27,9 +27,11 @@ _COLUMNS = {
 }
 
 
-def read_observations(source: str, folder: Path) -> list[tuple[str, dict[str, Any]]]:
+def read_observations(
+    source: str, folder: Path, own: Own = None
+) -> list[tuple[str, dict[str, Any]]]:
     """Each row's place, and its keys."""
-    table = read_table(source, folder, _COLUMNS, required=("output", "value"))
+    table = read_table(source, folder, _COLUMNS, required=("output", "value"), own=own or {})
     table.check_other_columns()
     table.warn_of_units(
         cells["unit"] for row in table.rows if "unit" in (cells := table.cells(row))

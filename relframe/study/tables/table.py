@@ -9,12 +9,16 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
-from relframe.contracts.errors import InputError
+from relframe.contracts.errors import InputError, is_slip, suggest
 from relframe.study.tables.cell import Cell, Numbers
+from relframe.study.tables.own_words import how_to_map
 from relframe.study.tables.sheets import HEADER_WITHIN, Sheet, read_sheets
 
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and the other names that people give it. All are as `key_of` makes them."""
+
+Own = Mapping[str, str] | None
+"""A project's own headers, each with the column that it stands for."""
 
 Row = list[Cell]
 
@@ -26,6 +30,10 @@ _REMARK = re.compile(
 _BRACKETS = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:,| in| i)?\s*(%))\s*", re.DOTALL)
 _SCALED_UNIT = re.compile(r"(?:[kMG](?:Pa|N)|[mc]m|(?i:mpa|kpa|gpa))(?![a-z]).*|%")
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|(?:[kMG]?(?:Pa|N)|[mck]?m|kg|deg)(?:/m\d?)?|[%°-]")
+_UNIT = re.compile(
+    r"(?:(?:[kMG]?(?:Pa|N|Nm|J)|[mckµ]?m|kg|t|s|min|h|d|day|yr|year|deg|rad|bar|psi|ksi|[pk][sc]f"
+    r"|ft|(?i:[kmg]pa|kn)|°C?|%|1(?=/))(?:\^?-?[23²³]|-1)?(?:[/·*. ](?!$)|$))+|-"
+)
 _COMMENT = re.compile(r"#(?!\d|N/A$|[A-Z/0]+[!?]$)")  # Not a number, nor an error such as #REF!.
 _TOTALS = ("total", "totals", "totalt", "sum", "summa", "average", "mean", "medel")
 # A value in it shows that it is a row of the table whose delimiters have gone wrong.
@@ -44,6 +52,11 @@ def unit_of(header: Cell) -> str:
     return (bracketed[2] or bracketed[3] or "").strip() if bracketed else ""
 
 
+def is_unit(text: str) -> bool:
+    """For brackets that could hold something else."""
+    return bool(_UNIT.fullmatch(text[:40]))
+
+
 @dataclass(frozen=True)
 class Grid:
     """A header and the rows below it, all as wide as the header."""
@@ -54,13 +67,20 @@ class Grid:
     delimiter: str | None
 
 
-def find_grid(source: str, folder: Path, score: Callable[[Row], int], expected: str) -> Grid:
+def find_grid(
+    source: str, folder: Path, score: Callable[[Row], int], expected: str, advice: str = ""
+) -> Grid:
     """The table under the row that scores highest as a header. Zero is no header at all."""
-    return _grid_among(read_sheets(source, folder), source, folder, score, expected)
+    return _grid_among(read_sheets(source, folder), source, folder, score, expected, advice)
 
 
 def _grid_among(
-    sheets: list[Sheet], source: str, folder: Path, score: Callable[[Row], int], expected: str
+    sheets: list[Sheet],
+    source: str,
+    folder: Path,
+    score: Callable[[Row], int],
+    expected: str,
+    advice: str,
 ) -> Grid:
     found = []
     for sheet in sheets:
@@ -77,7 +97,7 @@ def _grid_among(
         fullest = max(rows, key=lambda row: sum(not (c.is_empty or c.is_number) for c in row))
         raise InputError(
             f"{folder / source} has no header row with {expected}. Row {fullest[0].row} has: "
-            f"{' | '.join(cell.text for cell in fullest if cell.text):.200}"
+            f"{' | '.join(cell.text for cell in fullest if cell.text):.200}. {advice}".strip()
         )
     if len(found) > 1 and sheets[0].delimiter is None:
         titles = [sheet.name.removeprefix(str(folder / source)) for *_, sheet in found]
@@ -168,14 +188,15 @@ def _refuse_overflow(row: Row, header: Row, delimiter: str | None) -> None:
 class Table:
     """Rows whose cells are found by the names of their columns."""
 
-    def __init__(self, grid: Grid, columns: Columns) -> None:
+    def __init__(self, grid: Grid, columns: Columns, own: Own = None) -> None:
         self.name, self.rows, self.grid = grid.name, grid.rows, grid
         self.headers: dict[str, Cell] = {}
         self.others: list[Cell] = []
         """The headers that are neither known nor plainly those of remarks."""
         self._known = _by_alias(columns)
+        self._own = own
         for header in grid.header:
-            key = key_of(header.text)
+            key = self.key(header)
             if key in self._known:
                 self.claim(header, self._known[key])
             elif not _REMARK.fullmatch(key):
@@ -185,6 +206,9 @@ class Table:
             label = next((cell for cell in row if cell.text), row[0])
             if read and label.column < min(read) and label.text.casefold().rstrip(":") in _TOTALS:
                 raise label.error(f"'{label.text}' seems to sum up other rows. Remove its row.")
+
+    def key(self, header: Cell) -> str:
+        return _key_among(header, self._own)
 
     def claim(self, header: Cell, column: str) -> None:
         """Read the cells under a header as this column. Do so before any number is read."""
@@ -222,12 +246,17 @@ class Table:
         for header in self.others:
             filled = [row[header.column] for row in self.rows if not row[header.column].is_empty]
             has_numbers = any(cell.is_number or cell.fault for cell in filled)
-            key = key_of(header.text)
+            key = self.key(header)
+            if filled and _mapped(header, self._own):
+                hint = suggest(key, [*self._known.values(), "note"], only_slips=True)
+                raise header.error(
+                    f"'{header.text}' is mapped to '{key}', which is no column. {hint}"
+                )
             near = get_close_matches(key, self._known, n=1, cutoff=0.66 if has_numbers else 0.8)
             near += [word for word in key.split("_") if has_numbers and word in self._known]
             if filled and near and (has_numbers or self._known[near[0]] not in self.headers):
                 raise header.error(
-                    f"unknown column '{header.text}'. Did you mean '{self._known[near[0]]}'? "
+                    f"unknown column '{header.text}'. {self._advice(header)} "
                     "If it is only a note, start its header with 'note'."
                 )
             if has_numbers:
@@ -236,6 +265,15 @@ class Table:
                     "If that is meant, start the header with 'note'.",
                     stacklevel=2,
                 )
+
+    def _advice(self, header: Cell) -> str:
+        """A column that is merely near a known one, as 'median' is, means something else."""
+        key = self.key(header)
+        meant = {column for alias, column in self._known.items() if is_slip(key, alias)}
+        if len(meant) == 1 and len(key) > 2:
+            return f"Did you mean '{meant.pop()}'?"
+        known = f"Known: {', '.join(dict.fromkeys(self._known.values()))}."
+        return known if self._own is None else f"{known} {how_to_map('columns', header.text)}"
 
     def warn_of_units(self, cells: Iterable[Cell] = ()) -> None:
         """Of units such as MPa, in these cells or in the headers: they are not converted."""
@@ -256,27 +294,54 @@ def _by_alias(columns: Columns) -> dict[str, str]:
     return {alias: name for name, aliases in columns.items() for alias in (name, *aliases)}
 
 
-def header_score(columns: Columns, required: Sequence[str]) -> Callable[[Row], int]:
+def _mapped(header: Cell, own: Own) -> str | None:
+    """A mapped header without a unit stands for that header with any unit."""
+    by_text = {theirs.casefold(): ours for theirs, ours in (own or {}).items()}
+    by_key = {key_of(text): ours for text, ours in by_text.items() if not _BRACKETS.fullmatch(text)}
+    by_key.pop("", None)
+    return by_text.get(header.text.casefold(), by_key.get(key_of(header.text))) if own else None
+
+
+def _key_among(header: Cell, own: Own) -> str:
+    return key_of(_mapped(header, own) or header.text)
+
+
+def header_score(
+    columns: Columns, required: Sequence[str], own: Own = None
+) -> Callable[[Row], int]:
     """Counts a row's known columns, if the required ones are among them."""
     known = _by_alias(columns)
 
     def score(row: Row) -> int:
-        found = {known.get(key_of(cell.text)) for cell in row if cell.text} - {None}
+        found = {known.get(_key_among(cell, own)) for cell in row if cell.text} - {None}
         return len(found) if found.issuperset(required) else 0
 
     return score
 
 
-def read_table(source: str, folder: Path, columns: Columns, required: Sequence[str]) -> Table:
-    """The table in a CSV or xlsx file whose header has the required columns."""
-    return table_among(read_sheets(source, folder), source, folder, columns, required)
+def read_table(
+    source: str, folder: Path, columns: Columns, required: Sequence[str], own: Own = None
+) -> Table:
+    """The table in a CSV or xlsx file whose header has the required columns.
+
+    `own` is None where the study has no way to map headers.
+    """
+    return table_among(read_sheets(source, folder), source, folder, columns, required, own)
 
 
 def table_among(
-    sheets: list[Sheet], source: str, folder: Path, columns: Columns, required: Sequence[str]
+    sheets: list[Sheet],
+    source: str,
+    folder: Path,
+    columns: Columns,
+    required: Sequence[str],
+    own: Own = None,
 ) -> Table:
     """As `read_table`, once the file is read."""
     names = " and ".join(f"'{name}'" for name in required)
     expected = f"the column {names}" if required else f"any of the columns {', '.join(columns)}"
-    score = header_score(columns, required)
-    return Table(_grid_among(sheets, source, folder, score, expected), columns)
+    advice = "" if own is None else how_to_map("columns", "Its header", next(iter(columns)))
+    grid = _grid_among(
+        sheets, source, folder, header_score(columns, required, own), expected, advice
+    )
+    return Table(grid, columns, own)

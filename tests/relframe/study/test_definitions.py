@@ -31,7 +31,11 @@ NAMES = dict.fromkeys(["a", "b", "phi"])
 
 
 def definitions(source):
-    return {name: found for name, (_, found) in read_inputs(source, Path()).items()}
+    found = {name: keys for name, (_, keys) in read_inputs(source, Path()).items()}
+    for name, keys in found.items():
+        if isinstance(keys, dict) and keys.pop("unit", None):
+            found[name] = keys.get("value", keys)
+    return found
 
 
 def from_csv(content):
