@@ -38,7 +38,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 def read(definition):
-    return inputs_of({"c": definition}, Path("study.toml"))["c"]
+    return inputs_of({"c": definition}, Path("study.toml"))[0]["c"]
 
 
 def field(points, **keys):
