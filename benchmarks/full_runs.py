@@ -36,7 +36,6 @@ class Part:
     share: float
     spread: float
     centre: Mapping[str, float] = field(default_factory=dict)
-    """By input. Each cell of a field gets the field's value."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Case:
     runs: int
     proposal: tuple[Part, ...]
     readings: tuple[str, ...] = ()
+    cohesion_factor: float = 1.0
 
 
 WEAK_ROCK = (
@@ -77,6 +77,8 @@ CASES = {
     "2": Case("tunnel/case2.toml", "tunnel.dat", 3000, WEAK_ROCK, CLOSURE),
     "3": Case("tunnel/case3.toml", "tunnel.dat", 4500, WEAK_ROCK_OR_HIGH_STRESS, CLOSURE),
     "slope": Case("slope/study.toml", "slope.dat", 1200, WEAK_SOIL),
+    # Weakened until failures are common, to try the rule on. Its Pf is not the example's.
+    "field": Case("slope/field.toml", "field.dat", 200, (Part(1, 1, {"phi": -2}),), (), 0.44),
 }
 
 
@@ -111,6 +113,7 @@ def full_runs(name: str, folder: Path) -> dict[str, np.ndarray]:
     template = Template(case.data_file, (study.parent / case.data_file).read_bytes())
     u, log_weights = draw(case, inputs.coordinates, seed=list(CASES).index(name))
     values = inputs.to_physical(u)
+    values["c"] = case.cohesion_factor * values["c"]
     ratios, readings = [], []
     if path.exists():
         with np.load(path) as saved:
@@ -118,7 +121,7 @@ def full_runs(name: str, folder: Path) -> dict[str, np.ndarray]:
     folder.mkdir(parents=True, exist_ok=True)
     for row in range(len(ratios), case.runs):
         session = Session(study.parent)
-        sample = {key: float(column[row]) for key, column in values.items()}
+        sample = inputs.constants | {key: values[key][row].tolist() for key in inputs.random}
         session.run(template.render(sample).decode())
         ratios.append(cycle_in_full(session))
         readings.append([session.evaluate(reading) for reading in case.readings])
