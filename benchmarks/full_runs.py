@@ -42,9 +42,14 @@ class Part:
 class Case:
     study: str
     data_file: str
-    runs: int
+    draws: int
     proposal: tuple[Part, ...]
     readings: tuple[str, ...] = ()
+    least_weight: float = 0.0
+    """A lighter draw is run only with a chance in proportion to its weight, and then has this one.
+
+    Most such draws are deep collapses, which take the most steps and add the least.
+    """
     cohesion_factor: float = 1.0
 
 
@@ -74,11 +79,13 @@ WEAK_SOIL = (
 )
 CASES = {
     "1": Case("tunnel/study.toml", "tunnel.dat", 3000, WEAK_ROCK, CLOSURE),
-    "2": Case("tunnel/case2.toml", "tunnel.dat", 3000, WEAK_ROCK, CLOSURE),
-    "3": Case("tunnel/case3.toml", "tunnel.dat", 4500, WEAK_ROCK_OR_HIGH_STRESS, CLOSURE),
-    "slope": Case("slope/study.toml", "slope.dat", 1200, WEAK_SOIL),
+    "2": Case("tunnel/case2.toml", "tunnel.dat", 3000, WEAK_ROCK, CLOSURE, 1e-6),
+    "3": Case("tunnel/case3.toml", "tunnel.dat", 4500, WEAK_ROCK_OR_HIGH_STRESS, CLOSURE, 1e-6),
+    "slope": Case("slope/study.toml", "slope.dat", 1200, WEAK_SOIL, least_weight=3e-4),
     # Weakened until failures are common, to try the rule on. Its Pf is not the example's.
-    "field": Case("slope/field.toml", "field.dat", 200, (Part(1, 1, {"phi": -2}),), (), 0.44),
+    "field": Case(
+        "slope/field.toml", "field.dat", 200, (Part(1, 1, {"phi": -2}),), cohesion_factor=0.44
+    ),
 }
 
 
@@ -88,11 +95,13 @@ def draw(case: Case, names: tuple[str, ...], seed: int) -> tuple[np.ndarray, np.
     shares = np.array([part.share for part in case.proposal])
     spreads = np.array([part.spread for part in case.proposal])
     centres = np.array([[part.centre.get(name, 0.0) for name in names] for part in case.proposal])
-    chosen = rng.choice(len(shares), case.runs, p=shares)
-    u = centres[chosen] + spreads[chosen, None] * rng.standard_normal((case.runs, len(names)))
+    chosen = rng.choice(len(shares), case.draws, p=shares)
+    u = centres[chosen] + spreads[chosen, None] * rng.standard_normal((case.draws, len(names)))
     squares = ((u[:, None] - centres) ** 2).sum(axis=2) / spreads**2
     log_proposal = logsumexp(np.log(shares) - squares / 2 - len(names) * np.log(spreads), axis=1)
-    return u, -(u**2).sum(axis=1) / 2 - log_proposal
+    weights = np.exp(-(u**2).sum(axis=1) / 2 - log_proposal)
+    kept = weights >= case.least_weight * rng.random(case.draws)
+    return u[kept], np.log(np.maximum(weights[kept], case.least_weight) * kept.mean())
 
 
 def cycle_in_full(session: Session) -> np.ndarray:
@@ -119,13 +128,13 @@ def full_runs(name: str, folder: Path) -> dict[str, np.ndarray]:
         with np.load(path) as saved:
             ratios, readings = list(saved["ratios"]), list(saved["readings"])
     folder.mkdir(parents=True, exist_ok=True)
-    for row in range(len(ratios), case.runs):
+    for row in range(len(ratios), len(u)):
         session = Session(study.parent)
         sample = inputs.constants | {key: values[key][row].tolist() for key in inputs.random}
         session.run(template.render(sample).decode())
         ratios.append(cycle_in_full(session))
         readings.append([session.evaluate(reading) for reading in case.readings])
-        if (done := row + 1) % SAVE_EVERY == 0 or done == case.runs:
+        if (done := row + 1) % SAVE_EVERY == 0 or done == len(u):
             draft = path.with_suffix(".draft.npz")
             so_far = {"u": u[:done], "log_weights": log_weights[:done]}
             np.savez(draft, **so_far, steps=CHECKS, ratios=ratios, readings=readings)
