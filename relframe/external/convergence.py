@@ -18,7 +18,9 @@ _STRETCHES = (0.5, 0.2)
 _OPENING = 1 / 3
 _SLOPE_ERRORS = 2.0  # One false failure can outweigh a hundred true ones.
 _DIP = 2.0  # In scatters below the line: a single check under the tolerance is enough.
-_MORE_STEPS = 2.0  # A failure that would converge with this multiple of max_steps is in doubt.
+# A failure is in doubt if its line reaches the tolerance by this multiple of max_steps. As the
+# curves flatten, the tunnel's runs that just do so need three to four times max_steps.
+_MORE_STEPS = 1.5
 
 
 # Defaults that can be told from the same values given, also after `dataclasses.replace`.
