@@ -5,11 +5,14 @@ keywords. What it cannot see, such as a Python script, it takes for a change of 
 """
 
 import enum
+import functools
 import posixpath
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
+from operator import itemgetter
 from typing import Self
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
@@ -24,6 +27,10 @@ _LEAVES = re.compile(r"(?:return\b|exit$)")
 _EDITS_THE_MODEL = re.compile(
     r"^(?:zone|gp|struct|interface)\.(?!extra|group|field|face\.(?:extra|group))[^=]*="
     r"|\b(?:zone|gp|struct)[\w.]*\.(?:delete|create)\b"
+)
+# Converted meshes and properties come as hundreds of thousands of such lines in a row.
+_BUILDS = re.compile(
+    r"(?:zone|struct\w*)(?:\s+\w+)?\s+(?:create|prop\w*|cmodel)\s[^\[@]*", re.IGNORECASE
 )
 _LOOKS_ONLY = ("list", "export", "history", "results", "vtk", "group", "hide", "select")
 _SIDE_FAMILIES = ("history", "plot", "table", "data", "project", "program", "geometry", "fish")
@@ -58,7 +65,7 @@ class Command:
     def place(self) -> str:
         return f"{self.file}, line {self.lines.start + 1}"
 
-    @property
+    @functools.cached_property
     def words(self) -> list[str]:
         """In lower case, and with the ``program`` that may be left out."""
         words = _WORD.findall(self.text.lower())
@@ -69,12 +76,14 @@ class Command:
         return len(words) >= len(keywords) and all(map(shortens, words, keywords))
 
 
+@functools.lru_cache(maxsize=1024)
 def shortens(word: str, keyword: str) -> bool:
     """FLAC3D takes the start of a keyword, and of each part: ``rat-av`` for ``ratio-average``."""
     given, parts = word.split("-"), keyword.split("-")
     return len(given) <= len(parts) and all(map(str.startswith, parts, given)) and all(given)
 
 
+@functools.lru_cache(maxsize=1024)
 def among(word: str, keywords: tuple[str, ...], least: int = 1) -> str | None:
     """The first of the keywords that `word`, if it has at least so many letters, may stand for."""
     fitting = (keyword for keyword in keywords if len(word) >= least and shortens(word, keyword))
@@ -83,8 +92,11 @@ def among(word: str, keywords: tuple[str, ...], least: int = 1) -> str | None:
 
 def split_lines(content: bytes) -> tuple[list[str], str]:
     """The lines with their ends, and a codec that gives the same bytes back."""
-    encoding = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(content[:2], "latin-1")
-    return _LINE.findall(content.decode(encoding, "replace")), encoding
+    return _LINE.findall(content.decode(_encoding(content), "replace")), _encoding(content)
+
+
+def _encoding(content: bytes) -> str:
+    return {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(content[:2], "latin-1")
 
 
 class Script:
@@ -198,17 +210,24 @@ class Script:
 
 
 def _logical_lines(name: str, content: bytes) -> Iterator[Command]:
-    text = "".join(split_lines(content)[0]).removeprefix("\ufeff").removeprefix("\xef\xbb\xbf")
+    text = (
+        content.decode(_encoding(content), "replace")
+        .removeprefix("\ufeff")
+        .removeprefix("\xef\xbb\xbf")
+    )
     # In a template, a value is one unknown word, and a loop or a condition is read straight.
     text = _TAG.sub(lambda tag: "?" * (tag[0][1] == "{") + re.sub(r"[^\r\n]", "", tag[0]), text)
-    start, pending = 0, ""
-    for number, line in enumerate([*_LINE.findall(text), ""]):
-        code = pending + _CODE.findall(line)[0].strip()
+    start, pending, was_building = 0, "", False
+    for number, line in enumerate(chain(map(itemgetter(0), _LINE.finditer(text)), [""])):
+        code = pending + (_CODE.findall(line)[0] if ";" in line else line).strip()
         if code.endswith(("...", "&")):
             pending = code.rstrip(".&") + " "
             continue
         if code.strip() and not code.startswith(":"):  # A colon starts a label.
-            yield Command(name, range(start, number + 1), code.strip())
+            builds = bool(_BUILDS.fullmatch(code)) and " list " not in code.lower()
+            if not (builds and was_building):  # The first stands for all.
+                yield Command(name, range(start, number + 1), code.strip())
+            was_building = builds
         start, pending = number + 1, ""
 
 
