@@ -131,7 +131,10 @@ def full_runs(name: str, folder: Path) -> dict[str, np.ndarray]:
     for row in range(len(ratios), len(u)):
         session = Session(study.parent)
         sample = inputs.constants | {key: values[key][row].tolist() for key in inputs.random}
-        session.run(template.render(sample).decode())
+        # In place of the field's file, which the adapter would write. The zones' ids count from 1.
+        cohesions = enumerate(np.atleast_1d(sample["c"]).tolist(), 1)
+        soil = "\n".join(f"zone property cohesion {c!r} range id {zone}" for zone, c in cohesions)
+        session.run(template.render(sample).decode().replace("program call 'soil.dat'", soil))
         ratios.append(cycle_in_full(session))
         readings.append([session.evaluate(reading) for reading in case.readings])
         if (done := row + 1) % SAVE_EVERY == 0 or done == len(u):

@@ -227,8 +227,8 @@ def _step_settings(steps: int, is_least: bool, given: Mapping[str, Any]) -> dict
     if is_least:
         first_check = max(steps, usual.first_check)
         return {"first_check": first_check, "max_steps": first_check + usual.max_steps}
-    if isinstance(first_check := given.get("first_check"), int):
-        return {"max_steps": max(steps, first_check)}
+    if isinstance(given.get("first_check"), int):
+        return {"max_steps": max(steps, given["first_check"])}
     return {"first_check": min(steps, usual.first_check), "max_steps": steps}
 
 

@@ -99,7 +99,9 @@ def run_job(request: bytes) -> Reply:
                 del study.running[cancelled]
                 study.last_used = time.monotonic()
     except MissingFile as missing:
-        reply = Reply(worker=worker.address, missing=missing)
+        # Without a destination, an adapter has asked for its contents before starting a solver.
+        unsendable = None if missing.destination else missing
+        reply = Reply(error=unsendable, worker=worker.address, missing=missing)
     except (RelframeError, OSError) as error:
         kind = type(error) if isinstance(error, RelframeError) else RelframeError
         reply = Reply(error=kind(f"On the Dask worker {worker.address}: {error}"))

@@ -134,7 +134,8 @@ class Dispatcher:
         return True
 
     def _start(self) -> None:
-        self._runner = runner_for(self._adapter, self._policy)
+        sends = getattr(self._executor, "sends_large_files", False)
+        self._runner = runner_for(self._adapter, self._policy, sends_large_files=sends)
         self._runs_in_this_process = not (
             self._adapter.external or isinstance(self._runner, PortableRunner)
         )

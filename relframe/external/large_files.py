@@ -18,6 +18,8 @@ _PIECE_BYTES = 8 * 2**20
 _SAMPLES, _SAMPLE_BYTES = 16, 4096
 # Two writes within one tick of the file system's clock leave the same time. FAT's tick is 2 s.
 _FINE_TICK_SECONDS, _COARSE_TICK_SECONDS = 0.02, 2.0
+_received: dict[str, Path] = {}
+"""The files that have been sent to this machine, by version."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class LargeFile:
 
     @property
     def content(self) -> bytes:
+        if (received := _received.get(self.version)) and received.exists():
+            return received.read_bytes()
         self.check_unchanged()
         return Path(self.origin).read_bytes()
 
@@ -111,6 +115,7 @@ class MissingFile(RelframeError):
             for outdated in set(draft.parent.iterdir()) - {draft}:
                 outdated.unlink()
             draft.replace(destination)
+            _received[self._file.version] = destination
 
 
 Part = str | bytes | LargeFile

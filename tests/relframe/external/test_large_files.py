@@ -2,14 +2,16 @@ import hashlib
 import os
 import pickle
 import sys
+import threading
 import tracemalloc
 from pathlib import Path
 
 import pytest
 
+import relframe as rf
 from relframe import RelframeError
-from relframe.external import Program, job_folder, large_files, working_copies
-from relframe.plugin import Crash, Job
+from relframe.external import MissingFile, Program, job_folder, large_files, working_copies
+from relframe.plugin import Crash, Executor, Job, hookimpl
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the solvers use sh")
 
@@ -124,3 +126,42 @@ def test_as_an_output_it_is_stale_until_it_is_rewritten(state, script):
     with pytest.raises(Crash, match="stale"):
         output(program(state, script), state, "1", "base.sav")
     assert output(program(state, "echo b > base.sav"), state, "2", "base.sav") == "b\n"
+
+
+def test_an_executor_that_knows_nothing_of_large_files_gets_them_in_the_pickle(state):
+    class Elsewhere(Executor):
+        def start(self, runner, workers):
+            self.runner = pickle.loads(pickle.dumps(runner))
+            state.unlink()
+
+        def run(self, inputs, folder):
+            return self.runner(inputs, folder, threading.Event())
+
+        def close(self):
+            pass
+
+    class Plugin:
+        @hookimpl
+        def relframe_register_executors(self, register):
+            register("elsewhere", Elsewhere)
+
+    rf.register_plugin(Plugin())
+    model = rf.adapter(
+        "command",
+        command=["sh", "-c", "echo {{ x }} size $(wc -c < base.sav)"],
+        files=["base.sav"],
+        outputs={"size": {"regex": r"size (\d+)"}},
+        base_dir=state.parent,
+    )
+    problem = rf.Problem({"x": rf.dist("normal", mean=0, std=1)}, model, failure="size > 499999")
+    assert rf.estimate(problem, "monte_carlo", budget=2, executor="elsewhere").pf == 1
+
+
+def test_a_machine_that_was_sent_it_runs_and_reads_it(state):
+    solver, content = program(state), state.read_bytes()
+    state.unlink()
+    with pytest.raises(MissingFile) as caught:
+        output(solver, state, "1")
+    pickle.loads(pickle.dumps(caught.value)).receive(0, content)
+    assert output(solver, state, "2") == "aaa"
+    assert solver.files["base.sav"] == content
