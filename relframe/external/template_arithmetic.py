@@ -56,6 +56,8 @@ def calculated(symbol: str, left: Any, right: Any) -> Any:
         return ARITHMETIC[symbol](float(left), float(right))
     if isinstance(result, float) or (type(result) is int and abs(result) < sys.float_info.max):
         return result
+    if isinstance(result, np.int64) and abs(left) < 2**31 and 0 < abs(right) < 2**31:
+        return result  # Such as a zone's number: it cannot have wrapped around.
     kind = np.asarray(result).dtype.kind
     if kind == "b" and symbol == "+":  # NumPy adds two truths up to one.
         raise ValueError(_AS_NUMBER)
