@@ -134,4 +134,6 @@ class Template:
                 )
 
     def _place(self, line: int | None) -> str:
-        return f"The template {self.name}" + (f", line {line}" if line else "")
+        is_argument = self.name.startswith("the argument ")
+        subject = f"T{self.name[1:]}" if is_argument else f"The template {self.name}"
+        return subject + (f", line {line}" if line else "")
