@@ -70,7 +70,8 @@ def _physical(inputs: Inputs, points: Array) -> "DataFrame":
     values = np.empty(points.shape)
     rows = max(_NUMBERS_AT_A_TIME // inputs.dimension, 1)
     for start in range(0, len(points), rows):
-        values[start : start + rows] = inputs.table(points[start : start + rows]).to_numpy()
+        part = slice(start, start + rows)
+        values[part] = inputs.table(points[part], whole=True).to_numpy()
     return DataFrame(values, columns=list(inputs.coordinates), copy=False)
 
 

@@ -14,6 +14,7 @@ from relframe.analysis.common import (
 )
 from relframe.analysis.design import with_design_values
 from relframe.analysis.doubts import doubts, hint_note
+from relframe.analysis.fields import with_fields
 from relframe.analysis.modes import mode_estimates, mode_notes, mode_table
 from relframe.analysis.observed import with_updating
 from relframe.analysis.sensitivity import sensitivities
@@ -73,6 +74,7 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
             **run.setup(),
         },
     )
+    result = with_fields(result, inputs, points, weights)
     if answer.updating is None:
         return with_design_values(result, problem, answer, modes)
     return with_updating(result, problem, answer.updating, record)

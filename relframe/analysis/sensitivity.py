@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _STEP = 1e-4
 _FEWEST_POINTS = 10
+_CLEAR_OF_NOISE = 3.0  # Standard errors.
+_NUMBERS_AT_ONCE = 4_000_000
 
 
 def sensitivities(inputs: Inputs, points_u: Array, weights: Array | None = None) -> "DataFrame":
@@ -39,16 +41,14 @@ def sensitivities(inputs: Inputs, points_u: Array, weights: Array | None = None)
         rows = {name: row for row, name in enumerate(inputs.random)}
         while rows:
             block, columns = inputs.block([next(reversed(rows))])
-            points = points_u[:, columns]
-            failures = block.to_physical(points), block.scores(points), shares
+            step = max(_NUMBERS_AT_ONCE // block.dimension, 1)
+            parts = [
+                _terms(block, points_u[start : start + step, columns])
+                for start in range(0, len(points_u), step)
+            ]
             for name, distribution in block.distributions.items():
-                _, mean, std = distribution.describe()
-                # A step in the mean must be small beside the scatter, too.
-                mean_step = _STEP * (std / abs(mean) if std < abs(mean) else 1.0)
-                slopes[rows.pop(name)] = (
-                    _slope(block, name, *failures, mean_step, 0.0),
-                    _slope(block, name, *failures, 0.0, _STEP),
-                )
+                terms = np.hstack([part[name] for part in parts])
+                slopes[rows.pop(name)] = _averaged(terms, shares, bool(distribution.places()))
     return DataFrame(slopes, columns=["mean", "cov"], index=Index(inputs.random, name="input"))
 
 
@@ -59,15 +59,36 @@ def _effective_number(weights: Array) -> float:
     return float(scaled.sum() ** 2 / (scaled * scaled).sum())
 
 
-def _slope(
+def _averaged(terms: Array, shares: Array, is_field: bool) -> Array:
+    slopes = terms @ shares
+    if not is_field:
+        return slopes
+    # Every point of a field adds noise, so on a large one there may be nothing else to see.
+    errors = np.sqrt((terms - slopes[:, None]) ** 2 @ shares**2)
+    return np.where(errors > np.maximum(np.abs(slopes) / _CLEAR_OF_NOISE, 1), np.nan, slopes)
+
+
+def _terms(block: Inputs, points: Array) -> dict[str, Array]:
+    """For each input, a row for its mean and one for its CoV, with a term for each point."""
+    failures, terms = (block.to_physical(points), block.scores(points)), {}
+    for name, distribution in block.distributions.items():
+        _, mean, std = distribution.describe()
+        # A step in the mean must be small beside the scatter, too.
+        mean_step = _STEP * (std / abs(mean) if std < abs(mean) else 1.0)
+        terms[name] = np.empty((2, len(points)))
+        terms[name][0] = _slopes(block, name, *failures, mean_step, 0.0)
+        terms[name][1] = _slopes(block, name, *failures, 0.0, _STEP)
+    return terms
+
+
+def _slopes(
     block: Inputs,
     name: str,
     values: Mapping[str, Any],
     scores: Array,
-    shares: Array,
     mean_step: float,
     cov_step: float,
-) -> float:
+) -> Array | float:
     distribution = block.distributions[name]
     log_densities = []
     for sign in (1, -1):
@@ -82,4 +103,4 @@ def _slope(
             return math.nan
     if not np.isfinite(log_densities).all():
         return math.nan
-    return float(shares @ (log_densities[0] - log_densities[1])) / (2 * (mean_step + cov_step))
+    return (log_densities[0] - log_densities[1]) / (2 * (mean_step + cov_step))

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from relframe.cli.field_pictures import show_fields
 from relframe.cli.filled import print_filled_lines
 from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
@@ -39,6 +40,7 @@ def check(
         console().print(loaded.title, style="bold")
     _print_inputs(problem)
     _print_settings(problem)
+    show_fields(problem, loaded.out)
     method = loaded._arguments({})["method"]
     for warning in problem.check_model():
         say("Warning", warning, "bold yellow")

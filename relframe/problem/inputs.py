@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 MAX_DIMENSION = 5_000_000
+MOST_LISTED = 10_000
+"""The points of a field that a table may list one by one."""
 _ONE_IN_A_MILLION = 4.753424308822899  # The standard normal value exceeded that often.
 
 
@@ -168,11 +170,7 @@ class Inputs:
     @cached_property
     def coordinates(self) -> tuple[str, ...]:
         """A name for each column of `u`, such as ``c`` or ``noise[0]``."""
-        return tuple(
-            name if distribution.size is None else f"{name}[{index}]"
-            for name, distribution in self.distributions.items()
-            for index in range(distribution.size or 1)
-        )
+        return tuple(label for item in self.distributions.items() for label in _labels(*item))
 
     @cached_property
     def relevance(self) -> Array:
@@ -222,13 +220,23 @@ class Inputs:
             pulled[:, joined] = group.scores.pull_back(u[:, joined], pulled[:, joined])
         return pulled
 
-    def table(self, u: Array) -> "DataFrame":
-        """The points in physical units, with a column for each coordinate."""
+    def table(self, u: Array, whole: bool = False) -> "DataFrame":
+        """The points in physical units, with a column for each coordinate.
+
+        Unless `whole`, a very large field has one column for its average, such as ``c[mean]``.
+        """
         from pandas import DataFrame
 
         values = self.to_physical(u)
+        labels: list[str] = []
+        for name, found in self.distributions.items():
+            if not whole and (found.size or 1) > MOST_LISTED and found.places():
+                values[name] = values[name].mean(axis=1)
+                labels.append(f"{name}[mean]")
+            else:
+                labels += _labels(name, found)
         columns = np.column_stack([values[name] for name in self.random])
-        return DataFrame(columns, columns=list(self.coordinates), copy=False)
+        return DataFrame(columns, columns=labels, copy=False)
 
     def summary(self) -> "DataFrame":
         """A row for each input. Components of a vector that differ show their whole range."""
@@ -267,6 +275,11 @@ class Inputs:
     def with_ancestors(self, names: Iterable[str]) -> set[str]:
         """These names, and the inputs from which they take their parameters."""
         return set(reachable(names, self._parents))
+
+
+def _labels(name: str, distribution: Distribution) -> list[str]:
+    size = distribution.size
+    return [name] if size is None else [f"{name}[{index}]" for index in range(size)]
 
 
 def _check_name(name: object) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from relframe.report import design, failures, probability, records, updating
+from relframe.report import design, failures, fields, probability, records, updating
 from relframe.report.canvas import styled
 from relframe.report.section import Section
 
@@ -30,9 +30,10 @@ def of_result(result: "Result", status: records.Status) -> list[Builder]:
         lambda: probability.curve(result),
         lambda: probability.trace(result),
         lambda: probability.histogram(result),
-        lambda: failures.runs(result),
+        lambda: failures.runs(fields.averaged(result)),
         lambda: failures.sensitivities(result),
-        lambda: failures.likeliest_failure(result),
+        lambda: failures.likeliest_failure(fields.averaged(result)),
+        *fields.builders(result),
         lambda: failures.histories(result.tables.get("histories")),
         lambda: records.crashes(result.crashes, treatment, status),
         lambda: updating.observations(result.tables, result.units),

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from relframe.contracts.units import labelled
+from relframe.problem.inputs import MOST_LISTED
 from relframe.report.canvas import BLUE, GREY, INK, RED, chart, legend, log_ticks, log_y, panels
 from relframe.report.section import Section, Table
 from relframe.report.shifts import divergences, largest_first, moments
@@ -225,7 +226,9 @@ def coordinates(point: Mapping[str, Any]) -> dict[str, float]:
     """A vector's components, named as in the tables."""
     found: dict[str, Any] = {}
     for name, value in point.items():
-        if isinstance(value, list):
+        if isinstance(value, list) and len(value) > MOST_LISTED:
+            found[f"{name}[mean]"] = np.mean(np.array(value, dtype=float))
+        elif isinstance(value, list):
             found |= {f"{name}[{index}]": component for index, component in enumerate(value)}
         else:
             found[name] = value

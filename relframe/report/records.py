@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from relframe.contracts.units import labelled
 from relframe.report.section import Section, Table
 from relframe.report.wording import counted, label, printable, shown
+from relframe.results.field_tables import PREFIX
 
 if TYPE_CHECKING:
     from relframe.results.posterior import Posterior
@@ -71,7 +72,7 @@ def treatment_of_crashes(on_crash: str | None, share: float | None = None) -> st
 
 def method_table(result: "Result | Posterior", name: str) -> Section | None:
     table = result.tables[name]
-    if name in _SHOWN_ELSEWHERE | _FOR_PLOTTING or not len(table):
+    if name in _SHOWN_ELSEWHERE | _FOR_PLOTTING or name.startswith(PREFIX) or not len(table):
         return None
     if name == "importance" and name in table:
         table = table.sort_values(name, ascending=False, kind="stable")

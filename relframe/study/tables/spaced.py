@@ -21,11 +21,11 @@ def with_delimiters(name: str, text: str, score: Callable[[Row], int]) -> str | 
     for index, line in enumerate(lines[: 2 * HEADER_WITHIN]):
         paired = _TWO_WORDS.sub(lambda words: words[0].replace(" ", "_"), line.lstrip(" \t#*;%"))
         titles = _TITLE.findall(paired)
-        below = (row.split() for row in lines[index + 1 : index + 6])
+        below = (later.split() for later in lines[index + 1 : index + 6])
         # A title of the page may hold the same words, but not one for each number.
-        if any(len(row) >= len(titles) and _has_number(row) for row in below):
-            cells = [Cell("", 0, column, title.strip('"')) for column, title in enumerate(titles)]
-            found.append((score(cells), index, titles))
+        if any(len(words) >= len(titles) and _has_number(words) for words in below):
+            row = [Cell("", 0, column, title.strip('"')) for column, title in enumerate(titles)]
+            found.append((score(row), index, titles))
     points, header, titles = max(found, key=lambda candidate: candidate[0], default=(0, 0, []))
     if not points:
         return None
