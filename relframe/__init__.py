@@ -6,7 +6,7 @@ Public are the names in ``__all__`` here, and in `relframe.plugin`, `relframe.ex
 
 from relframe.analysis.estimate import estimate
 from relframe.analysis.update import update
-from relframe.contracts.errors import CrashError, InputError, RelframeError
+from relframe.contracts.errors import CrashError, InputError, RelframeError, RunsPending
 from relframe.contracts.hookspecs import hookimpl
 from relframe.contracts.registry import OWN_PLUGINS as _OWN_PLUGINS
 from relframe.contracts.registry import adapter, dist, family, register_plugin
@@ -27,6 +27,7 @@ __all__ = [
     "Problem",
     "RelframeError",
     "Result",
+    "RunsPending",
     "adapter",
     "dist",
     "estimate",

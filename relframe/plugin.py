@@ -1,6 +1,6 @@
 """The names that a plugin needs."""
 
-from relframe.contracts.adapter import Adapter, Crash, Job, Outcome
+from relframe.contracts.adapter import Adapter, Crash, Job, Outcome, SplitFingerprint
 from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import suggest
 from relframe.contracts.executor import Executor
@@ -40,6 +40,7 @@ __all__ = [
     "Register",
     "Runner",
     "Sampler",
+    "SplitFingerprint",
     "Task",
     "Updating",
     "WeightedRuns",

@@ -29,6 +29,7 @@ def estimate(
     keep: bool = False,
     executor: str = "local",
     scheduler: Any = None,
+    harmless_edit: bool | None = None,
     progress: Callable[[Progress], object] | None = None,
     report: bool = True,
     **options: Any,
@@ -49,13 +50,17 @@ def estimate(
         keep: Keep the job folders of good runs too.
         executor: The registered executor that runs the jobs.
         scheduler: A Dask scheduler's address, or a ``Client``.
+        harmless_edit: True declares that the model's last edit changes no result, so that its
+            earlier runs serve. False takes such declarations back.
         progress: Called with a `Progress` as the run goes on.
         report: Write ``report.html`` in the output folder.
         **options: For the method.
     """
     if isinstance(problem, Problem) and problem.returns == "log_likelihood":
         raise InputError("This model returns a log-likelihood. Use rf.update, not rf.estimate.")
-    policy = RunPolicy(workers, on_crash, retries, retry_crashed, keep, executor, scheduler)
+    policy = RunPolicy(
+        workers, on_crash, retries, retry_crashed, keep, executor, scheduler, harmless_edit
+    )
     return run_method(
         problem,
         method,

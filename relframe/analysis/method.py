@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from relframe.analysis.common import FinishedRun
+from relframe.analysis.evidence import with_evidence
 from relframe.analysis.output import write_output
+from relframe.analysis.whole_points import widened
 from relframe.contracts.errors import InputError, RelframeError
 from relframe.contracts.registry import registry
 from relframe.contracts.sampler import Estimate, PosteriorEstimate, Progress, Sampler
@@ -37,16 +39,27 @@ def run_method(
     name, sampler = prepare(problem, method, options)
     if sampler.uses_relevance:
         problem = problem.by_scale()
-    folder = output_folder(problem, out)
-    with open_task(
-        problem, sampler, budget=budget, seed=seed, folder=folder, policy=policy, progress=progress
-    ) as task:
+    folder = output_folder(problem, out, policy)
+    with (
+        problem.checked_once(),
+        open_task(
+            problem,
+            sampler,
+            method=name,
+            budget=budget,
+            seed=seed,
+            folder=folder,
+            policy=policy,
+            progress=progress,
+        ) as task,
+    ):
         answer = sampler.run(task)
         task.finish()
         if not isinstance(answer, expected):
             kind = "an Estimate" if expected is Estimate else "a PosteriorEstimate"
             raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
-        result = assembler(FinishedRun(problem, task, name, options, policy), answer)
+        run = FinishedRun(problem, task, name, options, policy)
+        result = with_evidence(assembler(run, widened(answer, task)), run, answer)
         if folder is not None:
             write_output(result, folder, report)
     return result

@@ -11,12 +11,15 @@ from relframe.evaluation.folder import REPORT_FILE
 from relframe.evaluation.status import store_of
 from relframe.results.posterior import SAMPLES_FILE, Posterior, has_samples_file
 from relframe.results.result import Result
+from relframe.results.runs_file import write_runs
 
 
 def write_output(result: Result | Posterior, folder: Path, report: bool = True) -> None:
     if isinstance(result, Posterior) and has_samples_file(result):
         with replacing(folder / SAMPLES_FILE) as draft, draft.open("wb") as file:
             np.save(file, result.samples.to_numpy())
+    if isinstance(result, Result):
+        write_runs(result.runs, folder)
     write_whole(folder / RESULT_FILE, result.to_json())
     with suppress(OSError):  # One that was asked for during the run says "unfinished".
         (folder / REPORT_FILE).unlink()

@@ -29,6 +29,7 @@ def update(
     keep: bool = False,
     executor: str = "local",
     scheduler: Any = None,
+    harmless_edit: bool | None = None,
     progress: Callable[[Progress], object] | None = None,
     report: bool = True,
     **options: Any,
@@ -45,7 +46,9 @@ def update(
             'returns="log_likelihood", or the solver an output named log_likelihood. For a '
             "failure probability, use rf.estimate."
         )
-    policy = RunPolicy(workers, on_crash, retries, retry_crashed, keep, executor, scheduler)
+    policy = RunPolicy(
+        workers, on_crash, retries, retry_crashed, keep, executor, scheduler, harmless_edit
+    )
     return run_method(
         problem,
         method,

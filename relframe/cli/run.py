@@ -38,6 +38,13 @@ def run(
         bool, typer.Option("--retry-crashed", help="Run stored crashes again.")
     ] = False,
     keep: Annotated[bool, typer.Option("--keep", help="Keep good runs' job folders too.")] = False,
+    harmless_edit: Annotated[
+        bool | None,
+        typer.Option(
+            help="Declare that the model's last edit changes no result, or take that back.",
+            show_default=False,
+        ),
+    ] = None,
     scheduler: Annotated[
         str | None,
         typer.Option(help="Run on the Dask cluster with this scheduler.", metavar="ADDRESS"),
@@ -57,10 +64,13 @@ def run(
         "retry_crashed": retry_crashed or None,
         "keep": keep or None,
         "scheduler": scheduler,
+        "harmless_edit": harmless_edit,
     }
     with stdout_reserved() if as_json else nullcontext():
         loaded = load_study(study)
-        result = _run(loaded, {key: value for key, value in flags.items() if value is not None})
+        overrides = {key: value for key, value in flags.items() if value is not None}
+        with loaded.problem.checked_once():
+            result = _run(loaded, overrides)
     if as_json:
         print(result.to_json(), flush=True)
     else:

@@ -67,6 +67,7 @@ def _state(found: Mapping[str, Any]) -> str:
         "finished": f"finished at {updated}",
         "interrupted": f"interrupted at {updated}. {HOW_TO_RESUME}",
         "killed": f"killed, or out of disk space; last heard of at {updated}. {HOW_TO_RESUME}",
+        "waiting": f"waiting since {updated}. {found.get('error')}",
         "stopped": f"stopped at {updated}. {found.get('error')}",
     }[found["state"]]
 

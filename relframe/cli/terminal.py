@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 
 import typer
 
-from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.errors import InputError, RelframeError, RunsPending
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-COULD_NOT_FINISH, BAD_INPUT, INTERRUPTED = 1, 2, 130
+COULD_NOT_FINISH, BAD_INPUT, WAITING, INTERRUPTED = 1, 2, 3, 130
 _P = ParamSpec("_P")
 
 
@@ -52,6 +52,9 @@ def guarded(command: Callable[_P, None]) -> Callable[_P, None]:
             advice = getattr(interrupt, "__notes__", ["stopped before the end."])
             say("Interrupted", " ".join(advice), "bold yellow", stderr=True)
             raise typer.Exit(INTERRUPTED) from None
+        except RunsPending as pending:
+            say("Waiting", pending, "bold yellow", stderr=True)
+            raise typer.Exit(WAITING) from None
         except (RelframeError, OSError) as error:
             say("Error", error, "bold red", stderr=True)
             code = BAD_INPUT if isinstance(error, InputError) else COULD_NOT_FINISH

@@ -45,6 +45,18 @@ class Outcome:
     """The job folder, if it was kept."""
 
 
+@dataclass(frozen=True)
+class SplitFingerprint:
+    """What a model computes, apart from how its runs are read and judged."""
+
+    computation: str
+    """Text that changes whenever the solver could do anything else for the same inputs."""
+    reading: Mapping[str, Any]
+    """All the rest, fit for JSON."""
+    earlier: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Fingerprints under which a store of format 1 may hold its runs, each with its reading."""
+
+
 class Adapter(ABC):
     """A model. It is pickled to other machines, so it holds the contents of the files it needs.
 
@@ -86,6 +98,22 @@ class Adapter(ABC):
         That is this model without its early exit, so with another fingerprint. A study audits a
         few of its early failures with it. None says that the run's verdict is final.
         """
+        return None
+
+    def split_fingerprint(self) -> SplitFingerprint | None:
+        """With it, runs outlast a change of the reading, as far as `reread_outcome` can tell."""
+        return None
+
+    def reread_outcome(self, outcome: Outcome, reading: Mapping[str, Any]) -> Outcome | None:
+        """What `run` would give now, for a run of the same computation under another `reading`.
+
+        Return None if that is not certain, and give None for an output that cannot be told.
+        ``outcome.folder`` is the job folder, if it still exists. Leave it as it is.
+        """
+        return None
+
+    def fill_job_folder(self, inputs: Mapping[str, Any], folder: Path) -> None:
+        """Write the solver's files into an empty folder, for someone who runs it by hand."""
         return None
 
 

@@ -17,6 +17,10 @@ class CrashError(RelframeError):
     """The model crashed, and the crash policy is to stop."""
 
 
+class RunsPending(RelframeError):
+    """With ``executor="manual"``: the study waits for the runs in ``to-run.csv``."""
+
+
 def suggest(word: str, known: Iterable[str], *, only_slips: bool = False) -> str:
     """A sentence to follow "unknown word": the nearest known word, or else all of them.
 

@@ -9,6 +9,7 @@ from pathlib import Path
 RESULT_FILE = "result.json"
 pickling_whole = ContextVar("pickling_whole", default=False)
 """While it is true, a model that is pickled takes even its large files along."""
+RUNS_FILE = "result-runs.npy"
 
 
 @contextmanager

@@ -20,6 +20,8 @@ class Distribution(ABC):
 
     size: int | None = None
     support: tuple[float, float] = (-math.inf, math.inf)
+    atoms: tuple[float, ...] | None = None
+    """The values that a discrete one can take. Its `log_density` is the log of their mass."""
     parents: tuple[str, ...] = ()
     """The inputs that are its parameters. With any, `bind` and `given` are called."""
 

@@ -36,6 +36,8 @@ class Estimate:
     """Equally weighted failures that need not be runs, as of a surrogate, for the design values."""
     modes: "tuple[Estimate, ...]" = ()
     """One for each of `Task.modes`. If not given, they follow from the failures' weights."""
+    run_weights: Array | float | None = None
+    """Each call's weight, in the order asked, or one for all: the failed ones' sum to `pf`."""
     design_point: Array | None = None
     """The likeliest failure; if not given, the failure point nearest the origin."""
     curve: Columns | None = None
@@ -105,6 +107,8 @@ class Sampler(ABC):
     """Whether it heeds ``task.has_observations``. If not, a problem with any is refused."""
     uses_relevance: bool = False
     """Whether it wants each field in coordinates that are ordered by ``task.relevance``."""
+    series: str | None = None
+    """Methods with the same name here take up each other's batches. By default, none do."""
     default_budget: int = 10_000
     """The budget when the user gives none."""
     default_family: str | None = None

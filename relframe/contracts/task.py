@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.runs import WeightedRuns
@@ -56,6 +57,7 @@ class Task(ABC):
     uncovered: float = 0.0
     """After `recall`: the probability of inputs that its batches could not have drawn."""
     _batches_drawn: int = 0
+    _columns: ArrayLike | None = None
 
     @property
     def relevance(self) -> Array:
@@ -84,13 +86,23 @@ class Task(ABC):
         nothing = np.zeros(len(points))
         return Observed(self.evaluate(points), nothing, np.empty((len(points), 0)), nothing - 1)
 
+    def keep_coordinates(self, columns: ArrayLike) -> None:
+        """Work in these columns alone, which saves memory with large random fields.
+
+        Call it before `recall`. The points of `sample`, of `WeightedRuns` and of the sampler's
+        answer then hold only these, in this order. The others are drawn as standard normal.
+        """
+        self._columns = columns
+
     def recall(self) -> WeightedRuns:
         """The batches that earlier starts with this seed drew, and the runs made elsewhere.
 
         Call it once, before `sample`. The batches count as calls, as far as the budget goes, and
         their missing runs are made first. Runs from elsewhere are free, and come first.
+        `rng` does not move, so give each batch a generator of its own, by its number.
         """
-        return self.sample(np.empty((0, self.dimension)), np.empty(0))
+        width = self.dimension if self._columns is None else np.size(self._columns)
+        return self.sample(np.empty((0, width)), np.empty(0))
 
     def sample(self, points: Array, log_weights: Array) -> WeightedRuns:
         """Record the points as the next batch, and run as many of them as the budget allows.
@@ -98,8 +110,11 @@ class Task(ABC):
         Any first part of the samples must be a fair sample too: a larger budget runs the rest.
         `log_weights` are as in `WeightedRuns`.
         """
-        points = points[: self.remaining]
-        seen = self.observe(points)
+        whole = points = points[: self.remaining]
+        if self._columns is not None:
+            whole = self.rng.standard_normal((len(points), self.dimension))
+            whole[:, np.asarray(self._columns)] = points
+        seen = self.observe(whole)
         self._batches_drawn += bool(len(points))
         return WeightedRuns(
             points=points,

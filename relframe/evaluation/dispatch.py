@@ -7,16 +7,19 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from relframe.contracts.adapter import Adapter, Outcome
-from relframe.contracts.errors import CrashError, RelframeError
+from relframe.contracts.errors import CrashError, RelframeError, RunsPending
 from relframe.contracts.executor import Executor
 from relframe.contracts.runner import Runner
 from relframe.evaluation.folder import JobFolders
+from relframe.evaluation.manual import HandOver, ManualExecutor
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.portable import PortableRunner, runner_for
-from relframe.evaluation.store import Store, key_of, model_digest
+from relframe.evaluation.store import Origin, key_of
+from relframe.evaluation.unused import UnusedRuns
+from relframe.evaluation.versions import Versions, read_by_solver
 from relframe.problem.function import Function
 
 _POLL_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits.
@@ -29,8 +32,21 @@ class Run:
     """A solver run that has been asked for."""
 
     key: bytes
-    inputs: Mapping[str, Any]
     outcome: Outcome | None = None
+
+
+class Stored(NamedTuple):
+    """The store, as one start of one method sees it."""
+
+    versions: Versions
+    unused: UnusedRuns
+    asker: Origin
+
+
+class _Order(NamedTuple):
+    run: Run
+    inputs: Mapping[str, Any]
+    call: int
 
 
 def traces_of(outcome: Outcome) -> list[str]:
@@ -68,23 +84,27 @@ class Dispatcher:
         used_inputs: frozenset[str] | None,
         executor: Executor,
         policy: RunPolicy,
-        store: Store | None,
+        stored: Stored | None,
         jobs: JobFolders,
         observe: Callable[[Mapping[str, Any], Outcome], object],
     ) -> None:
         self.solver_runs = 0
         self.cache_hits = 0
-        self.model = model_digest(adapter) if store else ""
+        self.stored = stored
+        self.hand_over = None
+        if stored and isinstance(executor, ManualExecutor):
+            self.hand_over = HandOver(stored.versions, adapter)
+        self._model = stored.versions.model if stored else ""
         self._adapter = adapter
         self._used_inputs = used_inputs
         self._executor = executor
         self._policy = policy
-        self._store = store
+        self._store = stored and stored.versions.store
         self._jobs = jobs
         self._observe = observe
         self._runner: Runner | None = None
         self._runs_in_this_process = False
-        self._queue: queue.SimpleQueue[Run | None] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[_Order | None] = queue.SimpleQueue()
         self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._threads = 0
         self._in_flight: dict[bytes, Run] = {}
@@ -94,30 +114,39 @@ class Dispatcher:
         self._error: BaseException | None = None
         self._closed = False
 
-    def submit(self, inputs: Mapping[str, Any]) -> Outcome | Run:
+    def submit(self, inputs: Mapping[str, Any], call: int) -> Run:
+        """`call` counts the method's calls from 0."""
         if self._error is not None:
             raise self._error
-        used = self._used_inputs
-        key = key_of(self.model, {n: v for n, v in inputs.items() if used is None or n in used})
+        key = key_of(self._model, read_by_solver(inputs, self._used_inputs))
         # In this order: a run leaves `_in_flight` only after it has entered the store.
-        known = self._in_flight.get(key) or self._stored(key)
-        if known is not None:
+        under_way = self._in_flight.get(key)
+        run = under_way or Run(key, self._answer(key, inputs))
+        if under_way or run.outcome is not None:
             self.cache_hits += 1
-            return known
+            return run
+        if self.stored:
+            self.stored.unused.before_a_run(call)
+            if self.hand_over:
+                self.hand_over.request(key, inputs, self.stored.asker._replace(call=call))
+                return run
         if self._runner is None:
             self._start()
         if self._runs_in_this_process:  # Only in this thread can Ctrl-C stop it.
-            return self._solve(key, inputs)
-        run = self._in_flight[key] = Run(key, inputs)
+            run.outcome = self._solve(key, inputs, call)
+            return run
+        self._in_flight[key] = run
         if self._threads < min(self._policy.workers, len(self._in_flight)):
             self._threads += 1
             threading.Thread(target=self._work, daemon=True).start()
-        self._queue.put(run)
+        self._queue.put(_Order(run, inputs, call))
         return run
 
     def wait(self, run: Run, on_news: Callable[[], object]) -> Outcome:
         """Raises as soon as any run stops the study. `on_news` is called as others end."""
         while run.outcome is None:
+            if self.hand_over:
+                raise RunsPending("Runs are to be made by hand.")
             if self._error is not None:
                 raise self._error
             if self._await_news():
@@ -141,8 +170,8 @@ class Dispatcher:
         )
         self._executor.start(self._runner, self._policy.workers)
 
-    def _stored(self, key: bytes) -> Outcome | None:
-        outcome = self._store.get(key) if self._store else None
+    def _answer(self, key: bytes, inputs: Mapping[str, Any]) -> Outcome | None:
+        outcome = self.stored.versions.find(key, inputs) if self.stored else None
         if outcome is None:
             return None
         if outcome.crash is None:
@@ -154,18 +183,19 @@ class Dispatcher:
         return None if self._policy.retry_crashed and key not in self._crashed_now else outcome
 
     def _work(self) -> None:
-        while (run := self._queue.get()) is not None:
+        while (order := self._queue.get()) is not None:
+            run, inputs, call = order
             self._solving.add(run)
             try:
                 if self._error is None:
-                    run.outcome = self._solve(run.key, run.inputs)
+                    run.outcome = self._solve(run.key, inputs, call)
             except BaseException as error:
                 self._error = self._error or error
             del self._in_flight[run.key]
             self._solving.remove(run)
             self._news.put(None)
 
-    def _solve(self, key: bytes, inputs: Mapping[str, Any]) -> Outcome:
+    def _solve(self, key: bytes, inputs: Mapping[str, Any], call: int) -> Outcome:
         for retries_left in range(self._policy.retries, -1, -1):
             outcome = self._executor.run(inputs, self._jobs.fresh())
             if outcome.crash is None:
@@ -175,9 +205,10 @@ class Dispatcher:
             if not retries_left:
                 self._crashed_now.add(key)
             elif self._store:
-                self._store.put_retried(self.model, outcome)
-        if self._store:
-            self._store.put(key, self.model, self._adapter.solver, inputs, outcome)
+                self._store.put_retried(self._model, outcome)
+        if self._store and self.stored:
+            origin = self.stored.asker._replace(call=call)
+            self._store.put(key, self._model, self._adapter.solver, inputs, outcome, origin)
         with self._lock:
             self.solver_runs += 1
             self._observe(inputs, outcome)
@@ -192,7 +223,10 @@ class Dispatcher:
         if self._error is not None:
             raise self._error
 
-    def close(self, error: BaseException | None) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         """After an error, the runs that have begun are completed; after an interrupt, stopped."""
         try:
             self._error = self._error or error or RelframeError("The run is over.")

@@ -14,6 +14,7 @@ from relframe.contracts.runner import Runner
 @hookimpl
 def relframe_register_executors(register: Register) -> None:
     register("local", LocalExecutor)
+    register("manual", "relframe.evaluation.manual:ManualExecutor")
 
 
 class LocalExecutor(Executor):

@@ -15,6 +15,7 @@ class ModeRecord:
     def __init__(self) -> None:
         self._digests: list[NDArray[np.uint64]] = []
         self._modes: list[NDArray[np.bool_]] = []
+        self._aliases: dict[int, int] = {}
         self.undecided = 0
         """Failed runs that left a mode unknown, as a collapse that gives no outputs does."""
 
@@ -23,9 +24,13 @@ class ModeRecord:
     ) -> None:
         """The arguments are as in `WeightedRuns` and `Task.modes`."""
         failed = values <= 0
-        self._digests.append(_digests(points[failed]))
+        self._digests.append(digests(points[failed]))
         self._modes.append(failed_in(values[failed], parts[failed], modes))
         self.undecided += int(np.isnan(parts[failed]).any(axis=1).sum())
+
+    def add_names(self, points: Array, others: Array) -> None:
+        """Let each of the `others` stand for the run at that row of the `points`."""
+        self._aliases.update(zip(digests(others).tolist(), digests(points).tolist(), strict=True))
 
     def counts(self) -> NDArray[np.intp]:
         """How many runs failed in each mode."""
@@ -33,15 +38,17 @@ class ModeRecord:
 
     def of(self, points: Array) -> NDArray[np.bool_]:
         """``(n, modes)``. A point at which no run failed is in none."""
-        digests, modes = np.concatenate(self._digests), np.concatenate(self._modes)
-        if not len(digests):
+        known, modes = np.concatenate(self._digests), np.concatenate(self._modes)
+        if not len(known):
             return np.zeros((len(points), modes.shape[1]), dtype=bool)
-        order, wanted = np.argsort(digests), _digests(points)
-        rows = order[np.searchsorted(digests, wanted, sorter=order) % len(order)]
-        return modes[rows] & (digests[rows] == wanted)[:, None]
+        order, wanted = np.argsort(known), digests(points)
+        if self._aliases:
+            wanted = np.array([self._aliases.get(d, d) for d in wanted.tolist()], np.uint64)
+        rows = order[np.searchsorted(known, wanted, sorter=order) % len(order)]
+        return modes[rows] & (known[rows] == wanted)[:, None]
 
 
-def _digests(points: Array) -> NDArray[np.uint64]:
+def digests(points: Array) -> NDArray[np.uint64]:
     bits = np.ascontiguousarray(points, dtype=float).view(np.uint64)
     # A product spreads only upward, so the sign and exponent are folded down first.
     folded = bits ^ (bits >> np.uint64(32))

@@ -26,6 +26,8 @@ class RunPolicy:
     keep: bool = False
     executor: str = "local"
     scheduler: Any = None
+    harmless_edit: bool | None = None
+    """No key of a study file: it would stay there, and pass every later edit too."""
 
     @property
     def is_remote(self) -> bool:
@@ -36,6 +38,8 @@ class RunPolicy:
         object.__setattr__(self, "retries", whole_number("retries", self.retries, 0))
         if self.workers > MOST_WORKERS:
             raise InputError(f"'workers' is {self.workers}; the limit is {MOST_WORKERS}.")
+        if not isinstance(self.harmless_edit, bool | None):
+            raise InputError(f"'harmless_edit' must be True or False, not {self.harmless_edit!r}.")
         if self.on_crash not in _ON_CRASH:
             raise InputError(
                 f"Unknown on_crash '{self.on_crash}'. {suggest(self.on_crash, _ON_CRASH)}"

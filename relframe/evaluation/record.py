@@ -7,7 +7,10 @@ import numpy as np
 
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.sampler import Array
+from relframe.evaluation.coordinates import Coordinates
 from relframe.evaluation.mode_record import ModeRecord
+from relframe.evaluation.run_log import RunLog
+from relframe.problem.inputs import Inputs
 
 _MOST_CELLS = 50_000
 _MOST_HISTORIES = 30
@@ -39,7 +42,9 @@ class Thinned:
 
 
 class Record:
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, inputs: Inputs, coordinates: Coordinates, keeps_all: bool) -> None:
+        self.log = RunLog(inputs, keeps_all)
+        self._coordinates = coordinates
         self.crashes = 0
         self.failures = 0
         self.unread_failures = 0
@@ -52,7 +57,7 @@ class Record:
         self.modes = ModeRecord()
         self.hinted: bool | None = None
         """Whether any run gave a hint. None if the method asked for none."""
-        self.runs = Thinned(most_rows(dimension))
+        self.runs = Thinned(most_rows(inputs.dimension))
         self.trace = Thinned(400)
         self.histories = {failed: Thinned(_MOST_HISTORIES) for failed in (False, True)}
         self._distinct: dict[str, set[str]] = {}
@@ -63,7 +68,20 @@ class Record:
         wanted = self.runs.wanted(len(points))
         if wanted:
             chosen = slice(wanted.start, None, wanted.step)
-            self.runs.rows.extend(np.column_stack([points[chosen], answers[chosen]]))
+            whole = self._coordinates.whole(points[chosen])
+            self.runs.rows.extend(np.column_stack([whole, answers[chosen]]))
+
+    def widened(self, points: Array) -> Array:
+        """The whole points of the sampler's own, by which the runs are then known too."""
+        whole = self._coordinates.whole(points)
+        self.modes.add_names(points, whole)
+        for marked in (self.crashed_points, self.borderline_points or set()):
+            marked.update(
+                wide.tobytes()
+                for narrow, wide in zip(points, whole, strict=True)
+                if narrow.tobytes() in marked
+            )
+        return whole
 
     def add_outcome(
         self, point: Array, outcome: Outcome, failed: bool, watched: Iterable[str]

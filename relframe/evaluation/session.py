@@ -3,33 +3,60 @@
 import os
 import secrets
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from relframe.contracts.adapter import Adapter
+from relframe.contracts.adapter import Adapter, Outcome
+from relframe.contracts.errors import RunsPending
 from relframe.contracts.executor import Executor
+from relframe.contracts.files import RESULT_FILE
 from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
-from relframe.evaluation.dispatch import Dispatcher
+from relframe.evaluation.answers import needed_outputs
+from relframe.evaluation.database import STORE_FILE
+from relframe.evaluation.dispatch import Dispatcher, Stored
 from relframe.evaluation.folder import JobFolders, locked, old_result_set_aside
+from relframe.evaluation.manual import ManualExecutor, remove_spent_table
 from relframe.evaluation.policy import RunPolicy, whole_number
 from relframe.evaluation.status import StatusWriter
-from relframe.evaluation.store import Store
+from relframe.evaluation.store import Origin, Store
 from relframe.evaluation.task import ModelTask
+from relframe.evaluation.unused import UnusedRuns
+from relframe.evaluation.versions import Versions, label_of
 from relframe.problem.function import Function
 from relframe.problem.problem import Problem
 
 DEFAULT_FOLDER = "relframe-results"
 
 
-def output_folder(problem: Problem, out: str | os.PathLike[str] | None) -> Path | None:
+def output_folder(
+    problem: Problem, out: str | os.PathLike[str] | None, policy: RunPolicy
+) -> Path | None:
     """An external solver's runs are too dear to lose, so they always get a folder."""
-    if out is None and not problem.model.external:
+    if out is None and not problem.model.external and policy.executor != "manual":
         return None
     return Path(DEFAULT_FOLDER if out is None else out).absolute()
+
+
+@contextmanager
+def open_store(folder: Path) -> Iterator[Store]:
+    with locked(folder):
+        if (folder / RESULT_FILE).is_file() and not (folder / STORE_FILE).exists():
+            warnings.warn(
+                f"{folder} holds a result, but its store ({STORE_FILE}) is gone, so every run "
+                "must be made again. If you have a copy, stop and put it back.",
+                stacklevel=1,
+            )
+        store = Store(folder)
+        try:
+            yield store
+        finally:
+            store.close()
 
 
 @contextmanager
@@ -37,6 +64,7 @@ def open_task(
     problem: Problem,
     sampler: Sampler,
     *,
+    method: str,
     budget: int | None,
     seed: int | None,
     folder: Path | None,
@@ -50,8 +78,7 @@ def open_task(
     budget = whole_number("budget", sampler.default_budget if budget is None else budget, 1)
     seed = None if seed is None else whole_number("seed", seed, 0)
     problem.check_model()
-    model = _model_for(problem, sampler)
-    used_inputs = model.check(problem.inputs.typical())
+    model, reads = _model_for(problem, sampler), problem.inputs_read()
     bound_family = _family_for(problem, sampler)
     executor = _executor_for(policy)
     hook = registry().manager.hook
@@ -59,68 +86,90 @@ def open_task(
     if hook.relframe_progress.get_hookimpls():
         observers.append(lambda state: hook.relframe_progress(progress=state))
 
+    def announce(inputs: Mapping[str, Any], outcome: Outcome) -> None:
+        if hook.relframe_evaluation_finished.get_hookimpls():
+            hook.relframe_evaluation_finished(inputs=inputs, outcome=outcome)
+
     with ExitStack() as held:
-        store = None
+        store = stored = dispatcher = None
         jobs = JobFolders(folder or Path())
         if folder is not None:
-            held.enter_context(locked(folder))
-            store = Store(folder)
-            held.callback(store.close)
+            store = held.enter_context(open_store(folder))
             held.enter_context(jobs.tidied(store))
         seed = _remembered_seed(store) if seed is None else seed
-        dispatcher = None
-        uses_store = store is not None and getattr(model, "cache", True)
-        uses_workers = policy.workers > 1 or policy.is_remote
-        if isinstance(model, Function) and model.vectorized and not model.cache:
-            uses_workers = False
-        if uses_store or uses_workers or isinstance(model, PersistentAdapter):
-            dispatcher = Dispatcher(
-                model,
-                used_inputs,
-                executor,
-                policy,
-                store if uses_store else None,
-                jobs,
-                lambda inputs, outcome: hook.relframe_evaluation_finished(
-                    inputs=inputs, outcome=outcome
-                ),
-            )
-        if (
-            uses_store
-            and store
-            and dispatcher
-            and (old := store.runs_left_behind(dispatcher.model))
-        ):
-            warnings.warn(
-                f"The model has changed, so the {old:,} stored runs are not used. "
-                "Undo the edit to use them.",
-                stacklevel=1,
-            )
-        if folder is not None and store is not None:
+        if store and (getattr(model, "cache", True) or isinstance(executor, ManualExecutor)):
+            versions = Versions(store, model, reads, needed_outputs(problem))
+            versions.enter()
+            _heed_declaration(versions, policy.harmless_edit)
+            asker = Origin("run", None, sampler.series or method, str(seed))
+            stored = Stored(versions, UnusedRuns(versions, asker), asker)
+        if stored or _needs_workers(model, policy):
+            dispatcher = Dispatcher(model, reads, executor, policy, stored, jobs, announce)
+        if store is not None:
             about = {
                 "solver": model.solver,
-                "model": dispatcher.model if dispatcher else "",
+                "model": stored.versions.model if stored else "",
                 "seed": seed,
                 "budget": budget,
                 "workers": policy.workers,
                 "on_crash": policy.on_crash,
             }
             observers.insert(0, held.enter_context(StatusWriter(store, about)))
-            held.enter_context(old_result_set_aside(folder))
+            held.enter_context(old_result_set_aside(store.folder))
+            store.execute("DELETE FROM verdicts")
         if dispatcher is not None:
-            held.push(lambda _kind, error, _traceback: dispatcher.close(error))
-        task = ModelTask(
-            problem,
-            model,
-            family=bound_family,
-            budget=budget,
-            seed=seed,
-            policy=policy,
-            dispatcher=dispatcher,
-            observers=observers,
+            held.enter_context(dispatcher)
+
+        def run_aside(other: Adapter, runs: Sequence[Mapping[str, Any]]) -> list[Outcome]:
+            aside = None
+            if store is not None:
+                versions = Versions(store, other, reads, frozenset())
+                aside = Stored(versions, UnusedRuns(versions, None), Origin("audit"))
+            lenient = replace(policy, on_crash="fail", retry_crashed=True)
+            with Dispatcher(
+                other, reads, _executor_for(policy), lenient, aside, jobs, lambda *_: None
+            ) as own:
+                pending = [own.submit(inputs, call) for call, inputs in enumerate(runs)]
+                return [own.wait(run, lambda: None) for run in pending]
+
+        try:
+            yield ModelTask(
+                problem,
+                model,
+                family=bound_family,
+                budget=budget,
+                seed=seed,
+                policy=policy,
+                dispatcher=dispatcher,
+                observers=observers,
+                run_aside=run_aside,
+            )
+        except RunsPending:
+            if dispatcher is None or dispatcher.hand_over is None:
+                raise
+            raise dispatcher.hand_over.written() from None
+        if store is not None:
+            remove_spent_table(store)
+
+
+def _needs_workers(model: Adapter, policy: RunPolicy) -> bool:
+    if isinstance(model, PersistentAdapter):
+        return True
+    is_one_call = isinstance(model, Function) and model.vectorized and not model.cache
+    return (policy.workers > 1 or policy.is_remote) and not is_one_call
+
+
+def _heed_declaration(versions: Versions, is_harmless: bool | None) -> None:
+    if is_harmless is False:
+        versions.withdraw_declarations()
+    elif is_harmless and (earlier := versions.declare_harmless()):
+        warnings.warn(
+            f"The edit of the model is declared harmless, so the runs of its version "
+            f"{label_of(earlier)} are used from now on. Leave the declaration out of later runs, "
+            "where it would pass any edit. To take it back, run with --no-harmless-edit "
+            "(harmless_edit=False in Python).",
+            stacklevel=1,
         )
-        yield task
-        task.finish()
 
 
 def _model_for(problem: Problem, sampler: Sampler) -> Adapter:

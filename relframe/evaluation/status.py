@@ -12,12 +12,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from relframe.contracts.errors import InputError, RelframeError
+from relframe.contracts.errors import InputError, RelframeError, RunsPending
 from relframe.contracts.plain_json import encode
 from relframe.contracts.sampler import Progress
+from relframe.evaluation.database import STORE_FILE, each_run_once, snapshot, tables_of
 from relframe.evaluation.folder import folder_of_study, job_folder
 from relframe.evaluation.pace import Pace
-from relframe.evaluation.store import STORE_FILE, Store, snapshot, tables_of
+from relframe.evaluation.store import Store
 
 HOW_TO_RESUME = "The same command resumes it."
 _NOTE = "latest_run"
@@ -56,6 +57,8 @@ class StatusWriter:
         self._stop.put(None)
         if error is None:
             self._ending = {"state": "finished"}
+        elif isinstance(error, RunsPending):
+            self._ending = {"state": "waiting", "error": str(error)}
         elif isinstance(error, Exception):
             self._ending = {"state": "stopped", "error": str(error).partition("\n")[0][:500]}
         else:
@@ -106,11 +109,15 @@ def read_status(place: Path) -> dict[str, Any]:
     path = store_of(place)
     with snapshot(path) as connection:
         status = latest_run(connection)
-        model = (status.get("model", ""),)
+        model = {"model": status.get("model", "")}
         everything, runs, seconds = connection.execute(
-            "SELECT count(*), total(model = ?1), total(seconds * (model = ?1)) FROM runs", model
+            "SELECT count(*), total(model = :model), total(seconds * (model = :model)) "
+            f"FROM {each_run_once(connection)}",
+            model,
         ).fetchone()
-        query = "SELECT crash, folder FROM {} WHERE model = ? AND crash NOTNULL ORDER BY finished"
+        query = (
+            "SELECT crash, folder FROM {} WHERE model = :model AND crash NOTNULL ORDER BY finished"
+        )
         crashes, retried = (
             [
                 {"reason": reason, "folder": kept and str(job_folder(path.parent, kept))}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from relframe.contracts.adapter import Adapter, Outcome, disposable
 from relframe.contracts.errors import CrashError, RelframeError
@@ -19,28 +20,29 @@ from relframe.contracts.task import Observed, Task
 from relframe.evaluation.answers import (
     answers,
     answers_of_runs,
-    compared,
-    hint_count,
-    hints,
     named_inputs,
     needed_outputs,
     overruled,
-    part_count,
     parts,
     refuse_namesakes,
     stacked,
     undefined,
 )
+from relframe.evaluation.batches import row_of
+from relframe.evaluation.coordinates import Coordinates
 from relframe.evaluation.dispatch import Dispatcher, Run, crash_error
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record
+from relframe.evaluation.sampling import Sampling
+from relframe.evaluation.weighted import Evaluated, observed
 from relframe.problem.function import GRADIENT_PREFIX, Function
 from relframe.problem.problem import Problem
 
 # In standard deviations. A solver that prints seven digits needs the longer step.
 _DIFFERENCE_STEP = {"external": 1e-3, "python": 1e-6}
 _NEVER = threading.Event()
-_Evaluated = tuple[Array, Mapping[str, Any], Sequence[Outcome]]
+_Calls = NDArray[np.intp]
+RunAside = Callable[[Adapter, Sequence[Mapping[str, Any]]], list[Outcome]]
 
 
 class ModelTask(Task):
@@ -57,6 +59,7 @@ class ModelTask(Task):
         policy: RunPolicy,
         dispatcher: Dispatcher | None,
         observers: list[Callable[[Progress], object]],
+        run_aside: RunAside,
     ) -> None:
         self.dimension = problem.inputs.dimension
         self.rng = np.random.default_rng(seed)
@@ -69,7 +72,16 @@ class ModelTask(Task):
         self._has_gradient = isinstance(model, Function) and model._gives_gradient
         self.gradient_calls = 1 if self._has_gradient else self.dimension + 1
         self.seed = seed
-        self.record = Record(self.dimension)
+        self.workers = policy.workers
+        self.by_hand = dispatcher is not None and dispatcher.hand_over is not None
+        self.stored = dispatcher.stored if dispatcher else None
+        self.run_aside = run_aside
+        """Runs another model on the same workers and store, outside the budget and the counts."""
+        self.coordinates = Coordinates(self.dimension, seed)
+        self.record = Record(problem.inputs, self.coordinates, keeps_all=self.stored is not None)
+        self.sampling = Sampling(
+            problem, self.coordinates, self.record, self.stored, self.workers, self._begin
+        )
         self.latest: tuple[float | None, tuple[float, float] | None] = (None, None)
         self._problem = problem
         self._model = model
@@ -92,7 +104,7 @@ class ModelTask(Task):
 
     @property
     def cache_hits(self) -> int:
-        return self._dispatcher.cache_hits if self._dispatcher else 0
+        return self.sampling.skipped + (self._dispatcher.cache_hits if self._dispatcher else 0)
 
     def finish(self) -> None:
         """Wait for the runs that the sampler asked for and did not wait for."""
@@ -105,56 +117,52 @@ class ModelTask(Task):
 
         def values() -> Array:
             if not done:
-                done.append(wait()[0])
+                done.append(wait().answers)
             return done[0]
 
         return values
 
     def observe(self, points: Array) -> Observed:
-        points = self._checked(points)
-        return self._observed(points, self._start(points)())
+        seen, unread = observed(self._problem, self._start(points)())
+        self.record.unread_failures += unread
+        return seen
+
+    def keep_coordinates(self, columns: ArrayLike) -> None:
+        if self.sampling.has_begun:
+            raise RelframeError("A sampler must call keep_coordinates before recall and sample.")
+        self.coordinates.keep(columns)
+
+    def recall(self) -> WeightedRuns:
+        runs = self.sampling.recall(self.calls, self.budget)
+        self.calls += int(np.count_nonzero(runs.batches >= 0))
+        self.uncovered = self.sampling.uncovered
+        return runs
 
     def sample(self, points: Array, log_weights: Array) -> WeightedRuns:
-        problem, points = self._problem, self._checked(points)[: self.remaining]
-        count = len(points)
-        _, outputs, outcomes = evaluated = self._start(points)()
-        seen = self._observed(points, evaluated)
-        modes, hinted = np.empty((0, part_count(problem))), np.empty((0, hint_count(problem)))
-        if count:
-            values = problem.inputs.to_physical(points)
-            modes = parts(problem, values, outputs, count, outcomes)
-            hinted = hints(problem, values, outputs, count, outcomes)
-            self.record.hinted = self.record.hinted or not np.isnan(hinted).all()
-            self._batches_drawn += 1
-        return WeightedRuns(
-            points=points,
-            log_weights=log_weights[:count],
-            batches=np.full(count, self._batches_drawn - 1),
-            modes=modes,
-            hints=hinted,
-            **vars(seen),
-        )
+        points = _finite(_checked(points, self.coordinates.width)).copy()
+        log_weights = np.array(log_weights, dtype=float)
+        if log_weights.shape != (len(points),):
+            raise RelframeError(
+                f"The sampler gave log weights of shape {log_weights.shape}, not ({len(points)},)."
+            )
+        runs = self.sampling.sample(points, log_weights, self.calls, self.budget)
+        self.calls += len(runs)
+        return runs
 
-    def _observed(self, points: Array, evaluated: _Evaluated) -> Observed:
-        if not len(points):
-            columns = len(self._problem.observations.measurements)
-            return Observed(np.empty(0), np.empty(0), np.empty((0, columns)), np.empty(0))
-        found, outputs, _ = evaluated
-        values = self._problem.inputs.to_physical(points)
-        residuals, conditions = compared(self._problem, values, outputs, len(points))
-        crashed = np.zeros(len(points), dtype=bool)
-        if self.record.crashes:
-            crashed[:] = [point.tobytes() in self.record.crashed_points for point in points]
-        self.record.unread_failures += int(np.sum(np.isnan(conditions) & ~crashed))
-        conditions[np.isnan(conditions) | crashed] = np.inf
-        with np.errstate(over="ignore"):
-            fits = self._problem.observations.log_peak - 0.5 * np.sum(residuals**2, axis=1)
-        return Observed(found, np.where(conditions <= 0, fits, -np.inf), residuals, conditions)
+    def stored_run(self, point: Array) -> tuple[dict[str, Any], Outcome] | None:
+        """The inputs and the outcome of the call that failed at this point, if it is stored."""
+        key = self.record.log.key_of_failure(point)
+        if key is None or self.stored is None:
+            return None
+        inputs = self.stored.versions.store.inputs_of(key)
+        outcome = self.stored.versions.find(key, inputs)
+        return None if outcome is None else (inputs, outcome)
 
     def gradient(self, points: Array) -> tuple[Array, Array]:
-        points = self._checked(points)
+        points = _checked(points, self.dimension)
         if self._has_gradient:
-            values, outputs, _ = self._start(points)()
+            evaluated = self._start(points)()
+            values, outputs = evaluated.answers, evaluated.outputs
             slopes = {
                 name.removeprefix(GRADIENT_PREFIX): np.asarray(slope, dtype=float)
                 for name, slope in outputs.items()
@@ -182,16 +190,8 @@ class ModelTask(Task):
             runs = self.solver_runs
             observer(Progress(runs + self.cache_hits, self.budget, runs, *self.latest))
 
-    def _checked(self, points: Array) -> Array:
-        points = np.asarray(points, dtype=float)
-        if points.ndim != 2 or points.shape[1] != self.dimension:
-            raise RelframeError(
-                f"The sampler asked for points of shape {points.shape}, not (n, {self.dimension})."
-            )
-        return points
-
-    def _start(self, points: Array) -> Callable[[], _Evaluated]:
-        points = self._checked(points)
+    def _start(self, points: Array) -> Callable[[], Evaluated]:
+        points = _checked(points, self.dimension)
         count = len(points)
         if count > self.remaining:
             raise RelframeError(
@@ -199,37 +199,37 @@ class ModelTask(Task):
                 f"of {self.budget}."
             )
         if count == 0:
-            return lambda: (np.empty(0), {}, ())
-        if not np.isfinite(points).all():
-            raise RelframeError("The sampler asked for a point that is not finite.")
+            return lambda: Evaluated({}, {}, (), np.empty(0), np.empty(0, bool))
+        values = self._problem.inputs.to_physical(_finite(points))
+        self.coordinates.were_all_used = True
         self.calls += count
-        values = self._problem.inputs.to_physical(points)
-        model, dispatcher = self._model, self._dispatcher
+        return self._begin(points, values, np.arange(self.calls - count, self.calls))
+
+    def _begin(
+        self, points: Array, values: Mapping[str, Any], calls: _Calls
+    ) -> Callable[[], Evaluated]:
+        model, dispatcher, random = self._model, self._dispatcher, self._problem.inputs.random
         if dispatcher is None and isinstance(model, Function) and model.vectorized:
-            evaluated = self._call_vectorized(model, points, values)
+            evaluated = self._call_vectorized(model, points, values, calls)
             return lambda: evaluated
         points = points.copy()  # The sampler may use its array again before it waits.
-        submit = dispatcher.submit if dispatcher else self._call_one
-        pending: list[Outcome | Run] = []
-        for index in range(count):
-            pending.append(submit(self._row(values, index)))
-            if isinstance(pending[-1], Outcome):
+        if self.stored:
+            self.stored.unused.expect(row_of(values, random, row) for row in range(len(points)))
+        pending = []
+        for row, call in enumerate(calls.tolist()):
+            inputs = row_of(values, random, row)
+            pending.append(
+                dispatcher.submit(inputs, call) if dispatcher else self._call_one(inputs)
+            )
+            if pending[-1].outcome is not None:
                 self._notify()
-        return lambda: self._collect(points, values, pending)
-
-    def _row(self, values: Mapping[str, Any], index: int) -> dict[str, Any]:
-        row = dict(values)
-        for name in self._problem.inputs.random:
-            value = values[name][index]
-            row[name] = value.copy() if value.ndim else float(value)
-        return row
+        return lambda: self._collect(points, values, calls, pending)
 
     def _call_vectorized(
-        self, model: Function, points: Array, values: Mapping[str, Any]
-    ) -> _Evaluated:
-        read_again = {name: values[name] for name in self._named_inputs}
+        self, model: Function, points: Array, values: Mapping[str, Any], calls: _Calls
+    ) -> Evaluated:
         try:
-            outputs = model._outputs({**values, **disposable(read_again)}, (len(points),))
+            outputs = model._outputs(disposable(values), (len(points),))
         except RelframeError:
             raise
         except (Exception, SystemExit) as error:
@@ -241,23 +241,22 @@ class ModelTask(Task):
         self._called_on_the_spot += len(points)
         refuse_namesakes(self._named_inputs, outputs)
         found = answers(self._problem, values, outputs, len(points))
-        self.record.overruled_failures += overruled(self._problem, outputs, found)
-        return self._finish(points, values, (found, outputs, ())), outputs, ()
+        return self._finish(points, calls, Evaluated(values, outputs, (), found, np.isnan(found)))
 
-    def _call_one(self, inputs: Mapping[str, Any]) -> Outcome:
+    def _call_one(self, inputs: Mapping[str, Any]) -> Run:
         self._called_on_the_spot += 1
         for _ in range(self._policy.retries + 1):
             outcome = Runner(self._model)(inputs, Path(), _NEVER)
             if outcome.crash is None:
-                return outcome
+                return Run(b"", outcome)
         if self._policy.on_crash == "stop":
             raise crash_error(outcome, inputs)
-        return outcome
+        return Run(b"", outcome)
 
     def _collect(
-        self, points: Array, values: Mapping[str, Any], pending: list[Outcome | Run]
-    ) -> _Evaluated:
-        outcomes = [run if isinstance(run, Outcome) else self._awaited(run) for run in pending]
+        self, points: Array, values: Mapping[str, Any], calls: _Calls, pending: list[Run]
+    ) -> Evaluated:
+        outcomes = [run.outcome or self._awaited(run) for run in pending]
         for outcome in outcomes:
             refuse_namesakes(self._named_inputs, outcome.outputs)
         names = self._needed
@@ -265,13 +264,13 @@ class ModelTask(Task):
             names |= {n for o in outcomes for n in o.outputs if n.startswith(GRADIENT_PREFIX)}
         outputs = stacked(outcomes, names)
         found = answers_of_runs(self._problem, values, outputs, outcomes)
-        self.record.overruled_failures += overruled(self._problem, outputs, found)
-        found = self._finish(points, values, (found, outputs, outcomes))
+        evaluated = Evaluated(values, outputs, outcomes, found, np.isnan(found))
+        self._finish(points, calls, evaluated, [run.key for run in pending if self.stored])
         for point, outcome, answer in zip(points, outcomes, found, strict=True):
             self.record.add_outcome(point, outcome, bool(answer <= 0), self._needed)
         if self._may_warn_of_constants:
             self._warn_of_constant_outputs()
-        return found, outputs, outcomes
+        return evaluated
 
     def _warn_of_constant_outputs(self) -> None:
         """The result says it too, but that may be a week away."""
@@ -287,28 +286,47 @@ class ModelTask(Task):
         assert self._dispatcher
         return self._dispatcher.wait(run, self._notify)
 
-    def _finish(self, points: Array, values: Mapping[str, Any], evaluated: _Evaluated) -> Array:
-        found, outputs, outcomes = evaluated
-        crashed = np.isnan(found)
+    def _finish(
+        self, points: Array, calls: _Calls, evaluated: Evaluated, keys: Sequence[bytes] = ()
+    ) -> Evaluated:
+        """Apply the crash policy to the answers, in place, and record the runs."""
+        values, outputs, outcomes, found, crashed = evaluated
+        self.record.overruled_failures += overruled(self._problem, outputs, found)
         if crashed.any():
             if self._policy.on_crash == "stop":
                 reason = f"{undefined(self._problem)} is NaN"
-                raise crash_error(
-                    Outcome({}, crash=reason), self._row(values, int(crashed.argmax()))
-                )
+                inputs = row_of(values, self._problem.inputs.random, int(crashed.argmax()))
+                raise crash_error(Outcome({}, crash=reason), inputs)
             self.record.crashes += int(crashed.sum())
             self.record.crashed_points.update(point.tobytes() for point in points[crashed])
             found[crashed] = self._value_of_a_crash()
         self.record.add_answers(points, found)
+        if self.returns != "log_likelihood":
+            self.record.log.add(points, calls, evaluated, keys)
         if self.modes:
             columns = parts(self._problem, values, outputs, len(points), outcomes)
             self.record.modes.add(points, found, columns, self.modes)
         self._answered += len(points)
         self._notify()
-        return found
+        return evaluated
 
     def _value_of_a_crash(self) -> float:
         if self.returns == "log_likelihood":
             return -np.inf  # Either way, a crashed run cannot explain the data.
         size = np.inf if self.returns == "margin" else 1.0
         return -size if self._policy.on_crash == "fail" else size
+
+
+def _checked(points: Array, width: int) -> Array:
+    points = np.asarray(points, dtype=float)
+    if points.ndim != 2 or points.shape[1] != width:
+        raise RelframeError(
+            f"The sampler asked for points of shape {points.shape}, not (n, {width})."
+        )
+    return points
+
+
+def _finite(points: Array) -> Array:
+    if not np.isfinite(points).all():
+        raise RelframeError("The sampler asked for a point that is not finite.")
+    return points

@@ -1,7 +1,8 @@
 """What is asked: random inputs, a model, and what counts as failure."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Protocol, runtime_checkable
 
 from relframe.contracts.adapter import Adapter
@@ -82,6 +83,7 @@ class Problem:
         )
         self.units = checked_units(inputs, model, units)
         self.model = model
+        self._checks: list[frozenset[str] | None] | None = None
         self.family = family
         self.failure = dict(failure) if isinstance(failure, Mapping) else failure
         self.title: str | None = None
@@ -165,9 +167,25 @@ class Problem:
         problem.bound_family = None if self.family is None else self.family.bind(inputs)
         return problem
 
+    @contextmanager
+    def checked_once(self) -> Iterator[None]:
+        """In this block the adapter is asked only once: filling large templates takes long."""
+        before, self._checks = self._checks, [] if self._checks is None else self._checks
+        try:
+            yield
+        finally:
+            self._checks = before
+
+    def inputs_read(self) -> frozenset[str] | None:
+        """What `Adapter.check` says."""
+        checks = [] if self._checks is None else self._checks
+        if not checks:
+            checks.append(self.model.check(self.inputs.typical()))
+        return checks[0]
+
     def check_model(self) -> tuple[str, ...]:
         """Have the adapter check what it can without a run. Returns warnings."""
-        used = self.model.check(self.inputs.typical())
+        used = self.inputs_read()
         if used is None:
             return self._cov_warnings
         if self.condition is not None:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.files import RESULT_FILE
+from relframe.evaluation.database import STORE_FILE
 from relframe.evaluation.status import read_status
-from relframe.evaluation.store import STORE_FILE
 from relframe.report import contents, opening
 from relframe.report.page import page
 from relframe.report.unfinished import unfinished_page

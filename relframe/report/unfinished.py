@@ -1,6 +1,7 @@
 """The page of a run without a result: what its store holds so far."""
 
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from relframe.evaluation.arrays import reader, shape_of, unpacked, unpacked_outputs
+from relframe.evaluation.database import snapshot
 from relframe.evaluation.record import most_rows
 from relframe.evaluation.status import HOW_TO_RESUME
-from relframe.evaluation.store import snapshot
 from relframe.report import failures, records
 from relframe.report.opening import Banner, Headline, Opening
 from relframe.report.page import page
@@ -26,6 +28,7 @@ _STATES = {
     "running": "The run is still going.",
     "interrupted": f"The run was interrupted. {HOW_TO_RESUME}",
     "killed": f"The run was killed, or ran out of disk space. {HOW_TO_RESUME}",
+    "waiting": "The study waits for runs that are made by hand.",
     "stopped": "The run stopped with an error.",
     "finished": "The run ended, but its result.json is gone. The same command writes it again.",
 }
@@ -78,11 +81,17 @@ def _judged_runs(store: Path, status: Status) -> list[_Run]:
         first = connection.execute(f"SELECT inputs {of_model} LIMIT 1", (model,)).fetchone()
         if first is None:
             return []
-        dimension = sum(np.size(value) for value in json.loads(first[0]).values())
+        execute = reader(connection)
+        dimension = sum(math.prod(shape_of(execute, v)) for v in json.loads(first[0]).values())
         step = status["stored_runs"] // min(_MOST_RUNS, most_rows(dimension or 1)) + 1
         query = f"SELECT inputs, outputs {of_model} AND rowid % ? = 0"
-        rows = connection.execute(query, (model, step)).fetchall()
-    runs = [(json.loads(inputs), json.loads(outputs)) for inputs, outputs in rows]
+        runs = [
+            (
+                {name: unpacked(execute, value) for name, value in json.loads(inputs).items()},
+                unpacked_outputs(execute, json.loads(outputs)),
+            )
+            for inputs, outputs in execute(query, model, step)
+        ]
     return [run for run in runs if isinstance(run[1].get("failed"), bool)]
 
 

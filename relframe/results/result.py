@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,6 +12,7 @@ from relframe.contracts.errors import InputError
 from relframe.contracts.files import RESULT_FILE
 from relframe.contracts.plain_json import decode, encode
 from relframe.results.caveats import give_codes, restored_caveats, saved_codes
+from relframe.results.runs_file import loaded_runs, saved_runs
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -68,6 +69,8 @@ class Result:
     sensitivities: "DataFrame | None" = field(default=None, repr=False)
     failure_samples: "DataFrame | None" = field(default=None, repr=False)
     """Equally weighted draws from the failures, so a row may repeat."""
+    runs: "DataFrame | None" = field(default=None, repr=False)
+    """A row for each call: inputs, outputs, ``failed``, and its ``weight`` in `pf`."""
     tables: "Mapping[str, DataFrame]" = field(default_factory=dict, repr=False)
     """``trace`` (the estimate against calls), ``runs``, ``inputs`` and the method's own."""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -101,6 +104,7 @@ class Result:
         """Strict JSON: an infinite `beta` is null."""
         content = {"format_version": FORMAT_VERSION, "pf": self.pf, "beta": self.beta}
         content |= {item.name: getattr(self, item.name) for item in fields(self)}
+        content["runs"] = saved_runs(self.runs)
         return json.dumps(encode(content | saved_codes(self)), allow_nan=False)
 
     @classmethod
@@ -109,7 +113,8 @@ class Result:
         content = read_versioned(path)
         if content.get("kind") == "posterior":
             raise InputError(f"{path} holds a posterior. Read it with rf.Posterior.load.")
-        return restored(cls, content, path)
+        result = restored(cls, content, path)
+        return replace(result, runs=loaded_runs(result.runs, Path(path)))
 
 
 def beta_of(pf: float) -> float:

@@ -50,7 +50,8 @@ class Study:
         A model that gives a log-likelihood goes to `update`, and gives a `Posterior`.
         """
         solve = update if self.problem.returns == "log_likelihood" else estimate
-        return solve(self.problem, **self._arguments(overrides))
+        with self.problem.checked_once():
+            return solve(self.problem, **self._arguments(overrides))
 
     def _arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for `estimate`, after the checks that need no run."""

@@ -1,0 +1,130 @@
+"""What a result rests on: its runs with their weights, and what became of the stored ones."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relframe.analysis.common import FinishedRun
+from relframe.contracts.caveat import Caveat
+from relframe.contracts.errors import RelframeError
+from relframe.contracts.sampler import Array, Estimate, PosteriorEstimate
+from relframe.evaluation.mode_record import digests
+from relframe.evaluation.run_log import Rows
+from relframe.evaluation.store import Store
+from relframe.evaluation.task import ModelTask
+from relframe.problem.inputs import Inputs
+from relframe.results.posterior import Posterior
+from relframe.results.result import Result
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_Result = TypeVar("_Result", Result, Posterior)
+
+
+def with_evidence(
+    result: _Result, run: FinishedRun, answer: Estimate | PosteriorEstimate
+) -> _Result:
+    task: ModelTask = run.task
+    notes: list[Caveat] = list(task.sampling.notes)
+    setup = dict(result.setup)
+    if task.stored:
+        notes += task.stored.unused.said
+        if declared := task.stored.versions.declared:
+            setup["harmless_edits"] = declared
+            text = (
+                "An edit of the model was declared harmless, so runs of its other versions "
+                f"({', '.join(declared)}) count as its own. relframe has not checked that."
+            )
+            notes.append(Caveat("harmless_edit", text))
+    changes: dict[str, Any] = {
+        "warnings": (*result.warnings, *task.sampling.warnings),
+        "notes": (*result.notes, *notes),
+        "setup": setup,
+    }
+    if isinstance(result, Result) and isinstance(answer, Estimate):
+        changes["runs"] = _runs(run, answer, result.pf)
+    return replace(result, **changes)
+
+
+def _runs(run: FinishedRun, answer: Estimate, pf: float) -> "DataFrame | None":
+    log, given = run.task.record.log, _run_weights(run, answer)
+    parts, weights, verdicts = [], [], []
+    for failed in (False, True):
+        if (rows := log.rows(failed)) is None:
+            continue
+        own = given[rows.calls] * log.strides[failed]
+        parts.append(rows)
+        weights.append(_shares(rows, answer, own, pf) if failed else own)
+        verdicts.append(np.full(len(own), failed))
+    if not parts:
+        return None
+    rows = Rows.joined(parts)
+    order = np.argsort(rows.calls)
+    rows = rows[order]
+    weight, verdict = np.concatenate(weights)[order], np.concatenate(verdicts)[order]
+    if run.task.stored:
+        _store_verdicts(run.task.stored.versions.store, rows, verdict, weight)
+    return _table(run.problem.inputs, rows, {"failed": verdict, "weight": weight})
+
+
+def _run_weights(run: FinishedRun, answer: Estimate) -> Array:
+    given = np.asarray(math.nan if answer.run_weights is None else answer.run_weights, dtype=float)
+    if given.shape not in ((), (run.task.calls,)):
+        raise RelframeError(
+            f"The method '{run.method}' gave run weights of the shape {given.shape}, "
+            f"not ({run.task.calls},)."
+        )
+    return np.broadcast_to(given, run.task.calls)
+
+
+def _shares(rows: Rows, answer: Estimate, given: Array, pf: float) -> Array:
+    """The failed runs' weights, which sum to `pf`. NaN if the method does not weigh its runs."""
+    if answer.failure_points is not None and len(answer.failure_points):
+        points, weights = np.asarray(answer.failure_points), answer.failure_weights
+        # A chain repeats a point, and a method may ask twice for one.
+        _, index = np.unique(np.concatenate([rows.digests, digests(points)]), return_inverse=True)
+        ours, theirs = index[: len(given)], index[len(given) :]
+        totals = np.bincount(theirs, weights, minlength=index.max() + 1)
+        given = np.maximum(totals[ours], 0) / np.bincount(ours)[ours]
+    if pf == 0:
+        return np.zeros(len(given))
+    return given * (pf / given.sum()) if given.sum() > 0 else np.full(len(given), math.nan)
+
+
+def _store_verdicts(store: Store, rows: Rows, failed: NDArray[np.bool_], weights: Array) -> None:
+    """For the export. A run that answered several calls has failed if one of them has."""
+    totals: dict[tuple[bool, bytes], float] = {}
+    for verdict, key, weight in zip(failed.tolist(), rows.keys, weights.tolist(), strict=True):
+        totals[verdict, key] = totals.get((verdict, key), 0.0) + weight
+    with store.transaction():
+        for (verdict, key), weight in sorted(totals.items()):
+            store.execute("REPLACE INTO verdicts VALUES (?,?,?)", key, verdict, weight)
+
+
+def _table(inputs: Inputs, rows: Rows, verdict: Mapping[str, NDArray[Any]]) -> "DataFrame":
+    from pandas import DataFrame
+
+    given = {
+        name: rows.inputs.get(name, inputs.constants.get(name))
+        for name in inputs.names
+        if name in rows.inputs or (name in inputs.constants and not np.ndim(inputs.constants[name]))
+    }
+    columns = _columns(given, verdict, "input")
+    columns |= _columns(rows.outputs, {**given, **verdict}, "output")
+    return DataFrame(columns | dict(verdict))
+
+
+def _columns(values: Mapping[str, Any], taken: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    columns = {}
+    for name, value in values.items():
+        suffix = f" ({kind})" if name in taken else ""
+        if np.ndim(value) < 2:
+            columns[f"{name}{suffix}"] = value
+        else:
+            columns |= {f"{name}[{i}]{suffix}": column for i, column in enumerate(value.T)}
+    return columns
