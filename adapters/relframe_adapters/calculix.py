@@ -1,13 +1,13 @@
 """Static analyses with CalculiX's ``ccx``, whose exit code says little. Tested with 2.20."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from relframe import InputError
-from relframe.external import Process, Program, parse_number
-from relframe.plugin import Adapter, Crash, Job
+from relframe.external import Process, Program, Reading, parse_number
+from relframe.plugin import Adapter, Crash, Job, Outcome, SplitFingerprint
 from relframe_adapters.calculix_results import static_blocks, values_of, was_misread
 
 _DECK = "job.inp"
@@ -89,6 +89,29 @@ class Calculix(Adapter):
             settings.append("static results only, with every state variable")
         return self._program.fingerprint("calculix", *settings)
 
+    def split_fingerprint(self) -> SplitFingerprint:
+        settings = (self._deck, self._may_collapse, self._allowed)
+        return self._reading().split(self._program.fingerprint("calculix", *settings))
+
+    def _reading(self) -> Reading:
+        return Reading({name: repr(sorted(keys.items())) for name, keys in self._printed.items()})
+
+    def reread_outcome(self, outcome: Outcome, reading: Mapping[str, Any]) -> Outcome | None:
+        def read(name: str, folder: Path) -> Any:
+            status, results = (
+                (folder / file).read_text(encoding="latin-1") for file in ("job.sta", "job.dat")
+            )
+            return self._values(status, results, [name])[name]
+
+        if outcome.crash is not None:
+            return None
+        if outcome.outputs.get("failed"):
+            return outcome
+        return self._reading().reread(outcome, reading, read)
+
+    def fill_job_folder(self, inputs: Mapping[str, Any], folder: Path) -> None:
+        self._program.fill(self.run, inputs, folder)
+
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         for name, content in self._program.files.items():
             _check_fields(name, content)
@@ -113,13 +136,16 @@ class Calculix(Adapter):
             if "diverged" in seen or _is_singular(process):
                 return self._collapse(process)
             process.wait(success=[0])
-            times = _INCREMENT.findall(process.read_text("job.sta"))
-            if "finished" not in seen or not times:
+            status = process.read_text("job.sta")
+            if "finished" not in seen or not _INCREMENT.search(status):
                 raise Crash("CalculiX ended without finishing a static step")
-            blocks = static_blocks(process.read_text("job.dat"))
-            end = parse_number(times[-1], "the last time in job.sta")
-            values = {name: values_of(blocks, end, **keys) for name, keys in self._printed.items()}
+            values = self._values(status, process.read_text("job.dat"), self._printed)
             return values | ({"failed": False} if self._may_collapse else {})
+
+    def _values(self, status: str, results: str, names: Iterable[str]) -> dict[str, Any]:
+        last = "".join(_INCREMENT.findall(status)[-1:])
+        blocks, end = static_blocks(results), parse_number(last, "the last time in job.sta")
+        return {name: values_of(blocks, end, **self._printed[name]) for name in names}
 
     def _refuse_unless_allowed(self, warning: str) -> None:
         *opening, subject = map(str.strip, warning.strip().splitlines())

@@ -3,12 +3,22 @@
 import copy
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from relframe import InputError
-from relframe.external import Convergence, ConvergenceRule, Outputs, Process, Program, parse_number
-from relframe.plugin import Adapter, Crash, Job
+from relframe.external import (
+    Convergence,
+    ConvergenceRule,
+    Outputs,
+    Process,
+    Program,
+    Reading,
+    parse_number,
+)
+from relframe.plugin import Adapter, Crash, Job, Outcome, SplitFingerprint
 from relframe_adapters.patterns import compiled, line_of, numbered
 
 _PROGRESS = "convergence.regex"
@@ -72,9 +82,48 @@ class Command(Adapter):
         self.solver = " ".join([Path(command[0]).name, *map(str, command[1:])])[:200]
 
     def fingerprint(self) -> str:
+        return self._fingerprint(self._rule)
+
+    def _fingerprint(self, rule: ConvergenceRule | None) -> str:
         regexes = sorted((name, pattern.pattern) for name, pattern in self._patterns.items())
         codes = (self._failure_codes, self._success_codes)
-        return self._program.fingerprint("command", self._readers, regexes, codes, self._rule)
+        return self._program.fingerprint("command", self._readers, regexes, codes, rule)
+
+    def split_fingerprint(self) -> SplitFingerprint:
+        watched = self._patterns.keys() - self._readers.patterns.keys()
+        regexes = sorted((name, self._patterns[name].pattern) for name in watched)
+        codes = (self._failure_codes, self._success_codes)
+        computation = self._program.fingerprint("command", regexes, codes)
+        return Reading(self._readers.definitions, self._rule).split(computation, self._fingerprint)
+
+    def reread_outcome(self, outcome: Outcome, reading: Mapping[str, Any]) -> Outcome | None:
+        def read(name: str, folder: Path) -> Any:
+            end_of = partial(self._end_of_verdict, outcome.outputs.get("steps"))
+            return self._readers.read_kept(name, folder, self._program.files, end_of)
+
+        now = Reading(self._readers.definitions, self._rule)
+        if outcome.crash is not None and outcome.crash.startswith("the output "):
+            verdict = {"failed": False} if self._verdicts else {}
+            return now.read_afresh(outcome, verdict, read) if self._rule is None else None
+        earlier = reading["outputs"]
+        if self._verdicts and earlier.get("failed") != now.outputs.get("failed"):
+            return None  # The verdict had two sources, and the store does not say which spoke.
+        reread = now.reread(outcome, reading, read)
+        if reread and reread.outputs.get("failed") and "failed" not in earlier | dict(now.outputs):
+            verdict = {name: v for name, v in reread.outputs.items() if name in self._verdicts}
+            return replace(reread, outputs=verdict)  # As in `run`, nothing else is read.
+        return reread
+
+    def _end_of_verdict(self, step: int | None, console: str) -> int:
+        if self._rule is None:
+            return len(console)
+        for match in self._patterns[_PROGRESS].finditer(console):
+            if _step_and_ratio(match)[0] == step:
+                return console.find("\n", match.end() - 1) % (len(console) + 1)
+        raise Crash("the log does not reach the verdict")
+
+    def fill_job_folder(self, inputs: Mapping[str, Any], folder: Path) -> None:
+        self._program.fill(self.run, inputs, folder)
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         return self._program.check(inputs)

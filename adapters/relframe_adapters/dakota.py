@@ -91,6 +91,9 @@ class Dakota(Adapter):
         read = (self._responses, self._may_collapse, self._success_codes)
         return self._program.fingerprint("dakota", given, read)
 
+    def fill_job_folder(self, inputs: Mapping[str, Any], folder: Path) -> None:
+        self._program.fill(self.run, inputs, folder)
+
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         for name in self._variables:
             if name not in inputs:

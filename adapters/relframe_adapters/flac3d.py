@@ -9,8 +9,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from relframe import InputError
-from relframe.external import ConvergenceRule, Program
-from relframe.plugin import Adapter, Crash, Job
+from relframe.external import ConvergenceRule, Program, Reading
+from relframe.plugin import Adapter, Crash, Job, Outcome, SplitFingerprint
 from relframe_adapters import flac3d_files
 from relframe_adapters.flac3d_commands import Script
 from relframe_adapters.flac3d_console import Collapse, Console
@@ -93,6 +93,27 @@ class Flac3d(Adapter):
         settings: list[object] = [self._data_file, self._wrapper(), self._rule, self._fish, regexes]
         settings += [(field.loader(), field.columns) for field in self._fields]
         return self._program.fingerprint("flac3d", *settings)
+
+    def split_fingerprint(self) -> SplitFingerprint:
+        def fingerprint(rule: ConvergenceRule) -> str:
+            model = copy.copy(self)
+            model._rule = rule
+            return model.fingerprint()
+
+        regexes = [pattern.pattern for pattern in self._failures.values()]
+        fields = [(field.loader(), field.columns) for field in self._fields]
+        settings = (self._data_file, self._ending.kind, regexes, fields)
+        computation = self._program.fingerprint("flac3d", *settings)
+        return Reading(self._fish, self._rule).split(computation, fingerprint)
+
+    def reread_outcome(self, outcome: Outcome, reading: Mapping[str, Any]) -> Outcome | None:
+        # A new FISH output was never printed, so no job folder has it.
+        if outcome.crash is not None:
+            return None
+        return Reading(self._fish, self._rule).reread(outcome, reading)
+
+    def fill_job_folder(self, inputs: Mapping[str, Any], folder: Path) -> None:
+        self._program.fill(self.run, inputs, folder)
 
     def check(self, inputs: Mapping[str, Any]) -> frozenset[str]:
         for field in self._fields:

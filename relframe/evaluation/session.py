@@ -17,7 +17,6 @@ from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
-from relframe.evaluation.answers import needed_outputs
 from relframe.evaluation.database import STORE_FILE
 from relframe.evaluation.dispatch import Dispatcher, Stored
 from relframe.evaluation.folder import JobFolders, locked, old_result_set_aside
@@ -98,7 +97,7 @@ def open_task(
             held.enter_context(jobs.tidied(store))
         seed = _remembered_seed(store) if seed is None else seed
         if store and (getattr(model, "cache", True) or isinstance(executor, ManualExecutor)):
-            versions = Versions(store, model, reads, needed_outputs(problem))
+            versions = Versions(store, model, reads, problem)
             versions.enter()
             _heed_declaration(versions, policy.harmless_edit)
             asker = Origin("run", None, sampler.series or method, str(seed))
@@ -123,7 +122,7 @@ def open_task(
         def run_aside(other: Adapter, runs: Sequence[Mapping[str, Any]]) -> list[Outcome]:
             aside = None
             if store is not None:
-                versions = Versions(store, other, reads, frozenset())
+                versions = Versions(store, other, reads, None)
                 aside = Stored(versions, UnusedRuns(versions, None), Origin("audit"))
             lenient = replace(policy, on_crash="fail", retry_crashed=True)
             with Dispatcher(

@@ -6,11 +6,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from relframe.contracts.adapter import Adapter, Outcome, SplitFingerprint
 from relframe.contracts.errors import InputError
+from relframe.evaluation.answers import needed_outputs
 from relframe.evaluation.folder import job_folder
 from relframe.evaluation.store import Store, StoredRun, digest_of, key_of
 from relframe.problem.dependence import reachable
+from relframe.problem.problem import Problem
 
 
 def label_of(model: str) -> str:
@@ -28,13 +32,15 @@ class Versions:
     """The present model, and its relatives: versions that compute the same.
 
     `reads` are the inputs that reach the solver, or None for all. A stored run is of use only if
-    it gives the `needed` outputs.
+    it gives the outputs that the problem's question needs.
     """
 
     def __init__(
-        self, store: Store, adapter: Adapter, reads: frozenset[str] | None, needed: frozenset[str]
+        self, store: Store, adapter: Adapter, reads: frozenset[str] | None, problem: Problem | None
     ) -> None:
-        self.store, self.reads, self.needed = store, reads, needed
+        self.store, self.reads = store, reads
+        self.needed = needed_outputs(problem) if problem else frozenset[str]()
+        self._needed_of_a_collapse = _needed_of_a_collapse(problem) if problem else self.needed
         self.model = digest_of(adapter.fingerprint())
         self.relatives: dict[str, _Relative] = {}
         self._adapter = adapter
@@ -165,8 +171,19 @@ class Versions:
         known = {name: value for name, value in outcome.outputs.items() if value is not None}
         lacking = self.needed - known.keys()
         if outcome.crash is not None or known.get("failed") is True:
-            lacking &= outcome.outputs.keys()  # A collapse may give no outputs at all.
+            # It may have given none at all, which is another thing than one that is unknown.
+            lacking &= self._needed_of_a_collapse & outcome.outputs.keys()
         return None if lacking else replace(outcome, outputs=known)
+
+
+def _needed_of_a_collapse(problem: Problem) -> frozenset[str]:
+    """In ``failed or sag > 4``, the sag of a run that has failed decides nothing."""
+    collapsed = {"failed": np.ones(1)}
+    settles = not problem.modes and any(
+        part.names == {"failed"} and np.all(part.margin(collapsed, 1) <= 0)
+        for part in problem.parts
+    )
+    return frozenset(problem.observations.names) if settles else needed_outputs(problem)
 
 
 def read_by_solver(inputs: Mapping[str, Any], reads: frozenset[str] | None) -> Mapping[str, Any]:

@@ -5,6 +5,7 @@ from relframe.external.large_files import MissingFile
 from relframe.external.process import Process
 from relframe.external.program import Program
 from relframe.external.readers import Outputs, parse_number
+from relframe.external.rereading import Reading
 
 __all__ = [
     "Convergence",
@@ -13,5 +14,6 @@ __all__ = [
     "Outputs",
     "Process",
     "Program",
+    "Reading",
     "parse_number",
 ]

@@ -78,6 +78,14 @@ class Log:
         return self._file
 
 
+def kept_console(folder: Path) -> str:
+    """The log of a kept job folder. Of one with a gap, only the whole lines after it."""
+    content = (folder / LOG_NAME).read_bytes()
+    if len(content) > _LOG_HEAD + _LOG_TAIL:
+        content = content[-_LOG_TAIL:].partition(b"\n")[2]
+    return Decoder().decode(content, final=True)
+
+
 class Scanner:
     """Finds patterns in text that arrives in pieces, wherever the pieces are cut.
 

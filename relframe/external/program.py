@@ -6,9 +6,11 @@ import hashlib
 import os
 import platform
 import shutil
+import subprocess
 import sys
 import sysconfig
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -27,6 +29,16 @@ _SCRIPTS = (
 _SHELL_SIGNS = (">", ">>", "<", "|", "2>", "2>&1", "&&")
 _JOINING_SHELLS = ("cmd", "powershell", "pwsh")  # These make one line of their arguments.
 _CANNOT_START = (errno.ENOENT, errno.EACCES, errno.ENOEXEC, errno.ENOTDIR)
+
+_COMMAND_FILE = "relframe-command.txt"
+
+
+class _ByHand(Job):
+    """A job whose folder is only filled."""
+
+
+class _Filled(BaseException):
+    """Ends an adapter's `run` where the solver would start."""
 
 
 class Program:
@@ -123,6 +135,9 @@ class Program:
         self, inputs: Mapping[str, Any], job: Job, prepare: Callable[[], object] | None = None
     ) -> Process:
         """Fill the job folder, call `prepare` for whatever else it needs, and start the solver."""
+        if isinstance(job, _ByHand):
+            self._fill(inputs, job.folder, prepare)
+            raise _Filled
         is_installed = self._own is None and self._program not in self._files.held
         installed = self._installed() if is_installed else None
         written = self._files.write(inputs, job.folder)
@@ -135,12 +150,36 @@ class Program:
             written.release()
             raise
 
+    def fill(
+        self,
+        run: Callable[[Mapping[str, Any], Job], object],
+        inputs: Mapping[str, Any],
+        folder: Path,
+    ) -> None:
+        """For `Adapter.fill_job_folder`: follow the adapter's `run` up to the solver's start."""
+        with suppress(_Filled):
+            run(inputs, _ByHand(folder))
+
+    def _fill(
+        self, inputs: Mapping[str, Any], folder: Path, prepare: Callable[[], object] | None
+    ) -> None:
+        self._files.write(inputs, folder)
+        for name, file in self._files.large.items():  # Copied, since the folder must travel.
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file.origin, folder / name)
+        if prepare is not None:
+            prepare()
+        command = subprocess.list2cmdline([self._program, *self._filled_arguments(inputs)])
+        (folder / _COMMAND_FILE).write_text(f"{command}\n", encoding="utf-8")
+
+    def _filled_arguments(self, inputs: Mapping[str, Any]) -> list[str]:
+        return [a if isinstance(a, str) else a.render(inputs).decode() for a in self._arguments]
+
     def _launch(
         self, inputs: Mapping[str, Any], job: Job, written: WrittenFiles, installed: str | None
     ) -> Process:
         command = [installed or self._own_executable(job.folder, written)]
-        for item in self._arguments:
-            command.append(item if isinstance(item, str) else item.render(inputs).decode())
+        command += self._filled_arguments(inputs)
         try:
             return Process(command, job, written, self._timeout, on_this_machine(self._environment))
         except OSError as error:

@@ -5,15 +5,17 @@ import io
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from relframe.contracts.adapter import Crash
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.options import checked_options
-from relframe.external.job_folder import OutputFile, is_outside, plain_path
+from relframe.external.console import kept_console
+from relframe.external.job_folder import OutputFile, WrittenFiles, is_outside, plain_path
 from relframe.external.process import Process
 
 # Fortran drops the letter from an exponent of three digits: 1.0-100.
@@ -70,12 +72,14 @@ class Outputs:
 
     Attributes:
         names: Their names.
+        definitions: For each a text, to pass to `Reading`.
         patterns: Those that are read from the console, to pass to `Process.watch`.
     """
 
     def __init__(self, definitions: Mapping[str, Mapping[str, Any]]) -> None:
         self._outputs = {name: _Output(name, keys) for name, keys in definitions.items()}
         self.names = tuple(definitions)
+        self.definitions = {name: repr(found.definition) for name, found in self._outputs.items()}
         self.patterns = {
             name: output.pattern
             for name, output in self._outputs.items()
@@ -107,6 +111,22 @@ class Outputs:
                 if not values.get("failed"):
                     raise
         return values
+
+    def read_kept(
+        self, name: str, folder: Path, copied: Iterable[str], end_of: Callable[[str], int] = len
+    ) -> Any:
+        """One output from a kept job folder, or `Crash`.
+
+        `copied` are the names of the files that were put there, and may be stale. The console is
+        read as far as `end_of` its text says, which is where the solver was stopped.
+        """
+        output = self._outputs[name]
+        if output.file is not None:
+            if output.file.casefold() in map(str.casefold, copied):
+                raise Crash(f"{output.what} may be stale")
+            return output.from_file(WrittenFiles(folder).read(output.file))
+        text = kept_console(folder)
+        return output.from_file(OutputFile(text[: end_of(text)]))
 
 
 class _Output:
