@@ -47,5 +47,6 @@ class MonteCarlo(Sampler):
             answer,
             warnings=answer.warnings + missed_target(self.target_cov, answer.cov, draws),
             failure_points=np.concatenate(kept) if failures else None,
+            run_weights=1 / draws if draws == task.calls > 0 else None,
             details={"failures": failures},
         )

@@ -84,8 +84,8 @@ def _run_weights(run: FinishedRun, answer: Estimate) -> Array:
 
 def _shares(rows: Rows, answer: Estimate, given: Array, pf: float) -> Array:
     """The failed runs' weights, which sum to `pf`. NaN if the method does not weigh its runs."""
-    if answer.failure_points is not None and len(answer.failure_points):
-        points, weights = np.asarray(answer.failure_points), answer.failure_weights
+    points, weights = answer.failure_points, answer.failure_weights
+    if answer.run_weights is None and points is not None and len(points):
         # A chain repeats a point, and a method may ask twice for one.
         _, index = np.unique(np.concatenate([rows.digests, digests(points)]), return_inverse=True)
         ours, theirs = index[: len(given)], index[len(given) :]

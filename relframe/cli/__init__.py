@@ -7,6 +7,7 @@ import typer
 from relframe.cli.bench import bench
 from relframe.cli.check import check
 from relframe.cli.export import export
+from relframe.cli.import_runs import import_runs
 from relframe.cli.init import init
 from relframe.cli.plugins import plugins
 from relframe.cli.report import report
@@ -29,11 +30,12 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     status,
     report,
     export,
+    import_runs,
     plugins,
     bench,
 )
 for command in _COMMANDS:
-    app.command()(guarded(command))
+    app.command(command.__name__.removesuffix("_runs"))(guarded(command))
 
 
 def main() -> None:

@@ -73,3 +73,30 @@ def test_a_program_with_its_own_plugins_runs_unchanged(stored):
     assert (found["runs"], found["finished"], found["calls"]) == (runs, runs, 25)
     assert found["pf"] == pytest.approx(before["pf"])
     assert "A plain string." in found["warnings"]
+
+
+@pytest.mark.parametrize("stall", ["step", "trend"])
+def test_runs_under_the_former_rule_serve_as_far_as_their_histories_settle(stall):
+    study, before = Path("rule.toml"), saved("rule")
+    study.write_text(study.read_text().replace("max_steps", f'stall = "{stall}"\nmax_steps'))
+    with warnings.catch_warnings(record=True) as said:
+        result = rf.load_study(study).run(out="rule-out")
+    # The step rule ended the collapses at step 30, which is too soon for a trend.
+    early = 0 if stall == "step" else (result.runs["load"] / result.runs["strength"] > 0.7).sum()
+    assert (result.pf, result.solver_runs) == (before["pf"], early)
+    assert len(said) == (stall == "trend")
+    assert all(f"{early} of the 30" in str(warning.message) for warning in said)
+
+
+def test_the_runs_teach_the_default_method_for_free():
+    with warnings.catch_warnings(action="error"):
+        result = rf.load_study("plain.toml").run(out="plain-out", method="auto", budget=20)
+    assert result.calls == len(result.runs) == 20
+    assert any(note.code == "teachers" and note.startswith("40 ") for note in result.notes)
+
+
+def test_an_edit_since_can_be_declared_harmless():
+    Path("beam.in").write_bytes(Path("beam.in").read_bytes().replace(b"\n", b"\r\n"))
+    with pytest.warns(UserWarning, match="declared harmless"):
+        result = rf.load_study("plain.toml").run(out="plain-out", harmless_edit=True)
+    assert (result.solver_runs, result.pf) == (0, saved("plain")["pf"])

@@ -85,7 +85,10 @@ def test_xlsx_has_every_digit_and_no_formula(relframe):
     columns = {head.value: cells for head, *cells in sheet.columns}
     assert [cell.value for cell in columns["load"]] == [seen["load"] for seen in model.seen]
     assert [cell.value for cell in columns["crash reason"][:6]] == FORMULAS[:6]
-    assert columns["failed"][-1].value is False
+    assert columns["failed (output)"][-1].value is False
+    assert [cell.value for cell in columns["failed"][7:]] == [
+        seen["load"] / 3 > 0.2 for seen in model.seen[7:]
+    ]
     assert {cell.data_type for row in sheet.rows for cell in row} == {"n", "s", "b"}
 
 

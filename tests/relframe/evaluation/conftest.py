@@ -2,11 +2,16 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import suppress
 
+import pandas as pd
 import psutil
 import pytest
+from typer.testing import CliRunner
 
+import relframe as rf
+from relframe.cli import app
 from relframe.evaluation.status import read_status
 
 # Notes each start. A file named "hold" makes it wait, with a grandchild, until it is killed.
@@ -101,3 +106,77 @@ def site(tmp_path):
     for process in site.processes:
         process.kill()
         process.communicate()
+
+
+BEAM_SOLVER = r"""
+awk -F' *= *' '{ v[$1] = $2 } END {
+    fos = v["strength"] / (v["load"] > 0.01 ? v["load"] : 0.01)
+    printf "fos = %.17g\nsag = %.17g\n", fos, v["load"] * v["span"] > "beam.out"
+    close("beam.out")
+    for (step = 10; step <= 200; step += 10)
+        printf "tilt %d\nstep %d ratio %.6g\n", step, step, (fos < 1 ? 0.01 : exp(-step * fos / 9))
+}' beam.in
+"""
+BEAM_STUDY = """
+[inputs]
+load = { dist = "normal", mean = 10, std = 2 }
+strength = { dist = "normal", mean = 20, std = 2 }
+span = 6
+
+[model]
+adapter = "command"
+command = ["sh", "solver.sh"]
+templates = ["beam.in"]
+outputs.fos = { file = "beam.out", regex = 'fos = (\\S+)' }
+
+[failure]
+when = "fos < 1"
+
+[sampler]
+budget = 100
+seed = 1
+
+[run]
+workers = 2
+"""
+
+
+class Beam:
+    """A study on a real program, to be edited as a user would."""
+
+    def __init__(self, folder):
+        self.folder, self.study = folder, folder / "study.toml"
+        self.out = folder / "study-results"
+        self.study.write_text(BEAM_STUDY)
+        (folder / "solver.sh").write_text(BEAM_SOLVER)
+        deck = "".join(f"{name} = {{{{ {name} }}}}\n" for name in ("load", "strength", "span"))
+        (folder / "beam.in").write_text(deck)
+
+    def edit(self, old, new, file="study.toml"):
+        content = (self.folder / file).read_bytes()
+        assert old.encode() in content
+        (self.folder / file).write_bytes(content.replace(old.encode(), new.encode()))
+
+    def add_to_model(self, *lines):
+        self.edit("[failure]", "\n".join([*lines, "[failure]"]))
+
+    def run(self, **options):
+        return rf.load_study(self.study).run(**options)
+
+    def run_quietly(self, **options):
+        with warnings.catch_warnings(action="error"):
+            return self.run(**options)
+
+    def command(self, name, *words):
+        return CliRunner().invoke(app, [name, str(self.study), *map(str, words)])
+
+    def exported(self):
+        assert self.command("export").exit_code == 0
+        return pd.read_csv(self.out / "runs.csv")
+
+
+@pytest.fixture
+def beam(tmp_path):
+    if sys.platform == "win32":
+        pytest.skip("needs a POSIX shell")
+    return Beam(tmp_path)
