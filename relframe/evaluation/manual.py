@@ -111,7 +111,7 @@ class HandOver:
             ((text,),) = self._store.execute("SELECT inputs FROM requests WHERE id = ?", name)
             inputs = self._store.unpacked_inputs(text)
             self._fill(self._store.folder / TO_RUN_FOLDER / name, inputs)
-            cells = cells_of(inputs)
+            cells = cells_of({name: inputs[name] for name in self._versions.input_names})
             outputs = [n for n in dict.fromkeys([*offered, *sorted(needed)]) if n not in inputs]
             if not number:
                 yield [id_column((*inputs, *outputs)), *cells, *outputs]

@@ -39,6 +39,7 @@ class Versions:
         self, store: Store, adapter: Adapter, reads: frozenset[str] | None, problem: Problem | None
     ) -> None:
         self.store, self.reads = store, reads
+        self.input_names = problem.inputs.names if problem else ()
         self.needed = needed_outputs(problem) if problem else frozenset[str]()
         self._needed_of_a_collapse = _needed_of_a_collapse(problem) if problem else self.needed
         self.model = digest_of(adapter.fingerprint())
