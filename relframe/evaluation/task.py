@@ -31,6 +31,7 @@ from relframe.evaluation.answers import (
 from relframe.evaluation.batches import row_of
 from relframe.evaluation.coordinates import Coordinates
 from relframe.evaluation.dispatch import Dispatcher, Run, crash_error
+from relframe.evaluation.pace import RunTimes
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record
 from relframe.evaluation.sampling import Sampling
@@ -83,6 +84,7 @@ class ModelTask(Task):
             problem, self.coordinates, self.record, self.stored, self.workers, self._begin
         )
         self.latest: tuple[float | None, tuple[float, float] | None] = (None, None)
+        self._times = RunTimes(budget, policy.workers)
         self._problem = problem
         self._model = model
         self._policy = policy
@@ -187,8 +189,8 @@ class ModelTask(Task):
 
     def _notify(self) -> None:
         for observer in self._observers:
-            runs = self.solver_runs
-            observer(Progress(runs + self.cache_hits, self.budget, runs, *self.latest))
+            runs, seconds = self.solver_runs, self._times.seconds_per_run(self.latest[0])
+            observer(Progress(runs + self.cache_hits, self.budget, runs, *self.latest, seconds))
 
     def _start(self, points: Array) -> Callable[[], Evaluated]:
         points = _checked(points, self.dimension)
@@ -268,6 +270,7 @@ class ModelTask(Task):
         self._finish(points, calls, evaluated, [run.key for run in pending if self.stored])
         for point, outcome, answer in zip(points, outcomes, found, strict=True):
             self.record.add_outcome(point, outcome, bool(answer <= 0), self._needed)
+            self._times.add(outcome.seconds, bool(answer <= 0))
         if self._may_warn_of_constants:
             self._warn_of_constant_outputs()
         return evaluated

@@ -6,9 +6,10 @@ import time
 import pytest
 from rich.console import Console
 
+import relframe as rf
 from relframe.cli.progress import ProgressDisplay, duration
 from relframe.evaluation.pace import Pace, RunTimes
-from relframe.plugin import Progress
+from relframe.plugin import Executor, Outcome, Progress
 
 
 @pytest.mark.parametrize(
@@ -53,6 +54,26 @@ def forecasts(chance_of_failure, pf, at):
 def test_time_left_allows_for_slow_failures(chance_of_failure, pf):
     for shown, true in forecasts(chance_of_failure, pf, at=(100, 150, 200, 500, 900)):
         assert true / 2 < shown < 2 * true  # The mean so far gives a seventh at the start.
+
+
+def test_a_study_times_its_failing_runs_apart():
+    class Timed(Executor):
+        def start(self, runner, workers): ...
+        def close(self): ...
+        def run(self, inputs, folder):
+            return Outcome({"margin": 2 - inputs["u"]}, seconds=30 if inputs["u"] > 2 else 1)
+
+    class Site:
+        @rf.hookimpl
+        def relframe_register_executors(self, register):
+            register("timed", Timed)
+
+    rf.register_plugin(Site())
+    problem = rf.Problem({"u": rf.dist("normal", mean=0, std=1)}, rf.Function(lambda x: 0))
+    seen, options = [], {"budget": 300, "seed": 1, "workers": 2, "executor": "timed"}
+    rf.estimate(problem, "subset", progress=seen.append, **options)
+    assert seen[0].seconds_per_run is None
+    assert 1 / 2 < seen[-1].seconds_per_run < 30 / 2
 
 
 def test_time_left_grows_while_a_run_is_overdue():
