@@ -117,6 +117,17 @@ awk -F' *= *' '{ v[$1] = $2 } END {
         printf "tilt %d\nstep %d ratio %.6g\n", step, step, (fos < 1 ? 0.01 : exp(-step * fos / 9))
 }' beam.in
 """
+# The same, for a system without sh and awk. It takes longer to start.
+BEAM_IN_PYTHON = r"""
+import math
+pairs = (line.split("=") for line in open("beam.in") if "=" in line)
+v = {name.strip(): float(value) for name, value in pairs}
+fos = v["strength"] / max(v["load"], 0.01)
+with open("beam.out", "w") as out:
+    print(f"fos = {fos!r}\nsag = {v['load'] * v['span']!r}", file=out)
+for step in range(10, 201, 10):
+    print(f"tilt {step}\nstep {step} ratio {0.01 if fos < 1 else math.exp(-step * fos / 9):.6g}")
+"""
 BEAM_STUDY = """
 [inputs]
 load = { dist = "normal", mean = 10, std = 2 }
@@ -149,6 +160,9 @@ class Beam:
         self.out = folder / "study-results"
         self.study.write_text(BEAM_STUDY)
         (folder / "solver.sh").write_text(BEAM_SOLVER)
+        if sys.platform == "win32":
+            (folder / "solver.py").write_text(BEAM_IN_PYTHON)
+            self.edit('"sh", "solver.sh"', '"python", "-IS", "solver.py"')
         deck = "".join(f"{name} = {{{{ {name} }}}}\n" for name in ("load", "strength", "span"))
         (folder / "beam.in").write_text(deck)
 
@@ -177,6 +191,4 @@ class Beam:
 
 @pytest.fixture
 def beam(tmp_path):
-    if sys.platform == "win32":
-        pytest.skip("needs a POSIX shell")
     return Beam(tmp_path)

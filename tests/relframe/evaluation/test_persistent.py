@@ -1,7 +1,7 @@
-import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +10,17 @@ from relframe.evaluation import portable
 from relframe.evaluation.status import read_status
 from relframe.plugin import Runner
 from relframe.testing import AdapterContract
+
+# Windows lets one process send Ctrl-C to another only through a console that they share.
+INTERRUPTIBLE = """
+import os, signal, threading, time
+from relframe.cli import main
+def press():
+    while not os.path.exists("press-ctrl-c"): time.sleep(0.05)
+    signal.raise_signal(signal.SIGINT)
+threading.Thread(target=press, daemon=True).start()
+main()
+"""
 
 
 def loads():
@@ -61,14 +72,13 @@ def test_opening_does_not_hang_for_ever(served, monkeypatch):
 
 @pytest.mark.parametrize("ending", ["interrupt", "kill"])
 def test_it_is_closed_in_mid_run_however_relframe_ends(served, ending):
-    command = [sys.executable, "-m", "relframe", "run", served.study("stuck"), "--workers", "2"]
-    flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, creationflags=flags) as process:
+    command = [sys.executable, "-c", INTERRUPTIBLE, "run", served.study("stuck"), "--workers=2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         try:
             served.until(lambda: served.count("stuck") == 2)
             assert len(served.alive()) == 2
             if ending == "interrupt":
-                process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
+                Path("press-ctrl-c").touch()
                 assert b"Traceback" not in process.communicate(timeout=60)[1]
                 assert (process.returncode, served.alive()) == (130, [])
         finally:
