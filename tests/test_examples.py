@@ -27,6 +27,8 @@ def plug_in(folder):
 def test_an_example_runs(path, tmp_path):
     if path.parent.name == "calculix" and not shutil.which("ccx"):
         pytest.skip("CalculiX's ccx is not installed")
+    if path.parent.name == "cutting":
+        pytest.importorskip("xslope")
     if (path.parent / "pyproject.toml").exists():
         plug_in(path.parent)
     study = rf.load_study(path)

@@ -14,6 +14,7 @@ import relframe as rf
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = ("stub", "dask", "mesh", "xslope")
 SCRIPT = """
 import multiprocessing, os
 import relframe as rf
@@ -69,14 +70,13 @@ def declared(*extras):
 
 
 def test_the_dependencies_are_what_the_source_imports():
-    # Only relframe.testing imports pytest.
-    assert imported_by("relframe", "plugins", "adapters") == declared("stub", "dask", "mesh") | {
-        "pytest"
-    }
+    # Only relframe.testing imports pytest, and only xslope imports gmsh.
+    imported = imported_by("relframe", "plugins", "adapters") | {"gmsh"}
+    assert imported == declared(*EXTRAS) | {"pytest"}
 
 
 def test_what_the_tests_import_is_declared():
-    assert imported_by("tests") <= declared("stub", "dask", "mesh", "test")
+    assert imported_by("tests") <= declared(*EXTRAS, "test")
 
 
 def test_the_help_loads_nothing_heavy():

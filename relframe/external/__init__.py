@@ -6,10 +6,12 @@ from relframe.external.process import Process
 from relframe.external.program import Program
 from relframe.external.readers import Outputs, parse_number
 from relframe.external.rereading import Reading
+from relframe.problem.expressions import Expression
 
 __all__ = [
     "Convergence",
     "ConvergenceRule",
+    "Expression",
     "MissingFile",
     "Outputs",
     "Process",

@@ -1,0 +1,1 @@
+"""The ``xslope`` adapter: a soil slope, by limit equilibrium or by finite elements."""
