@@ -14,6 +14,7 @@ _DISTRIBUTIONS = {
     "exponential": "extreme:exponential",
     "gamma": "gamma_beta:gamma",
     "beta": "gamma_beta:beta",
+    "discrete": "discrete:discrete",
     "normal_field": "fields:normal_field",
     "lognormal_field": "fields:lognormal_field",
 }

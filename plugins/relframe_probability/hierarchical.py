@@ -176,6 +176,8 @@ class Hierarchical(Distribution):
 def _extremes(parent: Distribution) -> list[float]:
     """Its median, a value beside it, and the furthest that it goes on either side."""
     u = np.array([0.0, 1.0, -_FAR, _FAR])
+    if parent.atoms is not None:
+        return [float(x) for x in (parent.quantiles(u)[0], *parent.atoms)]
     if isinstance(parent, Hierarchical):
         cases = np.array([case.from_normal(u) for case in parent._cases])
         median, beside, least, most = *cases[0, :2], cases.min(), cases.max()

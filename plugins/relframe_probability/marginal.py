@@ -33,7 +33,6 @@ class Marginal(Elementwise):
     name: str
     mean: float
     std: float
-    test_results: tuple[float, ...] | None = None
 
     @abstractmethod
     def with_moments(self, mean: float, std: float) -> "Marginal":

@@ -102,6 +102,11 @@ def _check_pair(first: str, second: str, inputs: Mapping[str, Distribution], kin
     pair = f"The correlation of '{first}' and '{second}'"
     for name in (first, second):
         found = inputs[name]
+        if found.atoms is not None:
+            raise InputError(
+                f"{pair}: '{name}' is discrete, so no coefficient says how they depend on each "
+                f'other. Make it a parameter of the other input, as in mean = "{name}".'
+            )
         if found.parents and kind != "normal_space":
             raise InputError(
                 f"{pair}: '{name}' takes a parameter from another input, so its coefficient can "
@@ -156,6 +161,9 @@ def _from_linear(
 
 def _expansion(name: str, marginal: Distribution) -> Array:
     is_built_in = isinstance(marginal, Marginal)
+    if isinstance(marginal, Marginal):
+        # The coefficient describes the ground. The tails of few tests may have no variance at all.
+        marginal = marginal.as_tested()
     deviation = marginal.describe()[2]
     if math.isinf(deviation) or (is_built_in and math.isnan(deviation)):
         raise InputError(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relframe import InputError
 from relframe.plugin import Array, BoundFamily, Distribution, Family, Inputs, suggest
@@ -80,8 +81,14 @@ def _drift(lognormals: Sequence[str], inputs: Inputs) -> Array:
         else:  # The move is the same from every point, so measure it from the medians.
             values = block.to_physical(np.zeros((1, block.dimension)))
             values[name] = values[name] / np.e
-            drift[columns] += block.to_normal(values)[0]
+            drift[columns] += np.where(_are_discrete(block), 0.0, block.to_normal(values)[0])
     return drift
+
+
+def _are_discrete(block: Inputs) -> NDArray[np.bool_]:
+    """Their columns must stay as they are, since a value does not tell its point."""
+    found = block.distributions.values()
+    return np.repeat([one.atoms is not None for one in found], [one.size or 1 for one in found])
 
 
 class _Shifted(BoundFamily):
@@ -173,7 +180,8 @@ class _Transported(BoundFamily):
         values = self.block.to_physical(points)
         self._reduce(values, level)
         # Level 0 must return the very same points, or the store would not know them.
-        return np.where(level[..., None] == 0, points, self.block.to_normal(values))
+        stays = (level[..., None] == 0) | _are_discrete(self.block)
+        return np.where(stays, points, self.block.to_normal(values))
 
     def _reduce(self, values: dict[str, Array], level: Array) -> Array:
         """Replace the strengths among the values. Returns the log of the Jacobian determinant."""
@@ -220,6 +228,11 @@ def _check_strength(name: str, inputs: Inputs) -> None:
         raise InputError(
             f"Strength reduction names '{name}', which is no input. "
             f"{suggest(name, inputs.distributions)}"
+        )
+    if inputs.distributions[name].atoms is not None:
+        raise InputError(
+            f"Strength reduction cannot divide '{name}': it is discrete, and the reduced values "
+            "would be impossible ones. Leave it out of the family."
         )
     low, high = inputs.distributions[name].support
     if low > 0 or high < 0:

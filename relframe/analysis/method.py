@@ -99,7 +99,16 @@ def prepare(
             f"The method '{name}' needs {wants}, but this model {gives}. "
             f"Use one of: {', '.join(_methods_for(problem))}."
         )
+    if "gradient" in sampler.needs and (discrete := _discrete(problem)):
+        raise InputError(
+            f"The method '{name}' follows gradients, but the input '{discrete[0]}' is discrete and "
+            f"has none. Use one of: {', '.join(_methods_for(problem))}."
+        )
     return name, sampler
+
+
+def _discrete(problem: Problem) -> list[str]:
+    return [name for name, found in problem.inputs.distributions.items() if found.atoms is not None]
 
 
 def _can_take(needs: frozenset[str], problem: Problem) -> bool:
@@ -118,6 +127,8 @@ def _methods_for(problem: Problem) -> list[str]:
         if problem.observations and not getattr(factory, "takes_observations", False):
             continue
         needs = getattr(factory, "needs", None)
+        if needs is not None and "gradient" in needs and _discrete(problem):
+            continue
         if needs is not None and _can_take(needs, problem):
             suitable.append(name)
     return suitable

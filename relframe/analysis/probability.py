@@ -15,6 +15,7 @@ from relframe.analysis.common import (
 from relframe.analysis.design import with_design_values
 from relframe.analysis.doubts import doubts, hint_note
 from relframe.analysis.fields import with_fields
+from relframe.analysis.given import pf_given
 from relframe.analysis.modes import mode_estimates, mode_notes, mode_table
 from relframe.analysis.observed import with_updating
 from relframe.analysis.sensitivity import sensitivities
@@ -52,6 +53,7 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
         warnings=(*answer.warnings, *doubts(run, answer, crash_share, borderline_share)),
         notes=(*answer.notes, *hint_note(run), *mode_notes(run, modes)),
         modes=mode_table(modes),
+        pf_given=pf_given(inputs, answer, points, weights),
         crash_share=crash_share,
         borderline_share=borderline_share,
         target_pf=problem.target_pf,

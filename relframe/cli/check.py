@@ -13,12 +13,14 @@ import typer
 
 from relframe.cli.field_pictures import show_fields
 from relframe.cli.filled import print_filled_lines
+from relframe.cli.fits import print_fits
 from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.errors import CrashError, InputError
 from relframe.contracts.registry import definition_of
 from relframe.contracts.runner import Runner
+from relframe.contracts.units import labelled
 from relframe.evaluation.answers import answer_of, as_batch, compared, undefined
 from relframe.evaluation.dispatch import traces_of
 from relframe.problem.function import Function
@@ -41,6 +43,7 @@ def check(
     _print_inputs(problem)
     _print_settings(problem)
     show_fields(problem, loaded.out)
+    print_fits(problem)
     method = loaded._arguments({})["method"]
     for warning in problem.check_model():
         say("Warning", warning, "bold yellow")
@@ -57,7 +60,7 @@ def check(
         )
     console().print(f"\nOutputs, after {outcome.seconds:.2g} s", style="bold")
     for name, value in outcome.outputs.items():
-        console().print(f"  {name} = {_shown(value)}")
+        console().print(f"  {name} = {_shown(value)} {problem.units.get(name, '')}".rstrip())
     if outcome.folder:
         console().print(f"The job folder is kept: {outcome.folder}")
     with located(study, "[failure] when" if problem.failure else "[model]"):
@@ -74,7 +77,8 @@ def _print_observations(problem: Problem, inputs: Mapping[str, Any], outcome: Ou
     console().print("Observations", style="bold")
     for measured, residual in zip(observations.measurements, residuals[0], strict=True):
         console().print(
-            f"  {measured.name}: measured {measured.value:.6g} (std {measured.std:.3g}), "
+            f"  {labelled(measured.name, problem.units)}: "
+            f"measured {measured.value:.6g} (std {measured.std:.3g}), "
             f"and {measured.value + residual * measured.std:.6g} in this run"
         )
     if observations.conditions:
@@ -89,7 +93,7 @@ def _print_inputs(problem: Problem) -> None:
         cells = [
             "-" if number is None or math.isnan(number) else f"{number:.5g}" for number in numbers
         ]
-        rows.append([name, kind, *cells])
+        rows.append([labelled(name, problem.units), kind, *cells])
     print_table(rows, text_columns=2)
 
 

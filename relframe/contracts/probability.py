@@ -24,6 +24,8 @@ class Distribution(ABC):
     """The values that a discrete one can take. Its `log_density` is the log of their mass."""
     parents: tuple[str, ...] = ()
     """The inputs that are its parameters. With any, `bind` and `given` are called."""
+    test_results: tuple[float, ...] | None = None
+    """Those that it was fitted to, which ``relframe check`` shows beside it."""
 
     @abstractmethod
     def from_normal(self, u: Array) -> Array:

@@ -13,10 +13,10 @@ def checked_unit(unit: object) -> str:
     return " ".join(unit.split())
 
 
-def labelled(name: str, units: Mapping[str, str]) -> str:
+def labelled(name: str, units: Mapping[str, str], remark: str = "") -> str:
     """Such as ``c (kPa)``. The members of a vector, such as ``c[2]``, have its unit."""
-    unit = units.get(name) or units.get(re.sub(r"\[-?\d+\]$", "", str(name)))
-    return f"{name} ({unit})" if unit else name
+    unit = units.get(name) or units.get(re.sub(r"\[-?\w+\]$", "", str(name)))
+    return f"{name}{remark} ({unit})" if unit else f"{name}{remark}"
 
 
 def with_unit(make: Callable[[Mapping[str, Any]], Any], options: Mapping[str, Any]) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 
 from relframe.contracts.errors import InputError, RelframeError
 from relframe.contracts.files import replacing
+from relframe.contracts.units import labelled
 from relframe.evaluation.arrays import reader, reference_of, shape_of, unpacked
 from relframe.evaluation.database import each_run_once, snapshot, tables_of
 from relframe.evaluation.folder import job_folder
@@ -97,9 +98,10 @@ class _Table:
         self._verdict = VERDICT if verdicts else ()
         about = (*self._verdict, "run origin", *ABOUT_A_RUN)
         taken = {*self._inputs, *about}
+        units = latest_run(connection).get("units", {})
         self.header = [
-            *(f"{name} (input)" if name in about else name for name in self._inputs),
-            *(f"{name} (output)" if name in taken else name for name in self._outputs),
+            *(labelled(name, units, " (input)" * (name in about)) for name in self._inputs),
+            *(labelled(name, units, " (output)" * (name in taken)) for name in self._outputs),
             *about,
         ]
 

@@ -15,6 +15,8 @@ from relframe.contracts.errors import InputError, RelframeError, RunsPending
 from relframe.contracts.executor import Executor
 from relframe.contracts.files import replacing
 from relframe.contracts.runner import Runner
+from relframe.contracts.units import labelled
+from relframe.evaluation.status import STATUS_NOTE
 from relframe.evaluation.store import Origin, Store
 from relframe.evaluation.table_files import Row, write_csv
 from relframe.evaluation.versions import Versions, read_by_solver
@@ -114,7 +116,9 @@ class HandOver:
             cells = cells_of({name: inputs[name] for name in self._versions.input_names})
             outputs = [n for n in dict.fromkeys([*offered, *sorted(needed)]) if n not in inputs]
             if not number:
-                yield [id_column((*inputs, *outputs)), *cells, *outputs]
+                units = (self._store.note(STATUS_NOTE) or {}).get("units", {})
+                named = [labelled(column, units) for column in (*cells, *outputs)]
+                yield [id_column((*inputs, *outputs)), *named]
             yield [name, *cells.values(), *[None] * len(outputs)]
 
     def _fill(self, folder: Path, inputs: Mapping[str, Any]) -> None:

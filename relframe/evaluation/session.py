@@ -112,6 +112,7 @@ def open_task(
                 "budget": budget,
                 "workers": policy.workers,
                 "on_crash": policy.on_crash,
+                "units": problem.units,
             }
             observers.insert(0, held.enter_context(StatusWriter(store, about)))
             held.enter_context(old_result_set_aside(store.folder))

@@ -21,7 +21,7 @@ from relframe.evaluation.pace import Pace
 from relframe.evaluation.store import Store
 
 HOW_TO_RESUME = "The same command resumes it."
-_NOTE = "latest_run"
+STATUS_NOTE = "latest_run"
 _SECONDS_BETWEEN_NOTES = 1.0
 _HEARTBEAT_SECONDS = 30.0
 _SILENCE_OF_THE_DEAD_SECONDS = 4 * _HEARTBEAT_SECONDS
@@ -81,7 +81,7 @@ class StatusWriter:
             note = {"state": "running", **self._about, **vars(self._progress), **self._ending}
             left = self._pace.seconds_left(self._progress, time.monotonic())
             note |= {"seconds_left": left, "updated": time.time()}
-            self._store.set_note(_NOTE, encode(note))
+            self._store.set_note(STATUS_NOTE, encode(note))
 
 
 def store_of(place: Path) -> Path:
@@ -100,7 +100,7 @@ def store_of(place: Path) -> Path:
 
 
 def latest_run(connection: sqlite3.Connection) -> dict[str, Any]:
-    row = connection.execute("SELECT value FROM notes WHERE name = ?", (_NOTE,)).fetchone()
+    row = connection.execute("SELECT value FROM notes WHERE name = ?", (STATUS_NOTE,)).fetchone()
     return json.loads(row[0]) if row else {"state": "not started"}
 
 

@@ -39,7 +39,7 @@ def unfinished_page(store: Path, status: Status) -> str:
     runs = _judged_runs(store, status)
     treatment = records.treatment_of_crashes(status.get("on_crash"))
     builders = [
-        lambda: _scatter(runs),
+        lambda: _scatter(runs, status),
         lambda: failures.histories(_histories(runs)),
         lambda: records.crashes(status["crashes"], treatment, status),
         lambda: _so_far(status),
@@ -95,7 +95,7 @@ def _judged_runs(store: Path, status: Status) -> list[_Run]:
     return [run for run in runs if isinstance(run[1].get("failed"), bool)]
 
 
-def _scatter(runs: list[_Run]) -> Section | None:
+def _scatter(runs: list[_Run], status: Status) -> Section | None:
     points = pd.DataFrame([failures.coordinates(inputs) for inputs, _ in runs]).dropna(axis=1)
     points = points.loc[:, points.nunique() > 1]
     if points.empty:
@@ -105,7 +105,9 @@ def _scatter(runs: list[_Run]) -> Section | None:
     if failed.any():
         sizes = divergences(points[failed], *moments(list(points), None, points))
         ranked = list(points.columns[largest_first(sizes)])
-    section = failures.scatter(points.assign(**{failures.VERDICT: failed}), ranked, {})
+    section = failures.scatter(
+        points.assign(**{failures.VERDICT: failed}), ranked, {}, status.get("units")
+    )
     caption = f"By the solver's own verdict, without the failure condition. {section.caption}"
     return replace(section, caption=caption)
 

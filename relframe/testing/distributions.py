@@ -10,6 +10,7 @@ from relframe.contracts.sampler import Array
 from relframe.testing.differences import carried_log_density, jacobians, normal_log_density
 
 _FAR = 9.0  # Beyond 8.3, ``1 - cdf`` is zero in floating point.
+_MANY = 10_000
 
 
 class DistributionContract:
@@ -34,6 +35,10 @@ class DistributionContract:
         u = _points(distribution, _FAR)
         x = distribution.from_normal(u.copy())
         back = distribution.to_normal(x)
+        if distribution.atoms is not None:  # A value stands for a whole interval.
+            assert np.isin(x, distribution.atoms).all()
+            assert np.array_equal(distribution.from_normal(back), x)
+            return
         # Near a bound, a float cannot tell some values of u apart. Only those are excused.
         with np.errstate(all="ignore"):
             above, below = (distribution.to_normal(x + k * np.spacing(x)) for k in (8, -8))
@@ -50,6 +55,9 @@ class DistributionContract:
         )
 
     def test_the_density_is_that_of_the_transform(self, distribution: Distribution) -> None:
+        if distribution.atoms is not None:
+            _check_masses(distribution, np.array(distribution.atoms))
+            return
         u = _points(distribution, 2.5)
         expected = carried_log_density(u.reshape(len(u), -1), _slopes(distribution, u))
         found = distribution.log_density(distribution.from_normal(u))
@@ -59,6 +67,9 @@ class DistributionContract:
     def test_pull_back_is_the_chain_rule(self, distribution: Distribution) -> None:
         u = _points(distribution, 2.5)
         gradient = np.random.default_rng(2).uniform(1, 2, u.shape)
+        if distribution.atoms is not None:
+            assert not distribution.pull_back(u, gradient).any()
+            return
         expected = np.einsum("no,noi->ni", gradient.reshape(len(u), -1), _slopes(distribution, u))
         assert distribution.pull_back(u, gradient) == pytest.approx(
             expected.reshape(u.shape), rel=1e-3, abs=1e-6 * np.abs(expected).max()
@@ -76,6 +87,10 @@ class DistributionContract:
         varied = distribution.varied(1.02, 0.95)
         if varied is None or distribution.size is not None:
             pytest.skip("Only a scalar that offers sensitivities is checked.")
+        if math.isinf(distribution.describe()[2]):
+            medians = [one.from_normal(np.zeros(1))[0] for one in (distribution, varied)]
+            assert abs(medians[1]) > abs(medians[0]) or medians[0] == 0
+            return
         mean, std = _moments(distribution)
         found = _moments(varied)
         assert abs(found[0]) > abs(mean) or abs(mean) < 1e-6 * std
@@ -84,6 +99,19 @@ class DistributionContract:
         if not cuts:
             expected = (1.02 * mean, 1.02 * 0.95 * std)
             assert found == pytest.approx(expected, rel=0, abs=2e-3 * std)
+
+
+def _check_masses(distribution: Distribution, atoms: Array) -> None:
+    """A value's mass is that of its interval, and `to_normal` gives the interval's median."""
+    from scipy.special import ndtr, ndtri
+
+    x = atoms if distribution.size is None else np.repeat(atoms[:, None], distribution.size, 1)
+    masses = np.exp(distribution.log_density(x) / (distribution.size or 1))
+    shares = (np.arange(_MANY) + 0.5) / _MANY
+    drawn = distribution.quantiles(ndtri(shares)).reshape(_MANY, -1)[:, 0]
+    assert masses == pytest.approx([np.mean(drawn == atom) for atom in atoms], abs=2 / _MANY)
+    below = ndtr(distribution.to_normal(x).reshape(len(x), -1)[:, 0])
+    assert below == pytest.approx([masses[atoms < atom].sum() for atom in atoms] + masses / 2)
 
 
 def _points(distribution: Distribution, reach: float) -> Array:
@@ -102,7 +130,7 @@ def _slopes(distribution: Distribution, u: Array) -> Array:
 
 
 def _moments(distribution: Distribution) -> tuple[float, float]:
-    u = np.linspace(-_FAR, _FAR, 1801)
+    u = np.linspace(-_FAR, _FAR, 1801 if distribution.atoms is None else 10 * _MANY)
     weights = np.exp(normal_log_density(u[:, None]))
     x = distribution.from_normal(u)
     mean = float(np.average(x, weights=weights))

@@ -12,6 +12,13 @@ DISTRIBUTIONS = [
     ("scipy", {"distribution": stats.logistic(3, 0.5)}),
     ("normal", {"mean": -1e-20, "cov": 0.3, "upper": -0.5e-20}),
     ("gumbel", {**USUAL, "size": 3}),
+    *((kind, USUAL) for kind in ("gumbel_min", "frechet")),
+    *((kind, {"data": [18, 24, 31, 22, 25]}) for kind in ("normal", "lognormal")),
+    *((kind, {"data": [18, 24, 31]}) for kind in ("normal", "lognormal")),
+    ("normal", {"data": [18, 24, 31, 22], "lower": 1}),
+    ("lognormal", {"data": [18], "cov": 0.2}),
+    ("discrete", {"values": [3, -1, 0.5], "probabilities": [0.2, 0.3, 0.5]}),
+    ("discrete", {"values": [0, 1], "probabilities": [0.5, 0.5], "size": 2}),
     *(
         (kind, {**USUAL, "points": [[0, 0], [1, 0], [1, 2]], "correlation_length": 2})
         for kind in ("normal_field", "lognormal_field")
@@ -31,6 +38,7 @@ class TestFamilies(FamilyContract):
         params=[
             ("widening", {}),
             ("strength_reduction", {"inputs": ["cohesion"]}),
+            ("strength_reduction", {"inputs": ["tested", "seam"]}),
             ("strength_reduction", {"inputs": ["cohesion", "bond"], "angles": ["friction"]}),
         ]
     )
@@ -43,6 +51,9 @@ class TestFamilies(FamilyContract):
         return {
             "load": rf.dist("gumbel", **USUAL),
             "cohesion": rf.dist("lognormal", **USUAL, size=2),
+            "tested": rf.dist("lognormal", data=[18, 24, 31, 22, 25]),
+            "kind": rf.dist("discrete", values=[2, 5], probabilities=[0.3, 0.7]),
+            "seam": rf.dist("lognormal", mean="kind", cov=0.3),
             "bond": rf.dist("weibull", **USUAL),
             "friction": rf.dist("beta", mean=33, std=4, maximum=90),
         }

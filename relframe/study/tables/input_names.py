@@ -47,8 +47,8 @@ def unit_of_row(table: Table, row: Row, in_name: Cell) -> Cell | None:
         replace(cell, text=re.sub(r"^[(\[]([^()]*)[)\]]$", r"\1", cell.text)) for cell in stated
     ]
     stated = [cell for cell in stated if not cell.is_empty]
-    spellings = {squeezed(cell.text.replace("°", "deg")) for cell in stated}
-    if len(spellings) > 1 and all(is_unit(cell.text) for cell in stated):
+    texts = [cell.text for cell in stated]
+    if len(texts) > 1 and all(map(is_unit, texts)) and not same_unit(*texts):
         raise stated[0].error(
             f"the unit is '{stated[0].text}' here, but '{in_name.text}' in {in_name.address}. "
             "Keep the one that the model works in."
@@ -60,6 +60,11 @@ def unit_of_row(table: Table, row: Row, in_name: Cell) -> Cell | None:
     if not stated or (stated[0].text == "%" and any(cells[key].is_percent for key in numbers)):
         return None
     return stated[0]
+
+
+def same_unit(first: str, second: str) -> bool:
+    """Whether they differ only in spelling, as kN/m3 and kN/m³ do."""
+    return squeezed(first.replace("°", "deg")) == squeezed(second.replace("°", "deg"))
 
 
 def _proposed(name: str) -> str:

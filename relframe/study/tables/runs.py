@@ -1,7 +1,7 @@
 """Solver runs from a table: a column for each input and output, and a row for each run."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from relframe.evaluation.imported import TableRun
 from relframe.evaluation.manual import RUN_ID, id_column
 from relframe.problem.problem import Problem
 from relframe.study.tables.cell import Cell
-from relframe.study.tables.table import Row, Table, find_grid, key_of
+from relframe.study.tables.input_names import same_unit
+from relframe.study.tables.table import Row, Table, find_grid, is_unit, key_of, unit_of
 
 _ID, _CRASH = "run id", "crash reason"
 _HEADER = re.compile(
@@ -71,7 +72,7 @@ def read_runs(source: str, folder: Path, problem: Problem) -> list[TableRun]:
         )
     table.others = [h for h in table.others if h.text not in (*ignored, *ABOUT_A_RUN, "run origin")]
     table.check_other_columns()
-    table.warn_of_units()
+    _check_units(table, problem.units)
     words = [table.headers.pop(column, None) for column in (_ID, _CRASH)]
     return [_run(table, row, columns.needed, *words) for row in table.rows]
 
@@ -98,6 +99,21 @@ class _Columns:
                 if len(found) == 1:
                     return f"{side} {found[0]}{parts['index'] or ''}"
         return None
+
+
+def _check_units(table: Table, units: Mapping[str, str]) -> None:
+    is_unconfirmed = False
+    for column, header in table.headers.items():
+        if not is_unit(written := unit_of(header)):
+            continue
+        if (stated := units.get(_name(column))) and not same_unit(written, stated):
+            raise header.error(
+                f"'{_name(column)}' is in {written} here, but in {stated} in the study, and no "
+                f"unit is converted. Give the numbers in {stated}, and say so in the header."
+            )
+        is_unconfirmed |= not stated
+    if is_unconfirmed:
+        table.warn_of_units()
 
 
 def _name(column: str) -> str:

@@ -247,3 +247,13 @@ def test_test_results_from_a_laboratorys_column():
     Path("lab.csv").write_text("\n".join([*rows, "Std. dev.;3,3;;"]))
     with pytest.raises(rf.InputError, match=r"A7.*sum up the tests"):
         study(text)
+
+
+def test_lists_in_a_table_of_inputs():
+    assert table(
+        "name,dist,data,values,probabilities", "c,normal,1; 2.5; 4", "k,discrete,,0;1,70 %;30 %"
+    ) == {
+        "c": {"dist": "normal", "data": [1, 2.5, 4]},
+        "k": {"dist": "discrete", "values": [0, 1], "probabilities": [0.7, 0.3]},
+    }
+    assert "data" not in table("name,dist,mean,std,Data", "c,normal,1,1,CPT 4")["c"]
