@@ -5,7 +5,7 @@ from relframe.plugin import Register, hookimpl
 
 @hookimpl
 def relframe_register_samplers(register: Register) -> None:
-    register("abus", "relframe_samplers.updating.abus:AdaptiveBUS")
+    register("abus", "relframe_samplers.updating.bus:AdaptiveBUS")
     register("astpa", "relframe_samplers.astpa.sampler:ASTPA")
     register("auto", "relframe_samplers.auto:Auto")
     register("awh", "relframe_samplers.awh.sampler:AWH")

@@ -1,56 +1,44 @@
-"""Importance sampling: a density around design points, and an interval from the weights."""
+"""Importance sampling: the runs drawn from known densities, and their estimate."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import log_ndtr, softmax, stdtrit
 
-from relframe.plugin import Array
-from relframe.sampling import Mixture, effective_count
+from relframe.plugin import Array, Estimate, Task
+from relframe.sampling import WeightedEstimate, weighted_estimate
+from relframe_samplers.proposals import Proposal
 
-_FEW_DRAWS = 30
+_NUMBERS_KEPT = 2_000_000
 
 
-@dataclass(frozen=True)
-class WeightedMean:
-    """Its interval widens when a few weights dominate."""
+def weights_under(proposal: Proposal, points: Array) -> Array:
+    return np.exp(-proposal.log_ratio(points).clip(-300, 300))
 
-    mean: float
-    cov: float
-    effective: float
-    """The number of equal weights that would be as precise."""
-    freedom: float
-    """The degrees of freedom of `cov`."""
+
+class ImportanceSample:
+    """``Pf = mean(weight * failed)``. Batches count by their size, whatever they found."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self.values, self.weights = np.empty((2, 0))
+        self._failures = np.empty((0, task.dimension))
+
+    def draw(self, proposal: Proposal, count: int) -> None:
+        self.run(proposal, proposal.draw(count, self._task.rng))
+
+    def run(self, proposal: Proposal, points: Array) -> None:
+        values = self._task.evaluate(points)
+        self.values = np.append(self.values, values)
+        self.weights = np.append(self.weights, weights_under(proposal, points))
+        if self._failures.size < _NUMBERS_KEPT:
+            self._failures = np.vstack([self._failures, points[values <= 0]])
 
     @property
-    def thin(self) -> bool:
-        return self.effective < _FEW_DRAWS
+    def terms(self) -> Array:
+        return self.weights * (self.values <= 0)
 
-    @property
-    def interval(self) -> tuple[float, float]:
-        reach = min(float(stdtrit(self.freedom, 0.975)) * self.cov, 20)
-        # Where a few weights dominate, it is the still larger ones that are missing.
-        return self.mean * math.exp(-reach), min(self.mean * math.exp(reach * (1 + self.thin)), 1)
-
-
-def weighted_mean(weights: Array) -> WeightedMean:
-    """Of two or more independent weights, not all zero."""
-    mean = float(weights.mean())
-    squares = (weights / mean - 1) ** 2
-    cov = math.sqrt(squares.mean() / (len(weights) - 1))
-    return WeightedMean(min(mean, 1), cov, effective_count(weights), 2 + effective_count(squares))
-
-
-def density_around(centres: Array, normals: Array) -> Mixture:
-    """Suits failure beyond the planes through the centres, which have these unit normals."""
-    basis = np.linalg.qr(normals.T)[0]
-    distances = np.linalg.norm(centres, axis=1)
-    # Beyond a plane, the probability lies in a layer about 1 / beta thick.
-    thicknesses = 2 / np.maximum(distances, 2)
-    layers = [
-        np.eye(len(normal)) - (1 - thickness**2) * np.outer(normal, normal)
-        for thickness, normal in zip(thicknesses, normals @ basis, strict=True)
-    ]
-    shares = softmax(log_ndtr(-distances) / 2)
-    return Mixture(basis, shares, centres @ basis, np.array(layers)).with_wider_copy(0.3, 1.0)
+    def answer(self, found: WeightedEstimate | None = None) -> Estimate:
+        """With its failures: from the terms alone, or what the caller `found` with more."""
+        answer = (found or weighted_estimate(self.terms)).as_probability()
+        weights = self.weights[self.values <= 0][: len(self._failures)]
+        return replace(answer, failure_points=self._failures, failure_weights=weights)

@@ -10,6 +10,7 @@ for a limited number of levels (Olsson and Douc, 2019): the number that gives th
 import numpy as np
 
 from relframe.plugin import Array
+from relframe.sampling import effective_count
 from relframe_samplers.arrays import Flags, Indices
 
 _LONGEST_KINSHIP = 12
@@ -52,8 +53,7 @@ class Lineage:
     @property
     def families(self) -> float:
         """The effective number of direct draws that the samples which last passed descend from."""
-        sizes = np.bincount(self._root_of_seed)
-        return float(sizes.sum() ** 2 / (sizes @ sizes))
+        return effective_count(np.bincount(self._root_of_seed).astype(float))
 
 
 def freedom(families: float) -> float:

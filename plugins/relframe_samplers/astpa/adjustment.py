@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from relframe.plugin import Array, Estimate
-from relframe.sampling import effective_count
-from relframe_samplers.importance import weighted_mean
+from relframe.plugin import Array, Caveat, Estimate
+from relframe.sampling import effective_count, weighted_estimate
+from relframe_samplers.importance import ImportanceSample
+from relframe_samplers.precision import widened
 
 _LARGEST_LOG_WEIGHT = 50
 
@@ -15,9 +16,8 @@ _LARGEST_LOG_WEIGHT = 50
 def adjusted(
     state_margins: Array,
     state_log_likelihoods: Array,
-    draw_margins: Array,
+    draws: ImportanceSample,
     draw_log_likelihoods: Array,
-    draw_log_ratios: Array,
 ) -> Estimate | None:
     """``Pf = C * mean(failed / likelihood)``, or None while no draw has failed.
 
@@ -25,11 +25,10 @@ def adjusted(
     ``h / Q`` they follow the target too, so both take part in the second mean, each by its
     effective number.
     """
-    target_weights = np.exp(draw_log_likelihoods - draw_log_ratios)
-    failure_weights = np.exp(-draw_log_ratios) * (draw_margins <= 0)
+    target_weights, failure_weights = np.exp(draw_log_likelihoods) * draws.weights, draws.terms
     if not failure_weights.any():
         return None
-    direct = weighted_mean(failure_weights)
+    direct = weighted_estimate(failure_weights)
     constant = float(target_weights.mean())  # C
     inverses = np.exp(np.minimum(-state_log_likelihoods, _LARGEST_LOG_WEIGHT))
     factor, factor_error, states = _mean_over_chains(inverses * (state_margins <= 0))
@@ -42,31 +41,21 @@ def adjusted(
     disagree = abs(gaps.mean()) > max(3.5 * gap_error, 0.1)
     # The draws are right whether or not the chains have settled, so they have the last word.
     share = 0 if disagree or not states else states / (states + effective_count(target_weights))
-    pooled = weighted_mean(share * factor * target_weights + (1 - share) * failure_weights)
-    pooled = replace(
-        pooled,
-        cov=math.hypot(pooled.cov, share * constant * factor_error / pooled.mean),
-        effective=min(pooled.effective, direct.effective),
+    pooled = weighted_estimate(
+        share * factor * target_weights + (1 - share) * failure_weights,
+        known_variance=(share * constant * factor_error) ** 2,
     )
-    low, high = pooled.interval
-    warnings = []
-    if pooled.thin:
-        warnings.append(
-            f"A few draws carry the estimate (as good as {pooled.effective:.0f}), so the mixture "
-            "fits the failure region poorly and Pf may be too low. Raise the budget, or compare "
-            "with the method subset."
-        )
+    answer = draws.answer(pooled)
+    if direct.warnings:  # The chains cannot make up for a mixture that fits poorly.
+        answer = widened(replace(answer, warnings=direct.warnings), direct.interval[1])
     if disagree:
-        low, high = min(low, constant * factor), min(max(high, constant * factor), 1)
-        warnings.append(
+        text = (
             f"The chains give {constant * factor:.2g} and the mixture's draws {direct.mean:.2g}. "
             "The draws were trusted, and the interval spans both. Raise the budget."
         )
-    return Estimate(
-        pf=pooled.mean,
-        interval=(low, high),
-        cov=pooled.cov,
-        warnings=tuple(warnings),
+        answer = widened(answer, constant * factor, Caveat("parts_disagree", text))
+    return replace(
+        answer,
         details={
             "constant": constant,
             "pf_from_chains": constant * factor,

@@ -4,7 +4,7 @@ import numpy as np
 
 from relframe.plugin import Array
 from relframe.sampling import Mixture, fit_mixture
-from relframe_samplers.importance import density_around
+from relframe_samplers.proposals import Blend, density_around
 
 _RANKS = (1, 2, 4, 8, 16, 32)
 _ALWAYS_FULL_RANK = 4
@@ -12,27 +12,13 @@ _COMPONENTS = (1, 4, 12)
 _MOST_FITTED = 2000
 
 
-class Density:
-    """The fitted mixture, with a share set aside for the design points that scouts have found."""
-
-    def __init__(
-        self, points: Array, gradients: Array, finds: Array, rng: np.random.Generator
-    ) -> None:
-        self._mixtures = [_fitted(points, gradients, rng)]
-        self._shares = [1.0]
-        if len(finds):
-            normals = finds / np.linalg.norm(finds, axis=1, keepdims=True)
-            self._mixtures.append(density_around(finds, normals))
-            self._shares = [0.7, 0.3]
-
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
-        counts = rng.multinomial(count, self._shares)
-        return np.vstack([m.draw(n, rng) for m, n in zip(self._mixtures, counts, strict=True)])
-
-    def log_ratio(self, points: Array) -> Array:
-        """The log of this density over the standard normal's."""
-        parts = np.array([mixture.log_ratio(points) for mixture in self._mixtures])
-        return np.logaddexp.reduce(parts + np.log(self._shares)[:, None])
+def density(points: Array, gradients: Array, finds: Array, rng: np.random.Generator) -> Blend:
+    """The fitted mixture, with a share set aside for design points that no chain has found."""
+    fitted = _fitted(points, gradients, rng)
+    if not len(finds):
+        return Blend((1, fitted))
+    normals = finds / np.linalg.norm(finds, axis=1, keepdims=True)
+    return Blend((0.7, fitted), (0.3, density_around(finds, normals)))
 
 
 def _fitted(points: Array, gradients: Array, rng: np.random.Generator) -> Mixture:

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from relframe.plugin import Array, Estimate
+from relframe.plugin import Estimate
 from relframe_samplers.astpa.adjustment import adjusted
 from relframe_samplers.astpa.chains import Chains
-from relframe_samplers.astpa.density import Density
+from relframe_samplers.astpa.density import density
+from relframe_samplers.astpa.exploration import overlooked
 from relframe_samplers.astpa.likelihood import in_scales
-from relframe_samplers.astpa.scouts import overlooked
+from relframe_samplers.importance import ImportanceSample
 
 NUMBERS_KEPT = 4_000_000
 
@@ -25,8 +26,7 @@ class Record:
         self._state_margins = [chains.margins]
         self._acceptances: list[float] = []
         self.finds = np.empty((0, self._task.dimension))
-        self._draws: list[Array] = []
-        self._failures: list[tuple[Array, Array]] = []
+        self._draws = ImportanceSample(self._task)
 
     @property
     def acceptance(self) -> float | None:
@@ -48,36 +48,22 @@ class Record:
         task = self._task
         points, margins, gradients = map(np.concatenate, zip(*self._states, strict=True))
         end = task.calls + calls
-        if not self._draws:
+        if not len(self._draws.values):
             self.finds = overlooked(task, points, margins, gradients, calls // 4)
-        density = Density(points, gradients, self.finds, task.rng)
+        proposal = density(points, gradients, self.finds, task.rng)
         calls = end - task.calls
         batches = max(min(4, calls // 16), math.ceil(calls / self._room), 1)
         answer = None
         for batch in range(batches):
-            points = density.draw((calls + batch) // batches, task.rng)
-            margins, log_ratios = task.evaluate(points), density.log_ratio(points)
-            self._draws.append(np.array([margins, log_ratios]))
-            if sum(len(kept) for kept, _ in self._failures) < self._room:
-                self._failures.append((points[margins <= 0], np.exp(-log_ratios[margins <= 0])))
+            self._draws.draw(proposal, (calls + batch) // batches)
             if answer := self._estimate():
                 task.report(answer.pf, answer.interval)
             elif give_up or batch >= batches // 2:
                 break
         return answer
 
-    def failures(self) -> tuple[Array, Array]:
-        points, weights = map(np.concatenate, zip(*self._failures, strict=True))
-        return points, weights
-
     def _estimate(self) -> Estimate | None:
         log, scale = self._chains.likelihood.log, self._chains.scale
         states = np.array(self._state_margins)
-        margins, log_ratios = np.concatenate(self._draws, axis=1)
-        return adjusted(
-            states,
-            log(in_scales(states, scale)),
-            margins,
-            log(in_scales(margins, scale)),
-            log_ratios,
-        )
+        of_states, of_draws = (log(in_scales(each, scale)) for each in (states, self._draws.values))
+        return adjusted(states, of_states, self._draws, of_draws)

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from relframe import InputError
-from relframe.plugin import Estimate, Sampler, Task, suggest
+from relframe.plugin import Caveat, Estimate, Sampler, Task, suggest
 from relframe.sampling import checked_target, meets_target, missed_target
 from relframe_samplers.astpa.burn_in import burn_in, spread
 from relframe_samplers.astpa.chains import Chains
@@ -102,15 +102,12 @@ class ASTPA(Sampler):
                 break
             end = min(end + min(end // 2, self._largest_round(task)), task.budget)
 
-        points, weights = record.failures()
         return replace(
             answer,
             warnings=answer.warnings
             + _chain_warnings(count, arrived, record.acceptance)
             + missed_target(self.target_cov, answer.cov, task.calls),
             notes=_gradient_note(task),
-            failure_points=points,
-            failure_weights=weights,
             details={
                 **answer.details,
                 "chains": count,
@@ -178,17 +175,27 @@ def _chain_warnings(count: int, arrived: bool, acceptance: float | None) -> tupl
     warnings = []
     if count < _FEW_CHAINS:
         warnings.append(
-            f"Only {count} chains ran, so a second way to fail is easily missed. Raise the budget "
-            f"until it allows {_FEW_CHAINS} or more."
+            Caveat(
+                "few_chains",
+                f"Only {count} chains ran, so a second way to fail is easily missed. Raise the "
+                f"budget until it allows {_FEW_CHAINS} or more.",
+            )
         )
     if not arrived:
         warnings.append(
-            "The burn-in ended before the chains had settled on the limit state, so Pf may be too "
-            "low. Raise the budget."
+            Caveat(
+                "not_converged",
+                "The burn-in ended before the chains had settled on the limit state, so Pf may be "
+                "too low. Raise the budget.",
+            )
         )
     if acceptance is not None and acceptance < 0.25:
         warnings.append(
-            f"The chains accepted only {acceptance:.0%} of their moves. Check that the gradient is "
-            "right and the margin smooth, or use a method that needs neither, such as subset."
+            Caveat(
+                "low_acceptance",
+                f"The chains accepted only {acceptance:.0%} of their moves. Check that the "
+                "gradient is right and the margin smooth, or use a method that needs neither, "
+                "such as subset.",
+            )
         )
     return tuple(warnings)

@@ -4,17 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
-from relframe.plugin import Array, Estimate
+from relframe.plugin import Array, Caveat, Estimate
 from relframe.sampling import counted, never_failed
 from relframe_samplers.arrays import Indices
 from relframe_samplers.awh.ladder import Ladder, States
 from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import Walk
+from relframe_samplers.precision import jackknife, log_interval
 
 _BATCHES = 31  # A prime, so that tours that start in step with a group still spread over all.
-_FEW_TRIPS = 20
+FEW_TRIPS = 20
 _UNEVEN = 2.0
 _WIDENING = 1.3
 _LARGEST_SHIFT = 2.0
@@ -49,7 +49,7 @@ def assess(walk: Walk) -> Assessment:
     if not kept.all() and np.isinf(found[0, -1]):
         found = _depths(walk, ladder, states, levels, tours)
     depths = np.maximum(found[0], 0)
-    errors, half_widths = _jackknife(found[0], found[3:])
+    errors, freedom = _errors(found[0], found[3:])
 
     failed = ladder.failed(states)
     direct = levels == 0
@@ -59,17 +59,16 @@ def assess(walk: Walk) -> Assessment:
         return Assessment(answer, ladder, depths, low, high)
 
     trips = walk.round_trips
-    if trips < _FEW_TRIPS:
+    if trips < FEW_TRIPS:
         # Too few tours to show their own scatter. It cannot be less than that of counting them,
         # nor than the bias from walkers that are caught half way.
         counting = np.sqrt(np.minimum(depths, 1) / (trips + 1))
-        floor = np.maximum(counting, 2.5 * _rarity(depths) / (trips + 1))
-        errors, half_widths = np.maximum(errors, floor), np.maximum(half_widths, 2 * floor)
-    doubts = _doubts(walk, found[1:3, -1], errors[-1])
-    if doubts and trips >= _FEW_TRIPS:
-        half_widths = half_widths * _WIDENING
-    unseen = min(_UNSEEN_TRIPS / (trips + 1), _LARGEST_UNSEEN_SHARE)
-    low, high = _intervals(depths, half_widths, 0 if isinstance(ladder, Thresholds) else unseen)
+        errors = np.max([errors, counting, 2.5 * _rarity(depths) / (trips + 1)], axis=0)
+    doubts = tuple(
+        Caveat("not_converged", text) for text in _doubts(walk, found[1:3, -1], errors[-1])
+    )
+    spreads = errors * _WIDENING if doubts and trips >= FEW_TRIPS else errors
+    low, high = log_interval(np.exp(-depths), spreads**2, freedom)
 
     if isinstance(ladder, Thresholds):
         reached = np.isfinite(depths)
@@ -77,6 +76,8 @@ def assess(walk: Walk) -> Assessment:
     else:  # Reweighting would also give a figure for levels that no walker has been near.
         reached = np.isfinite(depths) & (np.arange(len(depths)) <= levels.max())
         bound = 1.0
+        unseen = min(_UNSEEN_TRIPS / (trips + 1), _LARGEST_UNSEEN_SHARE)
+        high = np.minimum(high + np.exp(-depths) * _rarity(depths) * unseen, 1)
     if not reached[-1]:
         # Failure is rarer than any level. One that rests on a single batch has no real error
         # estimate, so only half of its depth is believed.
@@ -109,11 +110,6 @@ def _rarity(depths: Array) -> Array:
     return np.minimum(depths / math.log(1000), 1)
 
 
-def _intervals(depths: Array, half_widths: Array, unseen: float) -> tuple[Array, Array]:
-    pf, factors = np.exp(-depths), np.exp(np.minimum(half_widths, 100))
-    return pf / factors, np.minimum(pf * (factors + _rarity(depths) * unseen), 1)
-
-
 def _down_to_failure(ladder: Ladder) -> Ladder:
     """A descent that is not over may still have seen failures."""
     if isinstance(ladder, Thresholds) and ladder.values[-1] > 0:
@@ -121,20 +117,18 @@ def _down_to_failure(ladder: Ladder) -> Ladder:
     return ladder
 
 
-def _jackknife(depths: Array, without_each: Array) -> tuple[Array, Array]:
-    """Standard errors and 95 % half-widths."""
+def _errors(depths: Array, without_each: Array) -> tuple[Array, Array]:
+    """The standard errors of the depths, and their degrees of freedom."""
     shifts = without_each - np.where(np.isfinite(depths), depths, 0)
     shifts = np.clip(shifts, -_LARGEST_SHIFT, _LARGEST_SHIFT)  # Infinite if one batch has it all.
     squares = (shifts - shifts.mean(axis=0)) ** 2
-    total = squares.sum(axis=0)
-    errors = np.sqrt(total * (_BATCHES - 1) / _BATCHES)
     # When a few batches make up the variance it is itself uncertain (Satterthwaite).
-    freedom = np.clip(3 * total**2 / ((squares**2).sum(axis=0) + 1e-300), 3, _BATCHES - 1)
-    return errors, stdtrit(freedom, 0.975) * errors
+    freedom = 3 * squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300)
+    return np.sqrt(jackknife(shifts)), freedom.clip(3, _BATCHES - 1)
 
 
 def _doubts(walk: Walk, halves: Array, error: float) -> tuple[str, ...]:
-    needed = max(_FEW_TRIPS, 4 * walk.trips_to_settle)
+    needed = max(FEW_TRIPS, 4 * walk.trips_to_settle)
     if walk.round_trips < needed:
         return (
             f"AWH has not converged: the walkers made {walk.round_trips} round trips between the "

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from relframe.plugin import Array
+from relframe.sampling import effective_count, resample
 from relframe_samplers.awh.family import FamilyLadder
 from relframe_samplers.awh.group import Group
 from relframe_samplers.awh.thresholds import Thresholds
@@ -146,9 +147,7 @@ class FamilyDescent(Descent):
             weights = np.exp(log_densities[:, level] - log_densities[:, here])
             if not weights.any():
                 return
-            shares = weights / weights.sum()
-            if level > here + 1 and 1 / (shares @ shares) < _EFFECTIVE_SHARE * len(stage):
+            if level > here + 1 and effective_count(weights) < _EFFECTIVE_SHARE * len(stage):
                 return
             ladder.first_depths[level] = ladder.first_depths[here] - math.log(weights.mean())
-            tickets = (np.arange(len(stage)) + self._rng.random()) / len(stage)
-            self._open(stage.select(shares.cumsum()[:-1].searchsorted(tickets, side="right")))
+            self._open(stage.select(resample(weights, len(stage), self._rng)))

@@ -11,11 +11,11 @@ from relframe_samplers.arrays import Indices
 from relframe_samplers.cross_entropy import facets, leads
 from relframe_samplers.cross_entropy.directions import Slope
 from relframe_samplers.cross_entropy.pool import Pool, clipped, effective
-from relframe_samplers.cross_entropy.proposal import Blend, Mirrored, Proposal, Round
 from relframe_samplers.cross_entropy.selection import FULL_RANK, Sample, select
+from relframe_samplers.proposals import Blend, Mirrored, Proposal, Round
 
 _EFFECTIVE_SHARE = 0.2  # Of a stage's size. The paper's weight CoV of 1.5 is 0.31.
-_SCOUTS = 40  # In a stage, if it can spare them.
+_EXPLORATION_POINTS = 40  # In a stage, if it can spare them.
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Descent:
         self.has_leads = False
         """Whether there are places outside the fitted proposal still to look into."""
         self._searching: Proposal = self.proposal
-        """The same with scouts, which go too far out to be of use to an estimate."""
+        """The same with exploration points, which go too far out to be of use to an estimate."""
         few = FULL_RANK < task.dimension <= facets.MOST_INPUTS
         self._facets = facets.Facets(task.dimension, task.rng) if few else None
         self._slope = Slope(task.dimension)
@@ -60,11 +60,10 @@ class Descent:
         failures = points[margins <= 0]
         pf = float(np.exp(-self._searching.log_ratio(failures)).sum() / self.size)
         self.width = pool.narrowest(self.width, _EFFECTIVE_SHARE * self.size)
-        aimed = pool.aimed(self.width)
         level = pool.log_probability(self.width)
         self.stages.append(Stage(self.size, self.name, len(failures), fit, pf, self.width, level))
         task.report(min(float(np.exp(pool.log_weights[pool.margins <= 0]).sum()), 1.0))
-        self._refit(clipped(aimed), level)
+        self._refit(clipped(pool.log_target(self.width)), level)
 
     def _refit(self, log_weights: Array, level: float) -> None:
         pool, rng, dimension = self.pool, self._task.rng, self._task.dimension
@@ -85,7 +84,7 @@ class Descent:
         wide = Round(origin, math.sqrt(1 + distance**2 / dimension))
         fitted, self.name = select(even_half, odd_half, whole, wide)
         guarded = [(0.87, fitted), (0.1, wide), (0.03, Mirrored(fitted))]
-        found, scouts = [], []
+        found, exploration = [], []
         if self._facets is not None:
             centres = self._facets.design_points(weights @ loads[rows] / weights.sum())
             found += leads.from_facets(centres, fitted, level, rng)
@@ -95,12 +94,12 @@ class Descent:
             found += leads.from_runs(
                 near, whole, Blend((1, fitted), *((1, lead) for lead in found)), level, rng
             )
-            share = min(max(_SCOUTS / self.size, 0.08), 0.3)
-            scouts = [(share, Round(origin, max(distance / 2, 2)))]
+            share = min(max(_EXPLORATION_POINTS / self.size, 0.08), 0.3)
+            exploration = [(share, Round(origin, max(distance / 2, 2)))]
         self.has_leads = bool(found)
         guarded += [(min(0.07, 0.25 / len(found)), lead) for lead in found]
         self.proposal = Blend(*guarded)
-        self._searching = Blend(*guarded, *scouts)
+        self._searching = Blend(*guarded, *exploration)
 
 
 def _thinned(log_weights: Array, count: float, rng: np.random.Generator) -> tuple[Indices, Array]:

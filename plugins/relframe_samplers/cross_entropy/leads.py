@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from relframe.plugin import Array
+from relframe.sampling import fit_mixture
 from relframe_samplers.arrays import squared_radii
-from relframe_samplers.cross_entropy.proposal import Proposal, Round
 from relframe_samplers.cross_entropy.selection import Sample
-from relframe_samplers.cross_entropy.subspace import clusters
+from relframe_samplers.proposals import Proposal, Round
 
 MOST_INPUTS = 60  # Beyond, a single point is mostly noise, and shows no direction.
 _MOST_LEADS = 4
@@ -41,9 +41,10 @@ def from_runs(
     The first run in a new mode is usually too deep in it to have any weight, so it is judged by
     where it would lie at the usual distance from the origin.
     """
-    claims = clusters(known.points, known.weights, 6, rng) * known.weights
-    sizes = claims.sum(axis=1)
-    modes = claims[sizes >= 5] @ known.points / sizes[sizes >= 5, None]
+    # A strong prior keeps the components round, so that this only clusters the points.
+    clusters = fit_mixture(known.points, np.eye(known.dimension), 6, rng, known.weights, prior=1e6)
+    sizes = known.weights.sum() * clusters.shares**2 / np.sum(clusters.shares**2)
+    modes = clusters.means[sizes >= 5]
     usual = known.weights @ squared_radii(known.points) / known.weights.sum()
     # A centre near the origin, as in a shell, stands for no direction.
     modes = modes[squared_radii(modes) > -log_probability / 2]

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from relframe.plugin import Array
-from relframe.sampling import log_sum
-from relframe_samplers.cross_entropy.proposal import Proposal
+from relframe.sampling import effective_count, log_sum
+from relframe_samplers.proposals import Proposal
 
 _NUMBERS_KEPT = 20_000_000
 _CLIPPED = 4  # So many of the heaviest weights are cut down for a fit.
@@ -16,10 +16,8 @@ _CLIPPED = 4  # So many of the heaviest weights are cut down for a fit.
 
 def effective(log_weights: Array) -> float:
     """Kish's effective number of points."""
-    if not np.isfinite(top := log_weights.max()):
-        return 0.0
-    weights = np.exp(log_weights - top)
-    return float(weights.sum() ** 2 / (weights @ weights))
+    top = log_weights.max()
+    return effective_count(np.exp(log_weights - top)) if np.isfinite(top) else 0.0
 
 
 def clipped(log_weights: Array) -> Array:
@@ -71,7 +69,7 @@ class Pool:
         with np.errstate(over="ignore"):
             return log_ndtr((-self._finite / width).clip(-1e6, 1e6))
 
-    def aimed(self, width: float) -> Array:
+    def log_target(self, width: float) -> Array:
         """Log-weights that make the pool a sample of the smoothed failure region."""
         return self.log_weights + self.log_indicator(width)
 
@@ -80,9 +78,9 @@ class Pool:
         indicator = self.log_indicator(width)
         inside = np.isfinite(indicator)
         indicator = indicator[inside] - indicator.max()
-        aimed = self.log_weights[inside] + indicator
-        total = log_sum(aimed)
-        return float(total - np.exp(aimed - total) @ indicator)
+        target = self.log_weights[inside] + indicator
+        total = log_sum(target)
+        return float(total - np.exp(target - total) @ indicator)
 
     def latest_fit(self, width: float) -> float:
         """The effective share of the last stage alone: 1 if its proposal was perfect."""
@@ -93,7 +91,7 @@ class Pool:
         """The least width, up to the present one, that leaves `needed` effective points."""
 
         def suffices(trial: float) -> bool:
-            return effective(clipped(self.aimed(trial))) >= needed
+            return effective(clipped(self.log_target(trial))) >= needed
 
         if width == 0 or suffices(0):
             return 0.0

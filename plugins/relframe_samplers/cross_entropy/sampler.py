@@ -6,7 +6,7 @@ the next proposal to the weighted runs.
 
 Departures: a fit uses the runs of all stages (`pool`); held-out likelihood chooses among several
 families (`selection`); part of every stage searches elsewhere (`descent`); and Pf comes from fresh
-runs of the last proposal alone (`verdict`).
+runs of the last proposal alone (`assessment`).
 """
 
 import math
@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
 from relframe.sampling import checked_target, meets_target, missed_target
+from relframe_samplers.cross_entropy.assessment import assess
 from relframe_samplers.cross_entropy.descent import Descent
-from relframe_samplers.cross_entropy.verdict import Tally
+from relframe_samplers.importance import ImportanceSample
 from relframe_samplers.monte_carlo import MonteCarlo
 from relframe_samplers.precision import RAREST
 
@@ -114,13 +115,12 @@ class CrossEntropy(Sampler):
         )
 
     def _sample(self, task: Task, descent: Descent) -> Estimate:
-        tally, start = Tally(descent), task.calls
+        sample, start = ImportanceSample(task), task.calls
         while True:
             size = max(descent.size, (task.calls - start) // 8)
             size = min(size, max(_NUMBERS_IN_A_BATCH // task.dimension, 1), task.remaining)
-            points = descent.proposal.draw(size, task.rng)
-            tally.add(points, task.evaluate(points))
-            answer = tally.estimate()
+            sample.draw(descent.proposal, size)
+            answer = assess(sample, descent)
             task.report(answer.pf, answer.interval)
             if not task.remaining or meets_target(answer, self.target_cov):
                 return answer

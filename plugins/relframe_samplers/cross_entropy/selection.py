@@ -9,9 +9,9 @@ import numpy as np
 from relframe.plugin import Array
 from relframe.sampling import log_sum
 from relframe_samplers.cross_entropy.directions import unit, with_principal
-from relframe_samplers.cross_entropy.proposal import Blend, Proposal
 from relframe_samplers.cross_entropy.skewed import Marginals
 from relframe_samplers.cross_entropy.subspace import fit_subspace
+from relframe_samplers.proposals import Blend, Proposal
 
 FULL_RANK = 6  # Up to so many inputs, a mixture simply spans them all.
 _MOST_SCREENED = 12

@@ -11,7 +11,7 @@ import numpy as np
 
 from relframe.plugin import Array
 from relframe_samplers.arrays import Indices, squared_radii
-from relframe_samplers.cross_entropy.proposal import Blend, Proposal
+from relframe_samplers.proposals import Blend, Proposal
 
 _STEP = 0.125
 _GRID = _STEP * np.arange(-72, 73)

@@ -8,7 +8,7 @@ import numpy as np
 from relframe.plugin import Array
 from relframe.sampling import Mixture, fit_mixture
 from relframe_samplers.arrays import squared_radii
-from relframe_samplers.cross_entropy.proposal import Proposal
+from relframe_samplers.proposals import Proposal
 
 _TAIL_SHARE = 0.15
 _TAIL_VARIANCE = 0.8  # With under 1/2 alone, the weights would have no finite variance.
@@ -84,13 +84,3 @@ def _fit_shell(squares: Array, weights: Array, rank: int) -> Shell | None:
     shell = Shell(mean**2 / variance, variance / mean)
     gain = weights @ (shell.log_density(squares) - Shell(rank / 2, 2).log_density(squares))
     return shell if gain > _LEAST_RADIAL_GAIN else None
-
-
-def clusters(inner: Array, weights: Array, modes: int, rng: np.random.Generator) -> Array:
-    """Seeds as in k-means++, but keener on far points, so that a small mode gets its own."""
-    distances: list[Array] = []
-    pull = weights
-    for _ in range(modes):
-        distances.append(squared_radii(inner - inner[rng.choice(len(inner), p=pull / pull.sum())]))
-        pull = np.sqrt(weights) * (np.min(distances, axis=0) ** 2 + 1e-12)
-    return (np.argmin(distances, axis=0) == np.arange(modes)[:, None]).astype(float)

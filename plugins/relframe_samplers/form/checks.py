@@ -10,7 +10,8 @@ from scipy.special import log_ndtr
 
 from relframe.plugin import Array
 from relframe_samplers.form.search import Search
-from relframe_samplers.importance import density_around
+from relframe_samplers.importance import ImportanceSample
+from relframe_samplers.proposals import density_around
 
 _SIDESTEP = 0.2  # Long enough for a solver's rounding not to pass for curvature.
 _FLATTEST = 0.1
@@ -44,11 +45,9 @@ def curvature(search: Search, calls: int) -> Curvature | None:
     return Curvature(math.exp(-0.5 * np.log(terms).sum()), None)
 
 
-def sample_around(search: Search, count: int) -> tuple[Array, Array]:
-    """Draws around the design points, and weights whose mean is the probability beyond them."""
-    task, designs = search.task, search.found
-    centres = np.array([design.point for design in designs])
-    density = density_around(centres, np.array([design.direction for design in designs]))
-    points = density.draw(count, task.rng)
-    failed = task.evaluate(points) <= 0
-    return points, np.exp(-density.log_ratio(points)) * (failed == (search.sign > 0))
+def sample_around(search: Search, count: int) -> ImportanceSample:
+    centres = np.array([design.point for design in search.found])
+    normals = np.array([design.direction for design in search.found])
+    sample = ImportanceSample(search.task)
+    sample.draw(density_around(centres, normals), count)
+    return sample

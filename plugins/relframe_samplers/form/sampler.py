@@ -7,19 +7,20 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from relframe import InputError
-from relframe.plugin import Array, Estimate, Sampler, Task
-from relframe.sampling import counted
+from relframe.plugin import Caveat, Estimate, Sampler, Task
+from relframe.sampling import counted, weighted_estimate
 from relframe_samplers.form.checks import Curvature, curvature, sample_around
 from relframe_samplers.form.search import TOLERANCE, Search
-from relframe_samplers.importance import weighted_mean
+from relframe_samplers.importance import ImportanceSample
 
 _CHECK_DRAWS = 500
 _LEAST_CHECK_DRAWS = 30
 _MATERIAL = 1.2  # A smaller factor on Pf is not worth a warning.
 _ADVICE = "Use a sampling method, such as auto."
-_APPROXIMATION = (
+_APPROXIMATION = Caveat(
+    "approximation",
     "FORM is an approximation: Pf is Phi(-beta), as if the limit state were a plane. The interval "
-    "spans that value, the second-order one and importance sampling around the design points."
+    "spans that value, the second-order one and importance sampling around the design points.",
 )
 
 
@@ -79,15 +80,16 @@ def _without_a_design_point(task: Task) -> Estimate:
     points = task.rng.standard_normal((min(task.remaining, _CHECK_DRAWS), task.dimension))
     failed = points[task.evaluate(points) <= 0]
     answer = counted(len(failed), len(points))
-    warning = (
+    warning = Caveat(
+        "no_design_point",
         "FORM found no design point: the margin is flat or rough, never changes sign, or needs a "
-        f"larger budget. The answer is that of {len(points)} Monte Carlo runs. {_ADVICE}"
+        f"larger budget. The answer is that of {len(points)} Monte Carlo runs. {_ADVICE}",
     )
     return replace(answer, warnings=(warning, *answer.warnings), failure_points=failed)
 
 
 def _judged(
-    search: Search, explored: bool, bend: Curvature | None, sample: tuple[Array, Array] | None
+    search: Search, explored: bool, bend: Curvature | None, sample: ImportanceSample | None
 ) -> Estimate:
     """The checks are of the far side of the limit state, which is safe if the origin fails."""
 
@@ -98,61 +100,63 @@ def _judged(
     distances = np.array([design.distance for design in search.found])
     tails = ndtr(-distances)
     plane = float(tails[0])
-    check = weighted_mean(sample[1]) if sample and sample[1].any() else None
+    terms = sample.weights * ((sample.values <= 0) == (search.sign > 0)) if sample else np.zeros(0)
+    check = weighted_estimate(terms) if terms.any() else None
+    is_thin = check is None or bool(check.warnings)
     sampled = check.interval if check else (0.0, plane)
     second_order = plane * bend.factor if bend and bend.factor is not None else None
     several = bool(tails.sum() > _MATERIAL * plane)
-    warnings = []
+    doubts = {}
     if not nearest.converged:
-        warnings.append(
+        doubts["not_converged"] = (
             "The search for the design point did not converge: the limit state has a corner or is "
             f"rough, or the budget ran out. {_ADVICE}"
         )
     if several:
-        warnings.append(
+        doubts["missed_mechanism"] = (
             f"{len(tails)} design points were found, and FORM counts only the nearest. {_ADVICE}"
         )
     if bend and second_order is None:
-        warnings.append(
+        doubts["curved"] = (
             "The limit state bends round the origin, so that points beside the design point are "
             f"about as likely, and FORM can be wrong by a large factor. {_ADVICE}"
         )
     elif second_order is not None and not plane / _MATERIAL <= second_order <= plane * _MATERIAL:
-        warnings.append(
+        doubts["curved"] = (
             "The limit state is curved: allowing for that at the nearest design point gives "
             f"{as_pf(second_order):.3g}, not {as_pf(plane):.3g}. {_ADVICE}"
         )
     if sample is None or not (explored or several):
-        warnings.append(
+        doubts["unchecked"] = (
             "FORM is an approximation, and its checks for other ways to fail were not completed. "
             "Raise the budget, or compare with a sampling method such as auto."
         )
-    if sample is not None and (check is None or check.thin):
-        warnings.append(
+    if sample is not None and is_thin:
+        doubts["few_failures"] = (
             f"Too few of the draws around the design point carry weight to confirm FORM. {_ADVICE}"
         )
     elif check and _contradicts(check.mean, check.cov, plane):
-        warnings.append(
+        doubts["parts_disagree"] = (
             f"Importance sampling around the design points gives {as_pf(check.mean):.3g}, not "
             f"{as_pf(plane):.3g}. {_ADVICE}"
         )
 
     opinions = [*sampled, plane, second_order or plane]
     low, high = min(opinions), max(opinions)
-    if check is None or check.thin or not explored or (bend and second_order is None):
+    if is_thin or not explored or (bend and second_order is None):
         # All that is known: nothing on the far side is nearer than the design point.
         radius = max(nearest.distance - TOLERANCE, 0)
         high = max(high, float(chdtrc(dimension, radius**2)))
     pf = _first_order(search)
-    points, weights = sample if sample and search.sign > 0 else (None, None)
+    failures = sample.answer(check) if sample and search.sign > 0 else None
     alpha = search.sign * nearest.direction
     return Estimate(
         pf=pf,
         interval=(min(as_pf(low), as_pf(high), pf), max(as_pf(low), as_pf(high), pf)),
-        warnings=tuple(warnings),
+        warnings=tuple(Caveat(*doubt) for doubt in doubts.items()),
         notes=(_APPROXIMATION,),
-        failure_points=points,
-        failure_weights=weights,
+        failure_points=failures.failure_points if failures else None,
+        failure_weights=failures.failure_weights if failures else None,
         design_point=nearest.point,
         tables={
             "importance": {"input": np.arange(dimension), "alpha": alpha, "importance": alpha**2},

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from relframe.plugin import Array, Estimate
+from relframe.plugin import Array, Caveat, Estimate
 from relframe.sampling import counted, never_failed
 from relframe_samplers.multicanonical.balance import GROUPS, Balance
 from relframe_samplers.multicanonical.bins import Bins
 from relframe_samplers.multicanonical.walkers import Iteration, Walkers
-from relframe_samplers.precision import log_interval, too_wide
+from relframe_samplers.precision import jackknife, log_interval, too_wide
 
 _FEW_CROSSINGS = 10
 _FEW_SAMPLES = 20
@@ -109,8 +109,7 @@ class Distribution:
             whole = (self._counts - np.bincount(self._members[own], minlength=size))[holding]
             beyond = np.append(np.cumsum(probabilities[::-1])[::-1][1:], 0.0)
             replicas[group] = beyond[holding] + probabilities[holding] * part / np.maximum(whole, 1)
-        logs = np.log(np.maximum(replicas, pf / 10))
-        return np.asarray((GROUPS - 1) * logs.var(axis=0))
+        return jackknife(np.log(np.maximum(replicas, pf / 10)))
 
     def _judged(
         self, thresholds: Array, pf: Array, variance: Array
@@ -133,11 +132,19 @@ class Distribution:
         else:
             warnings = []
             if failures < _FEW_SAMPLES:
-                warnings.append(f"Only {failures} samples have failed. Raise the budget.")
+                warnings.append(
+                    Caveat(
+                        "few_failures", f"Only {failures} samples have failed. Raise the budget."
+                    )
+                )
             if self.crossings < _FEW_CROSSINGS:
                 warnings.append(
-                    f"Chains crossed the range of the bins only {self.crossings} times, so the "
-                    "interval is uncertain too, and a way to fail may be missing. Raise the budget."
+                    Caveat(
+                        "not_converged",
+                        f"Chains crossed the range of the bins only {self.crossings} times, so the "
+                        "interval is uncertain too, and a way to fail may be missing. Raise the "
+                        "budget.",
+                    )
                 )
             interval = (float(low[zero]), float(high[zero]))
             answer = Estimate(

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relframe.plugin import Array, Estimate
+from relframe.plugin import Array, Caveat, Estimate
 from relframe.sampling import counted, never_failed
 from relframe_samplers.lineage import freedom
 from relframe_samplers.precision import FEW_FAILURES, log_interval, too_wide
@@ -58,11 +58,19 @@ def _judged(
     warnings = []
     if families < _FEW_FAMILIES:
         warnings.append(
-            f"The failures descend from only about {families:.0f} of the first draws, so the "
-            "interval is uncertain too, and a way to fail may be missing. Raise the budget."
+            Caveat(
+                "few_families",
+                f"The failures descend from only about {families:.0f} of the first draws, so the "
+                "interval is uncertain too, and a way to fail may be missing. Raise the budget.",
+            )
         )
     if failures < FEW_FAILURES:
-        warnings.append(f"The last level has only {failures} failed samples. Raise the budget.")
+        warnings.append(
+            Caveat(
+                "few_failures",
+                f"The last level has only {failures} failed samples. Raise the budget.",
+            )
+        )
     ends = np.array(
         [log_interval(d.pf, 2 * d.variance, freedom(d.lineage.families)) for d in passes]
     )
@@ -70,8 +78,11 @@ def _judged(
         found = [descent.pf for descent in passes]
         low, high = min(low, *found), max(high, *found)
         warnings.append(
-            f"Independent passes disagree, from {min(found):.2g} to {max(found):.2g}. Raise the "
-            "budget, and look for a second way to fail among the failure samples."
+            Caveat(
+                "parts_disagree",
+                f"Independent passes disagree, from {min(found):.2g} to {max(found):.2g}. Raise "
+                "the budget, and look for a second way to fail among the failure samples.",
+            )
         )
     return Estimate(
         pf=pf,

@@ -1,11 +1,11 @@
-"""BUS with subset simulation (Betz, Papaioannou, Beck and Straub, 2018, Algorithm 2)."""
+"""BUS and aBUS (Betz, Papaioannou, Beck and Straub, 2018, Algorithms 2 and 5)."""
 
 import math
 
 import numpy as np
 
 from relframe import InputError
-from relframe.plugin import PosteriorEstimate, Sampler, Task
+from relframe.plugin import Caveat, PosteriorEstimate, Sampler, Task
 from relframe.sampling import Move, checked_target, chosen_move, missed_target
 from relframe_samplers.chains import check_level_probability
 from relframe_samplers.updating import likelihood
@@ -30,8 +30,8 @@ _EFFECTIVE_TO_TRUST = 10
 _COV_TO_TRUST = 1.0
 
 
-class SubsetUpdating(Sampler):
-    """All that BUS and aBUS share: their options, their size and their answer.
+class AdaptiveBUS(Sampler):
+    """BUS whose constant is the largest likelihood seen so far, so that none has to be known.
 
     Args:
         samples_per_level: By default the budget decides, or without one it is 1,000.
@@ -64,7 +64,6 @@ class SubsetUpdating(Sampler):
         self.level_probability = level_probability
         self.move = chosen_move(move)
         self.target_cov = checked_target(target_cov)
-        # A run that has exactly this budget is taken to have been given none.
         size = samples_per_level or (10 if target_cov else 1) * PUBLISHED_SAMPLES
         self.default_budget = size * (1 + _DEFAULT_LEVELS)
 
@@ -89,12 +88,13 @@ class SubsetUpdating(Sampler):
                 f"The budget of {task.budget:,} is too small: it takes {least:,} calls to start, "
                 f"and most problems several times that. Raise the budget{advice}."
             )
-        has_budget = task.budget != self.default_budget
-        if self.samples_per_level is None and has_budget:
+        if self.samples_per_level is None and task.budget != self.default_budget:
             size = max(pilot_size(task), self._fewest)
             return Pilot(size, self.level_probability, room_for_samples(task), task.budget)
         size = self.samples_per_level or PUBLISHED_SAMPLES
-        prior_draws = task.budget if has_budget else _DEFAULT_PRIOR_BATCHES * size
+        prior_draws = (
+            task.budget if task.budget != self.default_budget else _DEFAULT_PRIOR_BATCHES * size
+        )
         return Plan(size, self.level_probability, size, prior_draws)
 
     def _larger_plan(self, task: Task, plan: Plan, climb: Climb, calls: int) -> Plan | None:
@@ -139,7 +139,7 @@ class SubsetUpdating(Sampler):
         )
 
 
-class BUS(SubsetUpdating):
+class BUS(AdaptiveBUS):
     """For a likelihood with a known bound. Should the run exceed it, it goes on as aBUS and warns.
 
     Args:
@@ -168,9 +168,12 @@ def _lowered_constant(given: float | None, largest: float) -> tuple[str, ...]:
     if given is None or given <= largest + MOST_HEADROOM:
         return ()
     return (
-        f"max_log_likelihood = {given:.6g} is far above the largest value seen, {largest:.6g}, so "
-        "the run stopped short of it. If the model can come near it, a peak may have been missed: "
-        "raise the budget. If not, use the method abus.",
+        Caveat(
+            "doubtful_bound",
+            f"max_log_likelihood = {given:.6g} is far above the largest value seen, {largest:.6g}, "
+            "so the run stopped short of it. If the model can come near it, a peak may have been "
+            "missed: raise the budget. If not, use the method abus.",
+        ),
     )
 
 
@@ -184,6 +187,9 @@ def _thin(size: int, effective: float, cov: float) -> tuple[str, ...]:
     else:
         return ()
     return (
-        f"{found}, so the answer is rough and may miss part of the posterior. Give "
-        "a larger budget, or more samples_per_level.",
+        Caveat(
+            "thin_posterior",
+            f"{found}, so the answer is rough and may miss part of the posterior. Give "
+            "a larger budget, or more samples_per_level.",
+        ),
     )

@@ -54,7 +54,7 @@ class Climb:
         """For each recent level, the chain there that each sample descends from."""
         self._tuned_step = FIRST_STEP
         self._narrowing = 1.0
-        self._lineage = Lineage()
+        self.lineage = Lineage()
 
     @property
     def goal(self) -> float:
@@ -70,11 +70,13 @@ class Climb:
     @property
     def cov(self) -> float:
         """Of the evidence. It is that of counting the samples, so a little on the safe side."""
-        return math.sqrt(math.expm1(min(self._search_variance + self._lineage.variances[-1], 100)))
+        return math.sqrt(math.expm1(min(self._search_variance + self.lineage.variances[-1], 100)))
 
     @property
     def log_interval(self) -> tuple[float, float]:
-        return likelihood.log_interval(self.log_evidence, self.cov, freedom(self._lineage.families))
+        return likelihood.evidence_interval(
+            self.log_evidence, self.cov, freedom(self.lineage.families)
+        )
 
     def run(self) -> None:
         size = min(self._plan.size, self._plan.most_samples)
@@ -103,19 +105,22 @@ class Climb:
                 break
             if found and draws >= half_budget:
                 break
-            points = task.rng.standard_normal((min(size, task.remaining), task.dimension + 1))
+            points = self._draws(min(size, task.remaining))
             values = self._evaluate(points)
             possible = np.isfinite(values)
             kept.append((points if possible.all() else points[possible], values[possible]))
             draws += len(points)
             found += int(possible.sum())
         if not found:
-            raise likelihood.never_possible(task)
+            raise self._never_possible()
         self.points = np.concatenate([points for points, _ in kept])
         self.values = np.concatenate([values for _, values in kept])
         self.log_probability = math.log(found / draws)
         self._search_variance = 1 / found - 1 / draws
         self._seed_of = np.arange(found)
+
+    def _draws(self, count: int) -> Array:
+        return self._task.rng.standard_normal((count, self._task.dimension + 1))
 
     def _redraw_pi(self) -> Array:
         """Step 4e, which costs no call and parts the repeated samples. Returns the scores."""
@@ -129,14 +134,16 @@ class Climb:
         return np.minimum(self.values - threshold, 0)
 
     def _enter(self, threshold: float, passed: Flags) -> None:
-        """Count the level's probability, and fill it with chains from those that passed."""
+        """Go on to the level of this threshold."""
         weights = np.exp(self._log_chances(threshold) - self._log_chances(self.threshold))
-        probability = float(weights.mean())
-        self._lineage.add(self._seed_of, passed)
-        seeds = np.flatnonzero(passed)
-        self.log_probability += math.log(probability)
         self.threshold = threshold
-        is_last = threshold >= self.goal
+        self._fill(passed, float(weights.mean()), threshold >= self.goal)
+
+    def _fill(self, passed: Flags, probability: float, is_last: bool) -> None:
+        """Count the level's probability, and fill it with chains from those that passed."""
+        self.lineage.add(self._seed_of, passed)
+        seeds, threshold = np.flatnonzero(passed), self.threshold
+        self.log_probability += math.log(probability)
         calls = self._plan.calls(self._task, len(seeds), self.log_probability, is_last)
         if not is_last and len(seeds) + calls < max(FEWEST_SAMPLES, len(self.values) // 4):
             raise self._out_of_calls()
@@ -174,16 +181,22 @@ class Climb:
             self._narrowing = min(max(factor, 1 / math.e), 1.0)
         self._tuned_step = step
 
-    def _evaluate(self, points: Array) -> Array:
+    def _log_likelihoods(self, points: Array) -> Array:
         rows = max(_NUMBERS_IN_A_BATCH // self._task.dimension, 1)
         waits = [
             self._task.submit(points[start : start + rows, :-1])
             for start in range(0, len(points), rows)
         ]
-        values = likelihood.checked(np.concatenate([wait() for wait in waits]))
+        return np.concatenate([wait() for wait in waits])
+
+    def _evaluate(self, points: Array) -> Array:
+        values = likelihood.checked(self._log_likelihoods(points))
         self.smallest = min(self.smallest, float(values.min()))
         self.largest = max(self.largest, float(values.max()))
         return values
+
+    def _never_possible(self) -> RelframeError:
+        return likelihood.never_possible(self._task)
 
     def _out_of_calls(self) -> RelframeError:
         return RelframeError(

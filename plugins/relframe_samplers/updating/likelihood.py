@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.special import stdtrit
 
 from relframe import InputError, RelframeError
-from relframe.plugin import Array, Task
+from relframe.plugin import Array, Caveat, Task
+from relframe_samplers.precision import log_offsets
 
 NEEDS = frozenset({"log_likelihood"})
 PUBLISHED_SAMPLES = 1000
@@ -32,8 +32,12 @@ def raised_constant(given: float | None, largest: float) -> tuple[str, ...]:
     if given is None or largest <= given or math.isclose(largest, given, abs_tol=1e-9):
         return ()
     return (
-        f"max_log_likelihood = {given:.6g} is too small: the model gave {largest:.6g}. The method "
-        "went on with the largest value seen, so the answer allows for it. Correct the option.",
+        Caveat(
+            "doubtful_bound",
+            f"max_log_likelihood = {given:.6g} is too small: the model gave {largest:.6g}. The "
+            "method went on with the largest value seen, so the answer allows for it. Correct the "
+            "option.",
+        ),
     )
 
 
@@ -41,9 +45,12 @@ def flat_likelihood(smallest: float, largest: float, calls: int) -> tuple[str, .
     if smallest < largest:
         return ()
     return (
-        f"The log-likelihood was {largest:.6g} in all {calls:,} runs, so the posterior is the "
-        "prior. If the data should matter, check the model: a narrow peak on a flat floor is "
-        "missed.",
+        Caveat(
+            "flat_likelihood",
+            f"The log-likelihood was {largest:.6g} in all {calls:,} runs, so the posterior is the "
+            "prior. If the data should matter, check the model: a narrow peak on a flat floor is "
+            "missed.",
+        ),
     )
 
 
@@ -55,9 +62,6 @@ def never_possible(task: Task) -> RelframeError:
     )
 
 
-def log_interval(log_evidence: float, cov: float, freedom: float) -> tuple[float, float]:
-    """95 %, for an unbiased lognormal estimate whose error rests on `freedom` independent parts."""
-    variance = math.log1p(cov * cov)
-    half_width = float(stdtrit(max(freedom, 1), 0.975)) * math.sqrt(variance)
-    # Such an estimate is more often below the truth than above it.
-    return log_evidence - half_width, log_evidence + half_width + variance / 2
+def evidence_interval(log_evidence: float, cov: float, freedom: float) -> tuple[float, float]:
+    below, above = log_offsets(math.log1p(cov * cov), max(freedom, 1))
+    return log_evidence + float(below), log_evidence + float(above)

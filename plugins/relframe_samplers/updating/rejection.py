@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from relframe import InputError, RelframeError
-from relframe.plugin import Array, PosteriorEstimate, Sampler, Task
+from relframe.plugin import Array, Caveat, PosteriorEstimate, Sampler, Task
 from relframe.sampling import checked_target, missed_target
 from relframe_samplers.draws import direct_draws
 from relframe_samplers.updating import likelihood
@@ -68,7 +68,9 @@ class Rejection(Sampler):
             points=sieve.points(),
             log_evidence=mean.log_mean,
             evidence_cov=mean.cov,
-            log_interval=likelihood.log_interval(mean.log_mean, mean.cov, mean.effective_draws - 1),
+            log_interval=likelihood.evidence_interval(
+                mean.log_mean, mean.cov, mean.effective_draws - 1
+            ),
             warnings=(
                 *likelihood.raised_constant(self.max_log_likelihood, mean.largest),
                 *likelihood.flat_likelihood(mean.smallest, mean.largest, task.calls),
@@ -167,4 +169,4 @@ def _shortfall(accepted: int, wanted: int | None, effective_draws: float) -> tup
         found = f"The budget ran out with only {accepted} samples"
     else:
         return ()
-    return (f"{found}. Raise the budget, or use the method abus.",)
+    return (Caveat("thin_posterior", f"{found}. Raise the budget, or use the method abus."),)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -5,6 +7,7 @@ from scipy.special import ndtr
 import relframe as rf
 from relframe_benchmarks.catalogue import BENCHMARKS
 from relframe_samplers.astpa.adjustment import adjusted
+from relframe_samplers.importance import ImportanceSample
 
 
 def plane(u):
@@ -76,11 +79,18 @@ def test_few_chains_get_a_warning(on_normals):
     assert any("Only 5 chains" in warning for warning in result.warnings)
 
 
+def half_failed():
+    """1,000 draws, each of the weight exp(-5)."""
+    draws = ImportanceSample(SimpleNamespace(dimension=1, evaluate=lambda u: u[:, 0]))
+    proposal = SimpleNamespace(log_ratio=lambda u: np.full(len(u), 5.0))
+    draws.run(proposal, np.tile([-1.0, 1.0], 500)[:, None])
+    return draws
+
+
 def test_chains_that_disagree_with_the_draws_widen_the_interval():
     states = np.ones((50, 8))
     states[::10] = -1
-    draws = np.tile([-1.0, 1.0], 500)
-    answer = adjusted(states, np.zeros_like(states), draws, np.zeros(1000), np.full(1000, 5.0))
+    answer = adjusted(states, np.zeros_like(states), half_failed(), np.zeros(1000))
     assert answer.pf == pytest.approx(0.5 * np.exp(-5))
     assert answer.interval[0] == pytest.approx(0.1 * np.exp(-5))
     assert "interval spans both" in answer.warnings[0]
@@ -89,8 +99,7 @@ def test_chains_that_disagree_with_the_draws_widen_the_interval():
 def test_one_state_of_huge_weight_does_not_carry_the_answer():
     states, log_likelihoods = -np.ones((50, 8)), np.zeros((50, 8))
     log_likelihoods[3, 3] = -20
-    draws = np.tile([-1.0, 1.0], 500)
-    answer = adjusted(states, log_likelihoods, draws, np.zeros(1000), np.full(1000, 5.0))
+    answer = adjusted(states, log_likelihoods, half_failed(), np.zeros(1000))
     assert answer.pf == pytest.approx(0.5 * np.exp(-5))
     assert answer.warnings
 

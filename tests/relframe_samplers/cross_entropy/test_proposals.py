@@ -3,9 +3,9 @@ import pytest
 
 from relframe_samplers.cross_entropy.directions import Slope
 from relframe_samplers.cross_entropy.facets import Facets
-from relframe_samplers.cross_entropy.proposal import Blend, Mirrored, Round
 from relframe_samplers.cross_entropy.skewed import Marginals
 from relframe_samplers.cross_entropy.subspace import fit_subspace
+from relframe_samplers.proposals import Blend, Mirrored, Round
 
 
 def skewed_points(rng, count=400):

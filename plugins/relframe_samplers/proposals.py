@@ -1,13 +1,14 @@
-"""What every proposal offers, and the blends that make one safe to sample from."""
+"""Densities for importance sampling, and the blends that make one safe to sample from."""
 
 import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.special import log_ndtr, softmax
 
 from relframe.plugin import Array
-from relframe.sampling import log_sum
+from relframe.sampling import Mixture, log_sum
 from relframe_samplers.arrays import squared_radii
 
 
@@ -61,3 +62,17 @@ class Blend:
     def log_ratio(self, points: Array) -> Array:
         ratios = np.array([part.log_ratio(points) for part in self._parts])
         return log_sum(ratios + np.log(self._shares)[:, None])
+
+
+def density_around(centres: Array, normals: Array) -> Mixture:
+    """Suits failure beyond the planes through the centres, which have these unit normals."""
+    basis = np.linalg.qr(normals.T)[0]
+    distances = np.linalg.norm(centres, axis=1)
+    # Beyond a plane, the probability lies in a layer about 1 / beta thick.
+    thicknesses = 2 / np.maximum(distances, 2)
+    layers = [
+        np.eye(len(normal)) - (1 - thickness**2) * np.outer(normal, normal)
+        for thickness, normal in zip(thicknesses, normals @ basis, strict=True)
+    ]
+    shares = softmax(log_ndtr(-distances) / 2)
+    return Mixture(basis, shares, centres @ basis, np.array(layers)).with_wider_copy(0.3, 1.0)

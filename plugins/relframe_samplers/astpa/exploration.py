@@ -5,7 +5,7 @@ from numpy.linalg import norm
 
 from relframe.plugin import Array, Task
 
-_MOST_SCOUTS = 400
+_MOST_DRAWS = 400
 _MOST_FINDS = 20
 _MOST_PLANES = 500
 
@@ -23,17 +23,17 @@ def overlooked(task: Task, points: Array, margins: Array, gradients: Array, call
         return finds
     # A plane as near as the known ones is then two deviations away.
     widening = min(reach / 2, 4)
-    scouts = widening * task.rng.standard_normal((min(calls // 2, _MOST_SCOUTS), task.dimension))
-    scouts = scouts[task.evaluate(scouts) <= 0]
-    scouts = scouts[(scouts @ normals.T < distances).all(axis=1)]
-    scouts = scouts[np.argsort(norm(scouts, axis=1))]
+    draws = widening * task.rng.standard_normal((min(calls // 2, _MOST_DRAWS), task.dimension))
+    draws = draws[task.evaluate(draws) <= 0]
+    draws = draws[(draws @ normals.T < distances).all(axis=1)]
+    draws = draws[np.argsort(norm(draws, axis=1))]
     for _ in range(_MOST_FINDS):
-        if not len(scouts) or task.calls + task.gradient_calls > end:
+        if not len(draws) or task.calls + task.gradient_calls > end:
             break
-        first, scouts = scouts[:1], scouts[1:]
+        first, draws = draws[:1], draws[1:]
         for normal, distance in zip(*_planes(first, *task.gradient(first)), strict=True):
             if distance > 0:
-                scouts = scouts[scouts @ normal < distance]
+                draws = draws[draws @ normal < distance]
                 if distance < reach + 1:
                     finds = np.vstack([finds, distance * normal])
     return finds
