@@ -5,7 +5,8 @@ Vatcher and Spross, Probabilistic Engineering Mechanics 74 (2023) 103501.
 
 The walk is the papers'. Added here: the levels are chosen by the run itself (`descent`,
 `climb`), the walkers multiply as it goes (`walk`), and the answer comes from reweighting all
-samples, not from the last bias, which also gives it an interval (`assessment`).
+samples, not from the last bias, which also gives it an interval (`assessment`). Once on its way it
+looks for ways to fail that the ladder does not lead to (`mechanisms`).
 """
 
 import math
@@ -22,10 +23,11 @@ from relframe.sampling import (
     meets_target,
     missed_target,
 )
-from relframe_samplers.awh.assessment import assess
+from relframe_samplers.awh.assessment import FEW_TRIPS, assess
 from relframe_samplers.awh.climb import Climb
 from relframe_samplers.awh.descent import Descent, FamilyDescent, MarginDescent
 from relframe_samplers.awh.ladder import Ladder
+from relframe_samplers.awh.mechanisms import Mechanisms
 from relframe_samplers.awh.tables import full_answer
 from relframe_samplers.awh.thresholds import Thresholds
 from relframe_samplers.awh.walk import FIRST_WALKERS, Walk
@@ -34,6 +36,8 @@ _MOST_WALKERS = 100_000
 _MOST_LEVELS = 1000
 _CHECK_GROWTH = 1.2
 _RESERVE = 0.95  # Of target_cov: the runs still in flight will move the CoV a bit.
+_CALLS_BEFORE_SEARCH = 2000  # Or fewer, if the walk has by then made enough trips not to warn.
+_FIRST_SAMPLES = 300  # These show where the ladder leads, before chance can have led elsewhere.
 
 
 class AWH(Sampler):
@@ -92,22 +96,33 @@ class AWH(Sampler):
         ladder = climb.run(walkers)
         failures = climb.real_failures
         pilot = counted(len(failures), climb.real_draws)
+        pilot = replace(pilot, failure_points=failures if pilot.pf else None)
         if ladder is None or not task.remaining:
             note = f"The budget ended while seeking a {task.family.label} where failure is common."
-            return replace(pilot, failure_points=failures if pilot.pf else None, notes=(note,))
+            return replace(pilot, notes=(note,))
         answer = self._walk(task, ladder, FamilyDescent(ladder, walkers, task.rng))
         if answer.pf == 0 and (pilot.pf > 0 or pilot.interval[1] < answer.interval[1]):
-            return replace(pilot, failure_points=failures if pilot.pf else None)
+            return pilot
         return answer
 
     def _walk(self, task: Task, ladder: Ladder, descent: Descent | None) -> Estimate:
         walk = Walk(task, ladder, descent, move=self.move, walkers=self.walkers, cap=self.cap)
+        mechanisms, has_searched = Mechanisms(task), False
         next_check, checks_met = 100.0, 0
         for _ in walk.run():
-            if walk.record.count < next_check or walk.stopping:
+            search_is_due = not has_searched and walk.round_trips >= FEW_TRIPS
+            if walk.stopping or not (search_is_due or walk.record.count >= next_check):
                 continue
             next_check = walk.record.count * _CHECK_GROWTH
             answer = assess(walk).answer
+            is_late = not has_searched and answer.pf > 0 and task.calls >= _CALLS_BEFORE_SEARCH
+            if search_is_due or is_late:
+                walk.record.archive()
+                lead = walk.record.everywhere.contents()[0][:_FIRST_SAMPLES].mean(axis=0)
+                mechanisms.search(lead, answer.pf)
+                has_searched = True
+            mechanisms.sample(walk.record.count // 2)
+            answer = mechanisms.corrected(answer)
             task.report(answer.pf, answer.interval)
             # An error estimate can be small by luck, so it must hold at two checks running.
             checks_met = checks_met + 1 if meets_target(answer, self.target_cov, _RESERVE) else 0
@@ -116,4 +131,4 @@ class AWH(Sampler):
             f"AWH walked on {len(ladder.values) - 1} levels of {ladder.label}, "
             f"{'given' if self.levels else 'chosen by the run'}, with up to {walk.walkers} walkers."
         )
-        return replace(full_answer(walk, assess(walk)), notes=(note,))
+        return mechanisms.corrected(replace(full_answer(walk, assess(walk)), notes=(note,)))
