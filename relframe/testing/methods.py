@@ -1,10 +1,12 @@
 """What samplers and updating methods both promise."""
 
+import math
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytest
 
 from relframe.contracts.caveat import NOT_RARE
@@ -19,6 +21,12 @@ Method = str | Sampler | Callable[..., Sampler]
 _CORE = Path(__file__).parents[1]
 # An approximate method solves to a tolerance, and may give an interval of no width.
 _TOLERANCE = 1.02
+# Wald's sequential test, between intervals of one standard error and ones that nearly keep their
+# promise. The first pass about once in 50 tries. The second fail about once in 500, and true 95 %
+# intervals hardly ever; these take about 20 runs.
+_POOR_COVERAGE, _FAIR_COVERAGE = 0.68, 0.9
+_LOG_ODDS_TO_PASS, _LOG_ODDS_TO_FAIL = 4.0, -6.0
+_SEEDS_CHECKED_SINGLY, _MOST_SEEDS = 8, 120
 
 
 class MethodContract:
@@ -84,15 +92,23 @@ class MethodContract:
         return True
 
     def test_a_plain_model_is_answered_with_intervals_that_hold(self, method: Method) -> None:
-        truth, covered = self._plain.truth, 0
-        for seed in range(1, 9):
+        truth, answers = self._plain.truth, []
+        for seed in range(1, _MOST_SEEDS + 1):
             result = self._run(method, self._plain, seed=seed)
-            low, high = result.interval
-            assert truth / 5 < self._value(result) < truth * 5
-            assert high < truth * 30, "The interval is too wide to say anything."
-            covered += low / _TOLERANCE <= truth <= high * _TOLERANCE
-        # True 95 % intervals do worse once in 2,700 tries.
-        assert covered >= 5, f"Only {covered} of 8 intervals hold the answer."
+            answers.append((self._value(result), *result.interval))
+            if seed <= _SEEDS_CHECKED_SINGLY:
+                assert truth / 5 < self._value(result) < truth * 5
+                assert result.interval[1] < truth * 30, "The interval is too wide to say anything."
+                continue
+            covered = _covered(answers, truth)
+            log_odds = covered * math.log(_FAIR_COVERAGE / _POOR_COVERAGE)
+            log_odds += (seed - covered) * math.log((1 - _FAIR_COVERAGE) / (1 - _POOR_COVERAGE))
+            if not _LOG_ODDS_TO_FAIL < log_odds < _LOG_ODDS_TO_PASS:
+                break
+        assert log_odds > 0, (
+            f"Only {covered} of {seed} intervals hold the answer, where 95 % should. Such an "
+            "interval reaches about two standard errors to either side."
+        )
 
     @pytest.mark.parametrize("budget", [1, 7, 60])
     def test_a_budget_that_is_too_small(self, method: Method, budget: int) -> None:
@@ -141,6 +157,18 @@ class MethodContract:
 
     def _figures(self, result: Any) -> tuple[Any, ...]:
         return self._value(result), result.interval, result.calls, result.warnings
+
+
+def _covered(answers: list[tuple[float, ...]], truth: float) -> int:
+    """How many intervals hold the truth.
+
+    The tolerance excuses an error that all runs share, or an interval of no width. Added to every
+    interval, it would let a precise method pass with intervals of any kind.
+    """
+    values, low, high = np.array(answers).T
+    shared = np.clip(values.mean(), truth / _TOLERANCE, truth * _TOLERANCE)
+    slack = np.where(high - low < 1e-3 * values, _TOLERANCE, 1.0)
+    return max(int(np.sum((low / slack <= x) & (x <= high * slack))) for x in (truth, shared))
 
 
 def _is_near(value: float, low: float, high: float, truth: float) -> bool:

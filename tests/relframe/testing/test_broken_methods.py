@@ -9,7 +9,7 @@ import pytest
 
 import relframe as rf
 from relframe.plugin import Estimate, PosteriorEstimate, Sampler
-from relframe.testing import SamplerContract, UpdatingContract
+from relframe.testing import SamplerContract, UpdatingContract, models
 
 
 class Counting(Sampler):
@@ -107,6 +107,32 @@ too_sure = altered(lambda answer, *_: {"interval": (answer.pf, answer.pf)})
 )
 def test_a_broken_sampler_is_caught(breach, method, test, words, case):
     breach(SamplerContract(), test, words, method=method, **case)
+
+
+def reporting(errors, cov, stream=0, offset=1.0):
+    """A method whose relative error is `cov`, with intervals of so many standard errors."""
+
+    class Reporting(Sampler):
+        def run(self, task):
+            pf = offset * models.PLAIN.truth * (1 + cov * task.rng.standard_normal(9)[stream])
+            return Estimate(pf=pf, interval=(pf * (1 - errors * cov), pf * (1 + errors * cov)))
+
+    return Reporting
+
+
+@pytest.mark.parametrize("cov", [0.1, 0.005])
+@pytest.mark.parametrize("stream", range(3))
+def test_intervals_of_one_standard_error_are_caught_and_those_of_two_pass(breach, cov, stream):
+    breach(SamplerContract(), "plain_model", "intervals hold", method=reporting(1, cov, stream))
+    SamplerContract().test_a_plain_model_is_answered_with_intervals_that_hold(
+        reporting(1.96, cov, stream)
+    )
+
+
+@pytest.mark.parametrize(("errors", "cov"), [(0, 0), (0, 0.001), (1.96, 0.001)])
+def test_an_approximation_may_be_off_by_its_tolerance(errors, cov):
+    method = reporting(errors, cov, offset=1.015)
+    SamplerContract().test_a_plain_model_is_answered_with_intervals_that_hold(method)
 
 
 def test_a_margin_of_zero_must_count_as_failure(breach):
