@@ -1,9 +1,12 @@
 """Line sampling (Koutsourelakis, Pradlwarter and Schueller, 2004), for one way to fail."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from relframe import InputError, RelframeError
-from relframe.plugin import Estimate, Register, Sampler, Task, hookimpl
+from relframe.plugin import Caveat, Estimate, Register, Sampler, Task, hookimpl
+from relframe.sampling import weighted_estimate
 
 REACH = 10.0  # Each line runs this many standard deviations both ways.
 SEARCH_STEPS, FEWEST_LINES = 3, 10
@@ -26,7 +29,7 @@ class LineSampling(Sampler):
         self.halvings = halvings
 
     def run(self, task: Task) -> Estimate:
-        from scipy.special import ndtr, ndtri, stdtrit  # Here, as every command loads this file.
+        from scipy.special import ndtr, ndtri  # Here, as every command loads this file.
 
         search, per_line = SEARCH_STEPS * task.gradient_calls, self.halvings + 2
         if task.remaining < (least := search + FEWEST_LINES * per_line):
@@ -51,27 +54,17 @@ class LineSampling(Sampler):
             safe, failed = np.where(fails, safe, middle), np.where(fails, middle, failed)
         if (failed == REACH).all():
             raise RelframeError("No line reached failure. Use the method 'subset'.")
-        shares = ndtr(-(safe + failed) / 2)  # Each line's own failure probability.
+        # Each line's own failure probability is a term. Bisection leaves it between two ends.
+        terms = ndtr(-(safe + failed) / 2)
+        open_by = np.mean(ndtr(-safe) - ndtr(-failed)) / 2
+        answer = weighted_estimate(terms, known_variance=open_by**2).as_probability()
 
         # A failure drawn on each line, for the report. With the far end, it also tests the line.
         beyond = -ndtri((1 - task.rng.random(lines)) * ndtr(-failed))
         points = feet + np.outer(beyond, direction)
         fails = task.evaluate(points) <= 0
         fails_behind = task.evaluate(feet - REACH * direction) <= 0
-        warnings = []
         if fails_behind.any() or not fails[failed < REACH].all():
-            warnings.append("Some lines do not enter failure just once. Use the method 'subset'.")
-        if shares.sum() ** 2 < FEWEST_LINES / 2 * (shares**2).sum():
-            warnings.append("A few lines carry the estimate. Raise the budget, or use 'subset'.")
-
-        cov = shares.std(ddof=1) / shares.mean() / np.sqrt(lines)
-        factor = np.exp(stdtrit(lines - 1, 0.975) * cov)
-        return Estimate(
-            pf=shares.mean(),
-            # Both the scatter between lines, and what bisection has left open on each.
-            interval=(ndtr(-failed).mean() / factor, min(ndtr(-safe).mean() * factor, 1)),
-            cov=cov,
-            warnings=tuple(warnings),
-            failure_points=points[fails],
-            failure_weights=shares[fails],
-        )
+            text = "Some lines do not enter failure just once. Use the method 'subset'."
+            answer = replace(answer, warnings=(*answer.warnings, Caveat("crooked_lines", text)))
+        return replace(answer, failure_points=points[fails], failure_weights=terms[fails])
