@@ -6,7 +6,7 @@ from relframe.contracts.sampler import Estimate
 from relframe.evaluation.task import ModelTask
 from relframe.results.caveats import has_code
 
-_BORDERLINE_SHARE_TO_WARN = 0.2
+_BORDERLINE_SHARE_TO_WARN = 1 / 3  # Less cannot move beta by more than about 0.1.
 _RUNS_TO_CALL_ALL_FAILED = 10  # A method that seeks failure may find a few in a row.
 
 
@@ -88,8 +88,10 @@ def _borderline_warning(share: float | None) -> list[Caveat]:
     if share is None or share < _BORDERLINE_SHARE_TO_WARN:
         return []
     text = (
-        f"{share:.0%} of Pf comes from runs that ended within a factor of 10 of the convergence "
-        "tolerance, so Pf depends on the convergence rule. Try a longer step limit or another "
-        "tolerance to see how much."
+        f"{share:.0%} of Pf comes from failures that are in doubt, not from clear collapse: they "
+        "ended near the convergence tolerance, or were on their way to it. Look at the report's "
+        "convergence histories. If they are still falling, raise max_steps under "
+        '[model.convergence], with stall = "trend". If they level off or oscillate at a ratio '
+        "that you accept as equilibrium, raise tolerance above it."
     )
     return [Caveat(BORDERLINE, text)]

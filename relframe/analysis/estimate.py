@@ -8,7 +8,7 @@ from relframe.analysis.method import run_method
 from relframe.analysis.probability import assemble_result
 from relframe.contracts.errors import InputError
 from relframe.contracts.sampler import Estimate, Progress, Sampler
-from relframe.evaluation.policy import RunPolicy
+from relframe.evaluation.policy import AUDITS, RunPolicy
 from relframe.problem.problem import Problem
 from relframe.results.result import Result
 
@@ -30,6 +30,7 @@ def estimate(
     executor: str = "local",
     scheduler: Any = None,
     harmless_edit: bool | None = None,
+    audit: int = AUDITS,
     progress: Callable[[Progress], object] | None = None,
     report: bool = True,
     **options: Any,
@@ -52,6 +53,7 @@ def estimate(
         scheduler: A Dask scheduler's address, or a ``Client``.
         harmless_edit: True declares that the model's last edit changes no result, so that its
             earlier runs serve. False takes such declarations back.
+        audit: How many of a study's early failures are run on to the step limit. 0 for none.
         progress: Called with a `Progress` as the run goes on.
         report: Write ``report.html`` in the output folder.
         **options: For the method.
@@ -59,7 +61,7 @@ def estimate(
     if isinstance(problem, Problem) and problem.returns == "log_likelihood":
         raise InputError("This model returns a log-likelihood. Use rf.update, not rf.estimate.")
     policy = RunPolicy(
-        workers, on_crash, retries, retry_crashed, keep, executor, scheduler, harmless_edit
+        workers, on_crash, retries, retry_crashed, keep, executor, scheduler, harmless_edit, audit
     )
     return run_method(
         problem,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from relframe.analysis.audit import with_audit
 from relframe.analysis.common import FinishedRun
 from relframe.analysis.evidence import with_evidence
 from relframe.analysis.output import write_output
@@ -60,6 +61,8 @@ def run_method(
             raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
         run = FinishedRun(problem, task, name, options, policy)
         result = with_evidence(assembler(run, widened(answer, task)), run, answer)
+        if isinstance(result, Result):
+            result = with_audit(result, run)
         if folder is not None:
             write_output(result, folder, report)
     return result

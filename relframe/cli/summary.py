@@ -33,6 +33,11 @@ def print_summary(result: Result | Posterior, title: str | None = None) -> None:
             rows["Crashes"] += f" ({result.crash_share:.1%} of Pf)"
         if result.borderline_share:
             rows["Borderline runs"] = f"{result.borderline_share:.1%} of Pf"
+        if result.audit:
+            rows["Audit"] = (
+                "{audited} early failures run in full, {overturned} overturned "
+                "(solver runs {solver_runs})".format(**result.audit)
+            )
     if title:
         console().print(title, style="bold")
     width = max(map(len, rows))

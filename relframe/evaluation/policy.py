@@ -7,6 +7,7 @@ from typing import Any
 from relframe.contracts.errors import InputError, suggest
 
 MOST_WORKERS = 4096
+AUDITS = 5  # Each takes the steps of about five runs, so they add 5 % to a study of 500.
 _ON_CRASH = ("stop", "fail", "safe")
 
 
@@ -28,6 +29,7 @@ class RunPolicy:
     scheduler: Any = None
     harmless_edit: bool | None = None
     """No key of a study file: it would stay there, and pass every later edit too."""
+    audit: int = AUDITS
 
     @property
     def is_remote(self) -> bool:
@@ -36,6 +38,7 @@ class RunPolicy:
     def __post_init__(self) -> None:
         object.__setattr__(self, "workers", whole_number("workers", self.workers, 1))
         object.__setattr__(self, "retries", whole_number("retries", self.retries, 0))
+        object.__setattr__(self, "audit", whole_number("audit", self.audit, 0))
         if self.workers > MOST_WORKERS:
             raise InputError(f"'workers' is {self.workers}; the limit is {MOST_WORKERS}.")
         if not isinstance(self.harmless_edit, bool | None):

@@ -177,4 +177,4 @@ def _borderline_note(result: "Result") -> list[str]:
     share = result.borderline_share
     if share is None or has_code(result.warnings, BORDERLINE):
         return []
-    return [f"Runs that ended close to the convergence tolerance make up {share:.1%} of Pf."]
+    return [f"Failures in doubt, close to the convergence tolerance, make up {share:.1%} of Pf."]

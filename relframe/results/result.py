@@ -46,7 +46,9 @@ class Result:
     crash_share: float | None = None
     """The share of `pf` that rests on crashed runs counted as failures."""
     borderline_share: float | None = None
-    """The share of `pf` from runs that ended within a factor of 10 of the tolerance."""
+    """The share of `pf` from failures that are in doubt. The rest is from clear ones."""
+    audit: Mapping[str, Any] | None = None
+    """What became of the early failures that were run in full. None if there are none."""
     target_pf: float | None = None
     prior_pf: float | None = None
     """With observations, `pf` is the probability given them, and this the one without."""

@@ -95,6 +95,7 @@ class RunTable(_Table):
     keep: bool | None = None
     executor: str | None = None
     scheduler: str | None = None
+    audit: _Whole | None = None
 
 
 class StudyFile(_Table):
