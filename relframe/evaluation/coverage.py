@@ -40,9 +40,7 @@ def uncovered(
         return 1.0  # Each gives the other's values with probability zero.
     if found.atoms is not None:
         new = np.setdiff1d(found.atoms, atoms or ())
-        if found.size is not None or found.parents or not len(new):
-            return float(len(new) > 0)
-        return min(float(np.exp(found.log_density(new)).sum()), 1.0)
+        return min((found.size or 1) * float(masses_of(found, new).sum()), 1.0)
     chance = 0.0
     for side, end, now in zip((-1, 1), reach["support"], found.support, strict=True):
         if side * (now - end) > _ROUNDING * abs(end):
@@ -54,6 +52,15 @@ def uncovered(
         beyond = np.nan_to_num(ndtr(low) + ndtr(-high)).max()
         chance = max(chance, beyond if beyond > _ROUNDING else 0.0)
     return min(float(chance), 1.0)
+
+
+def masses_of(found: Distribution, atoms: Array) -> Array:
+    """The probability that one component of a discrete input has each of these values."""
+    if found.size is None:
+        return np.exp(found.log_density(atoms))
+    distinct, index = np.unique(atoms, return_inverse=True)
+    alike = np.repeat(distinct[:, None], found.size, axis=1)
+    return np.exp(found.log_density(alike) / found.size)[index]
 
 
 def _given_the_first(

@@ -14,16 +14,17 @@ from typing import Any
 
 import numpy as np
 
+from relframe.contracts.probability import Distribution
 from relframe.contracts.sampler import Array
 from relframe.evaluation.batches import Batch, log_densities, slices
 from relframe.evaluation.coordinates import Coordinates
-from relframe.evaluation.coverage import uncovered
+from relframe.evaluation.coverage import masses_of, uncovered
 from relframe.problem.dependence import parents_first
 from relframe.problem.inputs import Inputs
 
 _ROUNDING = 1e-9  # Far more than processors differ by, and far less than changes a probability.
 _AT_AN_END = 8.3  # Standard deviations from which a value rounds to the end of its support.
-_ADDED_INPUTS = 1  # Tells this stream of random numbers from the others of a seed.
+_ADDED_INPUTS = 1  # Tells these streams of random numbers from the others of a seed.
 
 
 def completed(
@@ -34,14 +35,29 @@ def completed(
     roots = [name for name, found in inputs.distributions.items() if not found.parents]
     for name in roots + parents_first(inputs.distributions, inputs.constants):
         if name not in values:
-            found, tag = inputs.distributions[name], zlib.crc32(name.encode())
-            streams = (
-                np.random.SeedSequence(seed, spawn_key=(_ADDED_INPUTS, tag, *place))
-                for place in places
-            )
-            scores = [np.random.default_rng(s).standard_normal(found.size) for s in streams]
-            values[name] = found.given(values).from_normal(np.array(scores))
+            found = inputs.distributions[name]
+            scores = _scores(name, found.size, seed, places)
+            values[name] = found.given(values).from_normal(scores)
     return values
+
+
+def _scores(name: str, size: int | None, seed: int, places: Sequence[tuple[int, ...]]) -> Array:
+    tag = zlib.crc32(name.encode())
+    streams = (np.random.SeedSequence(seed, spawn_key=(_ADDED_INPUTS, tag, *p)) for p in places)
+    return np.array([np.random.default_rng(stream).standard_normal(size) for stream in streams])
+
+
+def _spread(found: Distribution, values: Array, medians: Array, scores: Array) -> Array:
+    """A discrete value stands for an interval of its coordinate: a draw from all of it.
+
+    At the intervals' medians alone, the runs would be no fair test of a surrogate.
+    """
+    from scipy.special import ndtr, ndtri
+
+    masses = masses_of(found, values.ravel()).reshape(medians.shape)
+    # From the nearer end, so that a rare value keeps its digits.
+    tail = ndtr(-np.abs(medians)) + masses * (ndtr(scores).reshape(medians.shape) - 0.5)
+    return np.where(medians > 0, -1, 1) * ndtri(tail.clip(1e-300, 1 - 1e-16))
 
 
 def located(inputs: Inputs, values: Mapping[str, Any]) -> Array:
@@ -105,8 +121,20 @@ class Reweighted:
     def values(self, rows: slice) -> dict[str, Any]:
         recorded = self.batch.values(rows)
         known = {name: recorded[name] for name in self._kept}
-        places = [(self.batch.number, row) for row in range(rows.start, rows.stop)]
-        return completed(self._inputs, known, self._coordinates.seed, places)
+        return completed(self._inputs, known, self._coordinates.seed, self._places(rows))
+
+    def _places(self, rows: slice) -> list[tuple[int, ...]]:
+        return [(self.batch.number, row) for row in range(rows.start, rows.stop)]
+
+    def _located(self, rows: slice, values: Mapping[str, Any]) -> Array:
+        points, start = located(self._inputs, values), 0
+        for name, found in self._inputs.distributions.items():
+            columns = slice(start, start := start + (found.size or 1))
+            if found.atoms is not None:
+                seed, places = self._coordinates.seed, self._places(rows)
+                scores = _scores(f"within {name}", found.size, seed, places)
+                points[:, columns] = _spread(found, values[name], points[:, columns], scores)
+        return points
 
     def _whole(self, rows: slice) -> Array:
         if self._coordinates.columns is None:
@@ -117,14 +145,14 @@ class Reweighted:
         rows = slice(row, row + 1)
         if not self.is_converted:
             return self._whole(rows)[0]
-        return located(self._inputs, self.values(rows))[0]
+        return self._located(rows, self.values(rows))[0]
 
     def samples(self, rows: slice) -> tuple[Array, Array, dict[str, Any]]:
         """Points in the sampler's coordinates, log weights, and physical values."""
         batch, inputs, values = self.batch, self._inputs, self.values(rows)
         if not self.is_converted:
             return self._points[rows], self._log_weights[rows], values
-        points = located(inputs, values)
+        points = self._located(rows, values)
         added = [name for name in inputs.random if name not in self._kept]
         with np.errstate(all="ignore"):
             ratios = inputs.log_density(values) - log_densities(inputs, values, added)

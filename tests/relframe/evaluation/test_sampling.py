@@ -202,6 +202,26 @@ def test_an_end_that_moves_with_a_parent_counts_as_a_range_too():
     assert quietly(wide, budget=100)[1].uncovered > 0.1
 
 
+@pytest.mark.parametrize("size", [None, 2])
+def test_discrete_values_are_weighted_by_their_mass_and_fill_their_intervals(size):
+    def inputs(values, probabilities):
+        choice = rf.dist("discrete", values=values, probabilities=probabilities, size=size)
+        return {"a": choice, "b": normal()}
+
+    run(inputs([0, 1], [0.5, 0.5]), sampler=Drift(1000), budget=1000)
+    result, sampler = quietly(changed := inputs([0, 1], [0.8, 0.2]), budget=1000)
+    assert abs(result.pf - stats.norm.sf([2.5, 1.5]) @ [0.8, 0.2]) < 3 * sampler.error
+    points, weights = sampler.runs.points[:, :-1], np.exp(sampler.runs.log_weights)
+    values = changed["a"].from_normal(points)
+    assert np.array_equal(values, result.runs.iloc[:, : size or 1])
+    np.testing.assert_allclose(weights, np.where(values, 0.4, 1.6).prod(axis=1))
+    assert stats.kstest(stats.norm.cdf(points[values == 0]) / 0.8, "uniform").pvalue > 1e-3
+    _, sampler = quietly(inputs([0, 1, 2], [0.5, 0.49, 0.01]), budget=1000)
+    assert sampler.uncovered == pytest.approx(0.01 * (size or 1), rel=0.01)
+    result, sampler = quietly({"a": normal(size=size), "b": normal()}, budget=10)
+    assert (result.solver_runs, set(sampler.recalled.batches)) == (10, {-1})
+
+
 def test_a_constant_of_the_solver_parts_the_runs_and_one_that_became_random_learns():
     model = Sum(("a", "b", "c"))
     inputs = {"a": normal(), "b": normal()}
