@@ -162,10 +162,9 @@ def each_run_once(connection: sqlite3.Connection) -> str:
     if format_of(connection) == 1:
         return "(SELECT rowid AS number, *, 'format 1' AS origin FROM runs WHERE :model NOTNULL)"
     return """(
-        SELECT rowid AS number, * FROM runs WHERE origin != 'audit' AND (
-            model = :model OR source ISNULL AND key NOT IN (
-                SELECT source FROM runs WHERE model = :model AND source NOTNULL
-            )
+        SELECT rowid AS number, * FROM runs WHERE model = :model OR (
+            origin != 'audit' AND source ISNULL
+            AND key NOT IN (SELECT source FROM runs WHERE model = :model AND source NOTNULL)
         )
     )"""
 

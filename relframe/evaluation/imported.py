@@ -80,6 +80,12 @@ def import_runs(problem: Problem, folder: Path, table: Path, runs: Sequence[Tabl
         query = "SELECT count(*) FROM requests JOIN runs USING (key) WHERE id = ? AND crash ISNULL"
         ids = store.note("to_run_ids") or ()
         counts.waiting = sum(store.execute(query, name) == [(0,)] for name in ids)
+    if counts.waiting and counts.teaching:
+        warnings.warn(
+            f"{counts.teaching:,} rows have no id, so they do not answer to-run.csv. If they are "
+            "its runs, import them again with its column of ids.",
+            stacklevel=1,
+        )
     return counts
 
 

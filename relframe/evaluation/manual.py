@@ -5,6 +5,7 @@ import itertools
 import re
 import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -55,8 +56,9 @@ def note_as_taken_in(store: Store, table: Path) -> None:
 
 def remove_spent_table(store: Store) -> None:
     table = store.folder / TO_RUN_FILE
-    if table.is_file() and not _holds_work(store, table):
-        table.unlink()
+    with suppress(OSError):  # There is none, or a spreadsheet has it open.
+        if not _holds_work(store, table):
+            table.unlink()
 
 
 def _holds_work(store: Store, table: Path) -> bool:
@@ -73,16 +75,29 @@ class HandOver:
     def __init__(self, versions: Versions, adapter: Adapter) -> None:
         self._versions, self._store, self._adapter = versions, versions.store, adapter
         self._ids: dict[str, None] = {}
+        self._crashes = 0
 
     def request(self, key: bytes, inputs: Mapping[str, Any], origin: Origin) -> None:
         name = f"run-{key.hex()[:12]}"
         row = (name, key, self._versions.model, self._store.packed(inputs), *origin[2:])
         self._store.execute("REPLACE INTO requests VALUES (?,?,?,?,?,?,?)", *row)
+        if name not in self._ids and (stored := self._store.get(key)):
+            self._crashes += stored.outcome.crash is not None
         self._ids[name] = None
 
     def written(self) -> RunsPending:
         """Write the table and the job folders. Returns the error that says what to do next."""
-        store, table = self._store, self._store.folder / TO_RUN_FILE
+        table = self._store.folder / TO_RUN_FILE
+        try:
+            return self._write(table)
+        except PermissionError as error:
+            raise RelframeError(
+                f"{table} cannot be replaced: {error.strerror}. Close it in other programs, and "
+                "run the study again."
+            ) from error
+
+    def _write(self, table: Path) -> RunsPending:
+        store = self._store
         to_import = f"import it with 'relframe import STUDY {table}', and run the study again."
         if table.is_file() and _holds_work(store, table):
             if store.note("to_run_ids") == list(self._ids):
@@ -100,6 +115,11 @@ class HandOver:
         store.set_note("to_run_ids", list(self._ids))
         folders = store.folder / TO_RUN_FOLDER
         filled = any((folders / name).is_dir() for name in self._ids)
+        if self._crashes:
+            to_import += (
+                f" {self._crashes:,} of the runs have crashed before. To count them instead of "
+                'repeating them, set on_crash = "fail" or "safe".'
+            )
         return RunsPending(
             f"{len(self._ids):,} runs are to be made by hand, as listed in {table}."
             + f" Their files are in {folders}, in a folder for each id." * filled

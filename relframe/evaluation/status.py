@@ -101,7 +101,13 @@ def store_of(place: Path) -> Path:
 
 def latest_run(connection: sqlite3.Connection) -> dict[str, Any]:
     row = connection.execute("SELECT value FROM notes WHERE name = ?", (STATUS_NOTE,)).fetchone()
-    return json.loads(row[0]) if row else {"state": "not started"}
+    if row:
+        return json.loads(row[0])
+    status = {"state": "not started"}
+    if "models" in tables_of(connection):  # Runs may have been imported.
+        for (model,) in connection.execute("SELECT model FROM models ORDER BY used DESC LIMIT 1"):
+            status["model"] = model
+    return status
 
 
 def read_status(place: Path) -> dict[str, Any]:

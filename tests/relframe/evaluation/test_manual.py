@@ -71,12 +71,17 @@ def test_a_partial_table_leaves_the_rest_to_run_and_a_typo_can_be_mended(by_hand
     table = solved(to_run(by_hand))
     part = table.assign(fos=[0.5, 2, None, None, "crash", None])
     assert "still have no answer: 4" in imported(by_hand, part).stdout
-    assert by_hand.command("run").exit_code == 3
+    assert "1 of the runs have crashed before" in by_hand.command("run").stderr
     assert list(to_run(by_hand)["id"]) == list(table["id"][2:])
     assert by_hand.command("run", "--on-crash", "fail").exit_code == 3
     assert len(to_run(by_hand)) == 3
     assert "replaced: 3" in imported(by_hand, table).stdout
     assert list(by_hand.run_quietly().runs["fos"]) == list(table["fos"])
+
+
+def test_rows_that_have_lost_their_ids_are_pointed_out(by_hand):
+    done = imported(by_hand, solved(to_run(by_hand)).drop(columns="id"))
+    assert "6 rows have no id" in done.stderr
 
 
 def test_a_table_that_was_filled_in_but_not_imported_is_not_lost(by_hand):
@@ -116,6 +121,7 @@ def test_imported_runs_teach_for_free_and_are_no_samples(beam):
     assert "1 runs have another value of a constant" in done.stderr
     assert "1 runs lie outside" in done.stderr
     assert "stored already: 4" in imported(beam, table).stdout
+    assert "Stored runs  4 (" in beam.command("status").stdout
     with pytest.warns(UserWarning, match="2 of the 4 stored runs .* do not fit"):
         result = beam.run(method=(sampler := Batches()), budget=10)
     taught = sampler.recalled
