@@ -9,9 +9,10 @@ from relframe.contracts.errors import suggest
 from relframe.problem.dependence import ROUNDING, check_pair, kind_of_coefficient
 from relframe.study.places import located
 from relframe.study.tables.cell import Cell
+from relframe.study.tables.grid import Grid, Row, find_grid
 from relframe.study.tables.input_names import name_and_unit
 from relframe.study.tables.own_words import OwnWords, how_to_map
-from relframe.study.tables.table import Grid, Row, Table, find_grid, header_score, unit_of
+from relframe.study.tables.table import Table, header_score, unit_of
 
 
 def _numbered(*marks: str) -> list[str]:

@@ -7,8 +7,9 @@ from dataclasses import replace
 from relframe.problem.operations import FUNCTIONS
 from relframe.study.tables.cell import Cell
 from relframe.study.tables.distribution_names import squeezed
+from relframe.study.tables.grid import Row
 from relframe.study.tables.own_words import how_to_map
-from relframe.study.tables.table import Row, Table, is_unit, unit_of
+from relframe.study.tables.table import Table, is_unit, unit_of
 
 _WITH_UNIT = re.compile(
     r"(?P<name>.+?)(?P<gap>\s*)(?:\((?P<round>[^()]+)\)|\[(?P<square>[^][]+)\])"

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relframe.study.tables.cell import Cell, tidy
+from relframe.study.tables.grid import Row
 from relframe.study.tables.sheets import HEADER_WITHIN, Sheet, path_of, read_sheets, text_sheets
 from relframe.study.tables.spaced import with_delimiters
-from relframe.study.tables.table import Columns, Row, Table, header_score, table_among
+from relframe.study.tables.table import Columns, Table, header_score, table_among
 from relframe.study.text import read_text
 
 _MAX_BYTES = 500_000_000

@@ -14,8 +14,9 @@ from relframe.evaluation.imported import TableRun
 from relframe.evaluation.manual import RUN_ID, id_column
 from relframe.problem.problem import Problem
 from relframe.study.tables.cell import Cell
+from relframe.study.tables.grid import Row, find_grid
 from relframe.study.tables.input_names import same_unit
-from relframe.study.tables.table import Row, Table, find_grid, is_unit, key_of, unit_of
+from relframe.study.tables.table import Table, is_unit, key_of, unit_of
 
 _ID, _CRASH = "run id", "crash reason"
 _HEADER = re.compile(

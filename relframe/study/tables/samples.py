@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from relframe.study.tables.cell import Cell, tidy
-from relframe.study.tables.table import Row, Table, find_grid, is_unit, key_of, unit_of
+from relframe.study.tables.grid import Row, find_grid
+from relframe.study.tables.table import Table, is_unit, key_of, unit_of
 
 _STATISTICS = (
     *("mean", "average", "avg", "median", "min", "minimum", "max", "maximum", "count", "sum"),

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from relframe.contracts.errors import InputError
 from relframe.study.tables.cell import Cell, tidy
+from relframe.study.tables.grid import Row
 from relframe.study.tables.sheets import HEADER_WITHIN
-from relframe.study.tables.table import Row
 
 _RULE = re.compile(r"[-=_+| \t]*")
 # A unit in brackets belongs to the word before it, and so does the second word of "Zone ID".

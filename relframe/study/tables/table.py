@@ -1,26 +1,23 @@
-"""Find a table's header among its sheets and rows, and its columns by their names."""
+"""A table's columns, found by their names."""
 
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 
-from relframe.contracts.errors import InputError, is_slip, suggest
+from relframe.contracts.errors import is_slip, suggest
 from relframe.study.tables.cell import Cell, Numbers
+from relframe.study.tables.grid import Grid, Row, grid_among
 from relframe.study.tables.own_words import how_to_map
-from relframe.study.tables.sheets import HEADER_WITHIN, Sheet, read_sheets
+from relframe.study.tables.sheets import Sheet, read_sheets
 
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and the other names that people give it. All are as `key_of` makes them."""
 
 Own = Mapping[str, str] | None
 """A project's own headers, each with the column that it stands for."""
-
-Row = list[Cell]
 
 UNIT = ("units", "enhet", "enheter")
 _REMARK = re.compile(
@@ -29,15 +26,11 @@ _REMARK = re.compile(
 )
 _BRACKETS = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:,| in| i)?\s*(%))\s*", re.DOTALL)
 _SCALED_UNIT = re.compile(r"(?:[kMG](?:Pa|N)|[mc]m|(?i:mpa|kpa|gpa))(?![a-z]).*|%")
-_UNIT_CELL = re.compile(r"[(\[].*[)\]]|(?:[kMG]?(?:Pa|N)|[mck]?m|kg|deg)(?:/m\d?)?|[%°-]")
 _UNIT = re.compile(
     r"(?:(?:[kMG]?(?:Pa|N|Nm|J)|[mckµ]?m|kg|t|s|min|h|d|day|yr|year|deg|rad|bar|psi|ksi|[pk][sc]f"
     r"|ft|(?i:[kmg]pa|kn)|°C?|%|1(?=/))(?:\^?-?[23²³]|-1)?(?:[/·*. ](?!$)|$))+|-"
 )
-_COMMENT = re.compile(r"#(?!\d|N/A$|[A-Z/0]+[!?]$)")  # Not a number, nor an error such as #REF!.
 _TOTALS = ("total", "totals", "totalt", "sum", "summa", "average", "mean", "medel")
-# A value in it shows that it is a row of the table whose delimiters have gone wrong.
-_NO_PROSE = re.compile(r"[,;\t|] ?[-+]?\d|\d[.,]\d|^[-+\d]")
 
 
 def key_of(text: str) -> str:
@@ -55,134 +48,6 @@ def unit_of(header: Cell) -> str:
 def is_unit(text: str) -> bool:
     """For brackets that could hold something else."""
     return bool(_UNIT.fullmatch(text[:40]))
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A header and the rows below it, all as wide as the header."""
-
-    name: str
-    header: Row
-    rows: list[Row]
-    delimiter: str | None
-
-
-def find_grid(
-    source: str, folder: Path, score: Callable[[Row], int], expected: str, advice: str = ""
-) -> Grid:
-    """The table under the row that scores highest as a header. Zero is no header at all."""
-    return _grid_among(read_sheets(source, folder), source, folder, score, expected, advice)
-
-
-def _grid_among(
-    sheets: list[Sheet],
-    source: str,
-    folder: Path,
-    score: Callable[[Row], int],
-    expected: str,
-    advice: str,
-) -> Grid:
-    found = []
-    for sheet in sheets:
-        scores = [score(row) for row in sheet.rows[:HEADER_WITHIN]]
-        if any(scores):
-            found.append((max(scores), scores.index(max(scores)), sheet))
-    if not found:
-        faults = [sheet.fault for sheet in sheets if sheet.fault]
-        if faults and len(faults) == len(sheets):
-            raise InputError(faults[0])
-        rows = [row for sheet in sheets for row in sheet.rows[:HEADER_WITHIN]]
-        if not rows:
-            raise InputError(f"{folder / source} is empty. It needs {expected}.")
-        fullest = max(rows, key=lambda row: sum(not (c.is_empty or c.is_number) for c in row))
-        raise InputError(
-            f"{folder / source} has no header row with {expected}. Row {fullest[0].row} has: "
-            f"{' | '.join(cell.text for cell in fullest if cell.text):.200}. {advice}".strip()
-        )
-    if len(found) > 1 and sheets[0].delimiter is None:
-        titles = [sheet.name.removeprefix(str(folder / source)) for *_, sheet in found]
-        raise InputError(
-            f"{folder / source} has such a table on several sheets ({', '.join(titles)}). "
-            f"Name one, as in '{source}{titles[0]}'."
-        )
-    _, index, sheet = max(found, key=lambda candidate: candidate[0])
-    sheet = sheet.whole() if sheet.whole else sheet
-    if sheet.fault:
-        raise InputError(sheet.fault)
-    return _below(sheet, index)
-
-
-def _below(sheet: Sheet, index: int) -> Grid:
-    header = sheet.rows[index]
-    rows: list[Row] = []
-    titles = [cell.text for cell in header if cell.text]
-    for row in sheet.rows[:index]:
-        # A row that sorting has moved above the header has the same shape as those below it.
-        shape = _shape(row)
-        if (
-            any(shape)
-            and len(shape) >= min(max(len(titles), 2), 3)
-            and shape in map(_shape, sheet.rows[index:][:20])
-        ):
-            raise row[0].error(
-                "this row looks like one of the table's, but stands above the header. "
-                "Move it, or start it with # if it is a remark."
-            )
-    for row in sheet.rows[index + 1 :]:
-        filled = [cell.text for cell in row if cell.text]
-        is_prose = len(filled) == 1 < len(titles) and " " in filled[0]
-        is_comment = _COMMENT.match(filled[0])
-        if filled == titles or is_comment or (is_prose and not _NO_PROSE.search(filled[0])):
-            continue
-        if not rows and all(map(_UNIT_CELL.fullmatch, filled)):
-            header = _with_units(header, row)
-            continue
-        _refuse_overflow(row, header, sheet.delimiter)
-        padding = [Cell(sheet.name, row[0].row, column) for column in range(len(row), len(header))]
-        rows.append((row + padding)[: len(header)])
-    if not rows:
-        raise InputError(f"{sheet.name} has no rows below its header in row {header[0].row}.")
-    return Grid(sheet.name, header, rows, sheet.delimiter)
-
-
-def _with_units(header: Row, units: Row) -> Row:
-    """A row of units below the header counts as part of it."""
-    by_column = {cell.column: cell.text.strip("[]() -") for cell in units}
-    return [
-        replace(cell, text=f"{cell.text} ({unit})")
-        if (unit := by_column.get(cell.column))
-        else cell
-        for cell in header
-    ]
-
-
-def _shape(row: Row) -> list[bool]:
-    """Which of its filled cells are numbers."""
-    return [] if row[0].text.startswith("#") else [cell.is_number for cell in row if cell.text]
-
-
-def _refuse_overflow(row: Row, header: Row, delimiter: str | None) -> None:
-    """A comma inside a number pushes the rest of its row into the wrong columns."""
-    first = next(cell.column for cell in header if cell.text)
-    split = [
-        (cell, after)
-        for cell, after in pairwise(row)
-        if delimiter == "," and cell.text.lstrip("-+").isdigit() and after.text[:1].isdigit()
-    ]
-    strays = [
-        cell
-        for cell in row[first:]
-        if not cell.is_empty and (cell.column >= len(header) or not header[cell.column].text)
-    ]
-    if split and len(row) > len(header):
-        cell, after = split[0]
-        raise cell.error(
-            f"the row has more cells than the header, so '{cell.text},{after.text}' may be one "
-            "number that its comma has split. Use decimal points, or semicolons between cells."
-        )
-    for cell in strays:
-        if cell.is_number or cell.is_percent:
-            raise cell.error(f"{cell.text!r:.60} has no header above it. Add one, or remove it.")
 
 
 class Table:
@@ -341,7 +206,7 @@ def table_among(
     names = " and ".join(f"'{name}'" for name in required)
     expected = f"the column {names}" if required else f"any of the columns {', '.join(columns)}"
     advice = "" if own is None else how_to_map("columns", "Its header", next(iter(columns)))
-    grid = _grid_among(
+    grid = grid_among(
         sheets, source, folder, header_score(columns, required, own), expected, advice
     )
     return Table(grid, columns, own)
