@@ -1,11 +1,12 @@
 """The extreme-value distributions, and the exponential: each is a map of a unit exponential."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp, zeta
 
-from relframe.plugin import Array
+from relframe.plugin import Array, Distribution
 from relframe_probability.hierarchical import takes_parents
 from relframe_probability.marginal import Marginal
 from relframe_probability.names import LARGEST, SMALLEST, also_called, extreme_type, with_side
@@ -185,48 +186,33 @@ def _weibull_cov(shape: float) -> float:
     return math.sqrt(math.expm1(log_ratio))
 
 
-@also_called(_TYPE_I, with_side(f"gumbel|{_TYPE_I}", LARGEST))
-@takes_parents
-def gumbel(
-    *,
-    mean: Number = None,
-    std: Number = None,
-    cov: Number = None,
-    location: Number = None,
-    scale: Number = None,
-    lower: Number = None,
-    upper: Number = None,
-    size: int | None = None,
-) -> Marginal:
-    """Gumbel for maxima, by mean with cov or std, or by location and scale."""
-    check = Parameters("gumbel")
-    if check.by_moments(mean, std, cov, location=location, scale=scale):
-        marginal = Gumbel.with_moments(*check.moments(mean, std, cov))
-    else:
-        marginal = Gumbel(check.finite("location", location), check.positive("scale", scale))
-    return check.finish(marginal, lower, upper, size)
+def _gumbel_factory(
+    kind: type[Gumbel | GumbelMin], of: str, side: str
+) -> Callable[..., Distribution]:
+    def factory(
+        *,
+        mean: Number = None,
+        std: Number = None,
+        cov: Number = None,
+        location: Number = None,
+        scale: Number = None,
+        lower: Number = None,
+        upper: Number = None,
+        size: int | None = None,
+    ) -> Marginal:
+        check = Parameters(kind.name)
+        if check.by_moments(mean, std, cov, location=location, scale=scale):
+            marginal = kind.with_moments(*check.moments(mean, std, cov))
+        else:
+            marginal = kind(check.finite("location", location), check.positive("scale", scale))
+        return check.finish(marginal, lower, upper, size)
+
+    factory.__doc__ = f"Gumbel for {of}, by mean with cov or std, or by location and scale."
+    return also_called(_TYPE_I, with_side(f"gumbel|{_TYPE_I}", side))(takes_parents(factory))
 
 
-@also_called(_TYPE_I, with_side(f"gumbel|{_TYPE_I}", SMALLEST))
-@takes_parents
-def gumbel_min(
-    *,
-    mean: Number = None,
-    std: Number = None,
-    cov: Number = None,
-    location: Number = None,
-    scale: Number = None,
-    lower: Number = None,
-    upper: Number = None,
-    size: int | None = None,
-) -> Marginal:
-    """Gumbel for minima, by mean with cov or std, or by location and scale."""
-    check = Parameters("gumbel_min")
-    if check.by_moments(mean, std, cov, location=location, scale=scale):
-        marginal = GumbelMin.with_moments(*check.moments(mean, std, cov))
-    else:
-        marginal = GumbelMin(check.finite("location", location), check.positive("scale", scale))
-    return check.finish(marginal, lower, upper, size)
+gumbel = _gumbel_factory(Gumbel, "maxima", LARGEST)
+gumbel_min = _gumbel_factory(GumbelMin, "minima", SMALLEST)
 
 
 @also_called(extreme_type(2), with_side(f"frechet|{extreme_type(2)}", LARGEST))

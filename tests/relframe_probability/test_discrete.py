@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import relframe as rf
-from relframe.plugin import Inputs
+from relframe.plugin import Inputs, Sampler
+from relframe.sampling import weighted_estimate
 
 WEAK = rf.dist("discrete", values=[1, 0], probabilities=[0.3, 0.7])
 LOAD = rf.dist("normal", mean=0, std=1)
@@ -85,13 +86,24 @@ def test_observations_change_how_likely_each_value_is():
     assert ((given["low"] <= exact) & (exact <= given["high"])).all()
 
 
+class OneBatch(Sampler):
+    def run(self, task):
+        runs = task.recall()
+        if not len(runs.values):
+            points = task.rng.standard_normal((task.remaining, task.dimension))
+            runs = task.sample(points, np.zeros(len(points)))
+        return weighted_estimate(np.exp(runs.log_weights) * (runs.values <= 0)).as_probability()
+
+
 def test_stored_runs_answer_other_probabilities(tmp_path):
     def estimate(chance):
         weak = rf.dist("discrete", values=[0, 1], probabilities=[1 - chance, chance])
-        model = rf.Function(lambda x: 4 - x["weak"] - x["load"], vectorized=True, cache=True)
+        model = rf.Function(lambda x: 2 - x["weak"] - x["load"], vectorized=True, cache=True)
         problem = rf.Problem({"weak": weak, "load": LOAD}, model)
-        return rf.estimate(problem, budget=300, seed=1, out=tmp_path)
+        return rf.estimate(problem, OneBatch(), budget=2000, seed=1, out=tmp_path)
 
     estimate(0.3)
-    low, high = estimate(0.4).interval
-    assert low < stats.norm.sf([4, 3]) @ [0.6, 0.4] < high
+    edited = estimate(0.6)
+    low, high = edited.interval
+    assert edited.solver_runs == 0
+    assert low < stats.norm.sf([2, 1]) @ [0.4, 0.6] < high
