@@ -42,7 +42,7 @@ def never_rests(values: Mapping[str, float]) -> bool:
 def run_by_run(runs: int) -> None:
     inputs = rf.load_study(SLOPE / "study.toml").problem.inputs
     case = Case("slope/study.toml", "slope.dat", runs, WEAK_SOIL)
-    u, log_weights = draw(case, inputs.coordinates, seed=1)
+    u, log_weights = draw(case, inputs.coordinates, seed=2)
     values = inputs.to_physical(u)
     rows = [{name: float(column[row]) for name, column in values.items()} for row in range(runs)]
     factors = np.array([factor_of_safety(row) for row in rows])
