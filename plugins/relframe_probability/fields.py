@@ -16,6 +16,7 @@ from relframe_probability.normal import lognormal, normal
 from relframe_probability.parameters import Number
 from relframe_probability.spatial import geometry, pointwise
 from relframe_probability.spatial.autocorrelation import Kind, autocorrelation_of
+from relframe_probability.spatial.crossed import Crossing
 from relframe_probability.spatial.layout import Layout, shared_layout
 from relframe_probability.spatial.measurements import Measurements, Readings, measurements_of
 from relframe_probability.spatial.pointwise import Pointwise, PointwiseGivenParents
@@ -137,9 +138,9 @@ class Field(Distribution):
             return self
         return self._with(source=replace(self.source, is_by_scale=True))
 
-    def crossed(self, layout: Layout) -> "Field":
-        """As one of several fields that share this layout, and are conditioned together."""
-        source = replace(self.source, layout=layout, is_by_scale=True, is_crossed=True)
+    def crossed(self, crossing: Crossing) -> "Field":
+        """As one of several fields that are conditioned together."""
+        source = replace(self.source, layout=crossing.layout, is_by_scale=True, crossing=crossing)
         return self._with(source=source)
 
     def has_one_shape(self) -> bool:

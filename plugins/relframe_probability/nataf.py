@@ -6,7 +6,7 @@ fitted formulas, a linear coefficient is summed as Mehler's series in the normal
 
 import math
 from collections.abc import Mapping
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from relframe_probability.correlated_normal import CorrelatedNormal, factor_of
 from relframe_probability.fields import Field, at_a_point
 from relframe_probability.hierarchical import Hierarchical
 from relframe_probability.marginal import Marginal
-from relframe_probability.spatial.crossed import crossed
+from relframe_probability.spatial.crossed import Crossing
 
 _GRID = np.linspace(-12, 12, 481)
 _WEIGHTS = np.exp(-0.5 * _GRID**2) / np.exp(-0.5 * _GRID**2).sum()
@@ -44,26 +44,23 @@ class _FieldScores(Distribution):
                     f"'{name}' is correlated with another field that has measurements. Give both "
                     "the very same points and correlation lengths."
                 )
-        self.members = {name: field.crossed(layout) for name, field in fields.items()}
+        readings = {name: field.source.readings for name, field in fields.items()}
+        self._crossing = Crossing(layout, readings, factor)
+        self.size = sum(field.size for field in fields.values())
+        self.members = {name: field.crossed(self._crossing) for name, field in fields.items()}
         """What stands in for the fields: this gives the coordinates of these."""
-        self.factor, self.size = factor, sum(field.size for field in fields.values())
-
-    @cached_property
-    def _scores(self) -> Distribution:
-        sources = [field.source for field in self.members.values()]
-        return crossed(sources[0].layout, [source.readings for source in sources], self.factor)
 
     def from_normal(self, u: Array) -> Array:
-        return self._scores.from_normal(u)
+        return self._crossing.scores.from_normal(u)
 
     def to_normal(self, x: Array) -> Array:
-        return self._scores.to_normal(x)
+        return self._crossing.scores.to_normal(x)
 
     def log_density(self, x: Array) -> Array:
-        return self._scores.log_density(x)
+        return self._crossing.scores.log_density(x)
 
     def pull_back(self, u: Array, gradient: Array) -> Array:
-        return self._scores.pull_back(u, gradient)
+        return self._crossing.scores.pull_back(u, gradient)
 
 
 def nataf(*, inputs: Any, matrix: Any, kind: str, before: Any = None) -> Distribution:

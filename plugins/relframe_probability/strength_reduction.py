@@ -13,12 +13,16 @@ from numpy.typing import NDArray
 
 from relframe import InputError
 from relframe.plugin import Array, BoundFamily, Distribution, Family, Inputs, suggest
-from relframe_probability.fields import at_a_point
+from relframe_probability.fields import Field, at_a_point
 from relframe_probability.hierarchical import Hierarchical
 from relframe_probability.normal import Lognormal
 from relframe_probability.spatial.scores import batches
 
 _RIGHT_ANGLE = 90.0
+# If dividing what was measured makes the drift this many times longer, a level's whole step goes
+# into contradicting the measurements, and no ladder of levels would reach failure.
+_PINNED = 8.0
+_CAPTION = "The probability of failure with the strengths divided by each factor."
 
 
 class StrengthReduction(Family):
@@ -70,9 +74,9 @@ def _log_std(strength: Distribution) -> float | None:
     return marginal.log_std if type(marginal) is Lognormal and marginal.shift == 0 else None
 
 
-def _drift(lognormals: Sequence[str], inputs: Inputs) -> Array:
-    """How far the coordinates move for each unit of level."""
-    drift = np.zeros(inputs.dimension)
+def _drift(lognormals: Sequence[str], inputs: Inputs) -> tuple[Array, list[str]]:
+    """How far the coordinates move for each unit of level, and the fields that stay pinned."""
+    drift, pinned = np.zeros(inputs.dimension), []
     for name in lognormals:
         block, columns = inputs.block([name])
         strength = inputs.distributions[name]
@@ -81,8 +85,33 @@ def _drift(lognormals: Sequence[str], inputs: Inputs) -> Array:
         else:  # The move is the same from every point, so measure it from the medians.
             values = block.to_physical(np.zeros((1, block.dimension)))
             values[name] = values[name] / np.e
-            drift[columns] += np.where(_are_discrete(block), 0.0, block.to_normal(values)[0])
-    return drift
+            move = np.where(_are_discrete(block), 0.0, block.to_normal(values)[0])
+            if isinstance(strength, Field) and (eased := _eased(move, name, block)) is not None:
+                move = eased
+                pinned.append(name)
+            drift[columns] += move
+    return drift, pinned
+
+
+def _eased(move: Array, name: str, block: Inputs) -> Array | None:
+    """For a field that measurements pin down: the move that divides its mean, and keeps them."""
+    field = block.distributions[name]
+    assert isinstance(field, Field)
+    crossing = field.source.crossing
+    narrowing = (crossing or field.source).narrowing
+    if narrowing is None:
+        return None
+    owners = np.repeat(
+        list(block.distributions), [d.size or 1 for d in block.distributions.values()]
+    )
+    names = crossing.readings if crossing else [name]
+    columns = np.concatenate([np.flatnonzero(owners == member) for member in names])
+    unmeasured = narrowing.times(move[None, columns])
+    if np.linalg.norm(move) < _PINNED * np.linalg.norm(unmeasured):
+        return None
+    eased = move.copy()
+    eased[columns] = narrowing.times(unmeasured)[0]
+    return eased
 
 
 def _are_discrete(block: Inputs) -> NDArray[np.bool_]:
@@ -95,15 +124,25 @@ class _Shifted(BoundFamily):
     """Dividing lognormals, correlated or not, moves the coordinates by ``level * drift``."""
 
     label = "safety_factor"
-    caption = "The probability of failure with the strengths divided by each factor."
 
     def __init__(self, lognormals: Sequence[str], inputs: Inputs) -> None:
         self.lognormals, self.inputs = lognormals, inputs
 
     @cached_property
-    def drift(self) -> Array:
+    def _found(self) -> tuple[Array, list[str]]:
         """Left until it is used, since it needs the factor of each field."""
         return _drift(self.lognormals, self.inputs)
+
+    @property
+    def drift(self) -> Array:
+        return self._found[0]
+
+    @cached_property
+    def caption(self) -> str:  # type: ignore[override]
+        return _CAPTION + "".join(
+            f" Near its measurements '{name}' is divided by less, so this is no factor of safety."
+            for name in self._found[1]
+        )
 
     @cached_property
     def half_square(self) -> float:
@@ -124,7 +163,7 @@ class _Shifted(BoundFamily):
 class _Transported(BoundFamily):
     """Any other strengths go to physical units, are divided there, and come back."""
 
-    label, caption = _Shifted.label, _Shifted.caption
+    label = _Shifted.label
 
     def __init__(
         self, lognormals: _Shifted, inputs: Inputs, divided: Sequence[str], angles: Sequence[str]
@@ -138,6 +177,10 @@ class _Transported(BoundFamily):
             for end in inputs.distributions[name].support
             if 0 < abs(end) < (_RIGHT_ANGLE if name in angles else np.inf)
         ]
+
+    @cached_property
+    def caption(self) -> str:  # type: ignore[override]
+        return self.lognormals.caption
 
     def to_level(self, z: Array, level: float | Array) -> Array:
         self._check_levels(level)

@@ -12,6 +12,7 @@ from relframe.plugin import Array
 from relframe_probability.spatial.dense import modes_of
 from relframe_probability.spatial.layout import Layout
 from relframe_probability.spatial.measurements import Readings
+from relframe_probability.spatial.ordering import distinct
 from relframe_probability.spatial.scores import Scores, batches, one_thread, product
 
 _NEIGHBOURS = 100  # Of a large field's points, which stand for the ground at a measurement.
@@ -54,7 +55,9 @@ def _link(layout: Layout, measured: Array) -> _Link:
         near = np.tile(np.arange(layout.size), (len(measured), 1))
         kriged = _kriging_weights(layout, layout.points, measured)
     else:
-        near = KDTree(layout.points, balanced_tree=False).query(measured, _NEIGHBOURS)[1]
+        places = distinct(layout.points)
+        ranks = np.arange(min(_NEIGHBOURS, len(places))) + 1
+        near = places[KDTree(layout.points[places], balanced_tree=False).query(measured, ranks)[1]]
         pairs = zip(near, measured[:, None], strict=True)
         kriged = np.vstack([_kriging_weights(layout, layout.points[n], one) for n, one in pairs])
     starts = np.arange(len(near) + 1) * near.shape[1]

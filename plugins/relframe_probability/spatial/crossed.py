@@ -1,6 +1,8 @@
 """Fields that are correlated with each other, and of which some have been measured."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,17 +14,31 @@ from relframe_probability.spatial.measurements import Readings
 from relframe_probability.spatial.scores import Chain, Scores
 
 
-def crossed(layout: Layout, readings: Sequence[Readings | None], factor: Array) -> Scores:
-    """The fields' coordinates in ``layout.by_scale``, one field after another.
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """A measurement of one field tells of the others too, so they are conditioned together."""
 
-    A measurement of one field tells of the others too, so they are conditioned together.
-    `factor` is that of their correlation matrix.
-    """
-    mixing = _Mixing(factor, layout.size)
-    if all(found is None for found in readings):
-        return mixing
-    prior = Chain(_SideBySide(layout.by_scale, len(factor)), mixing)
-    return Chain(mixing, narrowing(prior, layout, readings, factor @ factor.T))
+    layout: Layout
+    readings: Mapping[str, Readings | None]
+    """For each of the fields, by its name."""
+    factor: Array
+    """Of their correlation matrix."""
+
+    @cached_property
+    def narrowing(self) -> Scores | None:
+        """Their coordinates, one field after another, given the measurements."""
+        readings, count = list(self.readings.values()), len(self.factor)
+        if not any(readings):
+            return None
+        mixing = _Mixing(self.factor, self.layout.size)
+        prior = Chain(_SideBySide(self.layout.by_scale, count), mixing)
+        return narrowing(prior, self.layout, readings, self.factor @ self.factor.T)
+
+    @cached_property
+    def scores(self) -> Scores:
+        """Each field's coordinates in ``layout.by_scale``."""
+        mixing = _Mixing(self.factor, self.layout.size)
+        return mixing if self.narrowing is None else Chain(mixing, self.narrowing)
 
 
 class _Mixing(Scores):

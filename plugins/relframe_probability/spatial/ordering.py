@@ -14,15 +14,21 @@ _FINEST = 1e-9  # Of the extent. Points that are closer still count as one place
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], dtype=np.uint64)
 
 
+def distinct(points: Array) -> Indices:
+    """One row for each place. Points coincide where a correlation length is infinite."""
+    points = points - points.min(axis=0)
+    return _nearest_to_centres(points / (_FINEST * points.max() or 1.0))
+
+
 def coarse_to_fine(points: Array) -> list[Indices]:
-    """The points' rows in levels, of which any first few cover the whole region evenly.
+    """The `distinct` rows in levels, of which any first few cover the whole region evenly.
 
     It stands in for the maximin order of Guinness, Technometrics 60 (2018) 415-429, which cannot
     be found with arrays: each level takes the point nearest the centre of each cell of a grid.
     """
+    left, taken = distinct(points), np.empty(0, dtype=np.intp)
     points = points - (points.min(axis=0) + points.max(axis=0)) / 2
     spacing = extent = 2 * np.abs(points).max()
-    left, taken = np.arange(len(points)), np.empty(0, dtype=np.intp)
     levels = []
     while len(left) and spacing > _FINEST * extent:
         chosen = _nearest_to_centres(points[left] / spacing)

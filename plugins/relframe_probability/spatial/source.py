@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from relframe_probability.spatial.conditioning import narrowing
+from relframe_probability.spatial.crossed import Crossing
 from relframe_probability.spatial.layout import Layout
 from relframe_probability.spatial.measurements import Readings
 from relframe_probability.spatial.scores import Chain, Scores
@@ -16,17 +17,25 @@ class Source:
     layout: Layout
     is_by_scale: bool
     readings: Readings | None = None
-    is_crossed: bool = False
-    """Whether its coordinates come conditioned already, along with those of other fields."""
+    crossing: Crossing | None = None
+    """If its coordinates come conditioned already, along with those of other fields."""
 
     @property
     def scores(self) -> Scores:
-        return self.layout.by_scale if self.is_crossed else self.alone
+        return self.alone if self.crossing is None else self.crossing.layout.by_scale
 
     @cached_property
     def alone(self) -> Scores:
         """The scores, were it correlated with no other field."""
-        prior = self.layout.by_scale if self.is_by_scale else self.layout.point_by_point
+        return self._prior if self.narrowing is None else Chain(self._prior, self.narrowing)
+
+    @cached_property
+    def narrowing(self) -> Scores | None:
+        """Its coordinates, given its own measurements."""
         if self.readings is None:
-            return prior
-        return Chain(prior, narrowing(prior, self.layout, [self.readings], np.eye(1)))
+            return None
+        return narrowing(self._prior, self.layout, [self.readings], np.eye(1))
+
+    @property
+    def _prior(self) -> Scores:
+        return self.layout.by_scale if self.is_by_scale else self.layout.point_by_point

@@ -57,7 +57,8 @@ class Vecchia(Scores):
         self.size, self._model = len(points), model
         coarsest, *finer = _joined(coarse_to_fine(points))
         levels = [compact_groups(points, level, _GROUP) for level in finer]
-        self._order = np.concatenate([coarsest, *(group for level in levels for group in level)])
+        first = np.concatenate([coarsest, *(group for level in levels for group in level)])
+        self._order = np.concatenate([first, np.setdiff1d(np.arange(self.size), first)])
         self._rank = np.argsort(self._order)
         self._points = points[self._order]
         start = len(coarsest)
@@ -67,6 +68,14 @@ class Vecchia(Scores):
                 ends = np.cumsum([start, *map(len, level)]).tolist()
                 self._blocks += self._level(list(pairwise(ends)))
                 start = ends[-1]
+            self._blocks += self._twins(start)
+
+    def _twins(self, first: int) -> Iterator[_Block]:
+        """The last points lie at the places of earlier ones, and need no other neighbour."""
+        tree = KDTree(self._points[:first], balanced_tree=False)
+        for start in range(first, self.size, _GROUP):
+            stop = min(start + _GROUP, self.size)
+            yield self._block(start, stop, np.unique(tree.query(self._points[start:stop])[1]))
 
     def _level(self, groups: list[tuple[int, int]]) -> Iterator[_Block]:
         tree = KDTree(self._points[: groups[-1][1]], balanced_tree=False)

@@ -80,3 +80,14 @@ def test_measurements_of_one_field_tell_of_a_correlated_one():
     )
     for found, wanted in zip(moments(inputs.by_scale()), expected, strict=True):
         np.testing.assert_allclose(found, wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize("correlations", [None, {"kind": "rank", "pairs": [("b", "c", 0.01)]}])
+def test_strength_reduction_keeps_a_point_that_is_known_exactly(correlations):
+    c = field("lognormal_field", mean=20, cov=0.3, measurements={"x": 3, "value": 18, "cov": 0})
+    inputs = Inputs({"b": field(mean=0, std=1), "c": c}, correlations)
+    family = rf.family("strength_reduction", inputs=["c"]).bind(inputs)
+    z = np.random.default_rng(0).standard_normal((1, 50))
+    ratios = inputs.to_physical(z)["c"] / inputs.to_physical(family.to_level(z, np.log(2)))["c"]
+    np.testing.assert_allclose(ratios[0], 2 ** (1 - np.exp(-abs(DEPTHS - 3) / 3)), rtol=1e-4)
+    assert "no factor of safety" in family.caption

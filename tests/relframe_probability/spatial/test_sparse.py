@@ -82,8 +82,16 @@ def test_measurements_between_the_points(rough):
     np.testing.assert_allclose(covariances(found), left, atol=0.02)
 
 
+def test_an_infinite_length_gives_even_layers():
+    depths = np.tile(np.arange(8.0), COUNT // 8)
+    points = {"x": np.arange(COUNT) // 8, "z": depths}
+    layered = rf.dist("normal_field", mean=0, std=1, points=points, correlation_length=[np.inf, 3])
+    expected = np.exp(-np.abs(depths[CHECKED, None] - depths) / 3)
+    np.testing.assert_allclose(covariances(layered.by_scale()), expected, atol=1e-4)
+
+
 @settings(max_examples=30, deadline=None, derandomize=True)
-@given(st.lists(st.tuples(*[st.floats(-1e6, 1e6)] * 2), min_size=1, max_size=40))
-def test_the_order_holds_each_point_once(points):
-    order = np.concatenate(coarse_to_fine(np.array(points)))
-    assert sorted(order) == list(range(len(points)))
+@given(st.lists(st.tuples(*[st.integers(-1000, 1000)] * 2), min_size=1, max_size=40))
+def test_the_order_holds_each_place_once(points):
+    order = np.concatenate(coarse_to_fine(np.array(points, dtype=float)))
+    assert sorted(points[row] for row in order) == sorted(set(points))
