@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -110,7 +111,11 @@ class Flac3d(Adapter):
         # A new FISH output was never printed, so no job folder has it.
         if outcome.crash is not None:
             return None
-        return Reading(self._fish, self._rule).reread(outcome, reading)
+        reread = Reading(self._fish, self._rule).reread(outcome, reading)
+        if reread is None or reread.outputs.get("failed"):
+            return reread
+        # A failure that is judged stable now has never reached the FISH after a closing solve.
+        return replace(reread, outputs={**dict.fromkeys(self._fish), **reread.outputs})
 
     def fill_job_folder(self, inputs: Mapping[str, Any], folder: Path) -> None:
         self._program.fill(self.run, inputs, folder)

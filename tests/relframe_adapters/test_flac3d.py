@@ -203,3 +203,15 @@ def test_a_solves_own_limits_decide(run, tunnel):
 )
 def test_other_endings_reach_a_verdict(run, tunnel, ending):
     assert run(tunnel(ending), **ROCK).outputs["failed"] is False
+
+
+def test_a_failure_that_becomes_stable_lacks_what_follows_the_solve(run, console):
+    def model(**convergence):
+        script = START + "echo relframe-check 1000 5e-05 0 end"
+        data = "model solve ratio 1e-5 cycles 300\n[w = 1]"
+        return console(script, data, outputs={"w": {"fish": "w"}}, convergence=convergence)
+
+    outcome = run(model())
+    reread = model(tolerance=1e-4).reread_outcome(outcome, model().split_fingerprint().reading)
+    assert (outcome.outputs["failed"], reread.outputs["failed"]) == (True, False)
+    assert reread.outputs["w"] is None
