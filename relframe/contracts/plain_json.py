@@ -19,9 +19,16 @@ def encode(value: Any) -> Any:
         return [encode(item) for item in value]
     if hasattr(value, "columns"):
         table = value.reset_index() if value.index.name else value
-        columns = {str(name): [_cell(cell) for cell in table[name].tolist()] for name in table}
+        columns = {str(name): _cells(table[name]) for name in table}
         return {"columns": columns, "index": value.index.name}
     return value if isinstance(value, str | int | None) else str(value)
+
+
+def _cells(column: Any) -> list[Any]:
+    is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+    if is_plain and np.isfinite(column.to_numpy()).all():
+        return column.tolist()
+    return [_cell(cell) for cell in column.tolist()]
 
 
 def _cell(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """In which named modes each failed run failed, found again by its point."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,5 +53,9 @@ def digests(points: Array) -> NDArray[np.uint64]:
     bits = np.ascontiguousarray(points, dtype=float).view(np.uint64)
     # A product spreads only upward, so the sign and exponent are folded down first.
     folded = bits ^ (bits >> np.uint64(32))
-    factors = np.random.default_rng(0).integers(2**63, size=bits.shape[1], dtype=np.uint64)
-    return folded @ (factors | np.uint64(1))
+    return folded @ _factors(bits.shape[1])
+
+
+@lru_cache(maxsize=2)
+def _factors(width: int) -> NDArray[np.uint64]:
+    return np.random.default_rng(0).integers(2**63, size=width, dtype=np.uint64) | np.uint64(1)

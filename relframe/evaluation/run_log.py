@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from relframe.contracts.adapter import Outcome
 from relframe.contracts.sampler import Array
 from relframe.evaluation.mode_record import digests
 from relframe.evaluation.weighted import Evaluated
@@ -15,6 +16,7 @@ from relframe.problem.inputs import Inputs
 LONGEST_VECTOR = 1000
 """A longer one gets no columns. The store and the export have it."""
 _MOST_CELLS = 500_000  # Of the failed runs, and as many of the stable ones.
+_ROWS_TO_SORT = 2000
 _THINNING = 3  # Odd, since chains often come in powers of two and should all be seen.
 
 Columns = dict[str, NDArray[Any]]
@@ -61,11 +63,41 @@ class RunLog:
         """For the stable runs, and the failed."""
         self._parts: dict[bool, list[Rows]] = {False: [], True: []}
         self._counts = {False: 0, True: 0}
+        self._unsorted: list[tuple[Rows, NDArray[np.bool_]]] = []
+        self._unsorted_count = 0
 
     def add(
         self, points: Array, calls: NDArray[np.intp], runs: Evaluated, keys: Sequence[bytes]
     ) -> None:
-        verdicts = runs.answers <= 0
+        verdicts, count = runs.answers <= 0, len(calls)
+        inputs = {name: runs.values[name] for name in self._names}
+        if runs.outcomes:
+            outputs = _outputs_of(runs.outcomes)
+        else:
+            outputs = {
+                name: column.copy()
+                for name, column in runs.outputs.items()
+                if column.ndim <= 2 and column[0].size <= LONGEST_VECTOR
+            }
+        stored = np.array(keys, object) if keys else np.full(count, None)
+        marks = np.zeros(count, np.uint64)
+        if verdicts.any():
+            marks[verdicts] = digests(points[verdicts])
+        self._unsorted.append((Rows(calls, marks, stored, inputs, outputs), verdicts))
+        self._unsorted_count += count
+        if self._unsorted_count >= min(_ROWS_TO_SORT, self._most):
+            self._sort()
+
+    def _sort(self) -> None:
+        """Many of a chain's small batches at once, which is far quicker than each alone."""
+        if not self._unsorted:
+            return
+        parts, verdicts = zip(*self._unsorted, strict=True)
+        self._unsorted, self._unsorted_count = [], 0
+        self._keep(parts[0] if len(parts) == 1 else Rows.joined(parts), np.concatenate(verdicts))
+
+    def _keep(self, runs: Rows, verdicts: NDArray[np.bool_]) -> None:
+        calls = runs.calls
         for failed in (False, True):
             rows = np.flatnonzero(verdicts if failed else ~verdicts)
             if self.strides[failed] > 1:
@@ -73,18 +105,9 @@ class RunLog:
             while self._counts[failed] + len(rows) > self._most:
                 self._thin(failed)
                 rows = rows[calls[rows] % self.strides[failed] == 0]
-            if not len(rows):
-                continue
-            self._counts[failed] += len(rows)
-            self._parts[failed].append(
-                Rows(
-                    calls[rows],
-                    digests(points[rows]) if failed else np.zeros(len(rows), np.uint64),
-                    np.array(keys, object)[rows] if keys else np.full(len(rows), None),
-                    {name: runs.values[name][rows] for name in self._names},
-                    _outputs(runs, rows),
-                )
-            )
+            if len(rows):
+                self._counts[failed] += len(rows)
+                self._parts[failed].append(runs[rows])
 
     def _thin(self, failed: bool) -> None:
         self.strides[failed] *= _THINNING
@@ -93,35 +116,24 @@ class RunLog:
             self._parts[failed], self._counts[failed] = [rows], len(rows.calls)
 
     def rows(self, failed: bool) -> Rows | None:
+        self._sort()
         if len(self._parts[failed]) > 1:
             self._parts[failed] = [Rows.joined(self._parts[failed])]
         return self._parts[failed][0] if self._parts[failed] else None
 
-    def key_of_failure(self, point: Array) -> bytes | None:
-        rows = self.rows(True)
-        return (
-            next(iter(rows.keys[rows.digests == digests(point[None])[0]]), None) if rows else None
-        )
 
-
-def _outputs(runs: Evaluated, rows: NDArray[np.intp]) -> Columns:
+def _outputs_of(outcomes: Sequence[Outcome]) -> Columns:
     """Numbers and short vectors. Tables, such as a history, stay out."""
-    if not runs.outcomes:
-        return {
-            name: column[rows]
-            for name, column in runs.outputs.items()
-            if column.ndim <= 2 and column[0].size <= LONGEST_VECTOR
-        }
-    each = [
-        {
-            name: np.array([value])
-            for name, value in runs.outcomes[row].outputs.items()
-            if not isinstance(value, list)
-            or (0 < len(value) <= LONGEST_VECTOR and not isinstance(value[0], list))
-        }
-        for row in rows
-    ]
-    return _joined(each, [1] * len(each))
+    columns = {}
+    last = {name: value for outcome in outcomes for name, value in outcome.outputs.items()}
+    for name in last:
+        values: list[Any] = [outcome.outputs.get(name) for outcome in outcomes]
+        if not any(isinstance(value, list) for value in values):
+            columns[name] = np.array([np.nan if value is None else value for value in values])
+        elif len(shape := np.shape(last[name])) == 1 and 0 < shape[0] <= LONGEST_VECTOR:
+            missing = np.full(shape, np.nan)
+            columns[name] = np.array([v if np.shape(v) == shape else missing for v in values])
+    return columns
 
 
 def _joined(parts: Sequence[Mapping[str, NDArray[Any]]], sizes: Sequence[int]) -> Columns:

@@ -151,15 +151,6 @@ class ModelTask(Task):
         self.calls += len(runs)
         return runs
 
-    def stored_run(self, point: Array) -> tuple[dict[str, Any], Outcome] | None:
-        """The inputs and the outcome of the call that failed at this point, if it is stored."""
-        key = self.record.log.key_of_failure(point)
-        if key is None or self.stored is None:
-            return None
-        inputs = self.stored.versions.store.inputs_of(key)
-        outcome = self.stored.versions.find(key, inputs)
-        return None if outcome is None else (inputs, outcome)
-
     def gradient(self, points: Array) -> tuple[Array, Array]:
         points = _checked(points, self.dimension)
         if self._has_gradient:

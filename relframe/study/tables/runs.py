@@ -56,7 +56,8 @@ def read_runs(source: str, folder: Path, problem: Problem) -> list[TableRun]:
     grid = find_grid(
         source, folder, lambda row: len({*map(columns.meaning, row)} - {None}), expected
     )
-    first = next(header for header in grid.header if columns.meaning(header))
+    read = (header for header in grid.header if columns.meaning(header) not in (None, _ID))
+    first = next(read, grid.header[0])
     Table(replace(grid, header=[first]), {key_of(first.text): ()})  # Refuses a row of totals.
     table = Table(grid, {})  # It would take E for e, and soil[0] for soil[1].
     titles = {cell.text for cell in grid.header}

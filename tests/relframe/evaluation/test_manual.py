@@ -101,6 +101,7 @@ def test_a_table_that_was_filled_in_but_not_imported_is_not_lost(by_hand):
         (lambda table: table.assign(id=[*table["id"][:5], "run-0123456789ab"]), "never asked"),
         (lambda table: table.assign(id=table["id"].str[:-1]), "is damaged"),
         (lambda table: pd.concat([table, table[:1].assign(fos=9.0)]), "other outputs"),
+        (lambda table: pd.concat([table, table[:1].assign(id="Total")]), "sum up other rows"),
         (lambda table: table.rename(columns={"fos": "fs"}), "output 'fos'.*'fs'"),
         (lambda table: table.assign(fos=[*table["fos"][:5], "1.2 kN"]), "cell E7"),
         (lambda table: table.drop(columns=["id", "load"]), "input 'load' is missing"),
