@@ -9,7 +9,7 @@ import numpy as np
 
 from relframe.contracts.sampler import Array
 from relframe.evaluation.arrays import LONGEST_IN_TEXT
-from relframe.evaluation.coverage import reach_of
+from relframe.evaluation.coverage import off_the_ends, reach_of
 from relframe.evaluation.store import Origin, Store
 from relframe.evaluation.versions import Versions
 from relframe.problem.inputs import Inputs
@@ -147,10 +147,11 @@ class Series:
         densities, reach = [], None
         for values in parts:
             reach = reach or reach_of(inputs, values)
+            inside = off_the_ends(values, reach)
             with np.errstate(all="ignore"):
-                densities.append(inputs.log_density(values))
+                densities.append(inputs.log_density(inside))
                 for name in unread:
-                    unread[name].append(log_densities(inputs, values, [name]))
+                    unread[name].append(log_densities(inputs, inside, [name]))
             for name, size in sizes.items():
                 if (size or 0) > LONGEST_IN_TEXT:  # Row by row, so that the runs share them.
                     rows[name] += json.loads(store.packed(list(values[name])))

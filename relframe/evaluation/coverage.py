@@ -29,6 +29,17 @@ def reach_of(inputs: Inputs, values: Mapping[str, Any]) -> dict[str, dict[str, A
     return reach
 
 
+def off_the_ends(values: Mapping[str, Any], reach: Mapping[str, Any]) -> dict[str, Any]:
+    """A value that has rounded to the end of its support has no density there, but just inside."""
+    moved = dict(values)
+    for name in reach.keys() & values.keys():
+        low, high = reach[name]["support"]
+        for end, other in () if "atoms" in reach[name] else ((low, high), (high, low)):
+            if np.any(at_end := moved[name] == end):
+                moved[name] = np.where(at_end, np.nextafter(end, other), moved[name])
+    return moved
+
+
 def uncovered(
     inputs: Inputs, name: str, reach: Mapping[str, Any], values: Mapping[str, Any]
 ) -> float:

@@ -18,7 +18,7 @@ from relframe.contracts.probability import Distribution
 from relframe.contracts.sampler import Array
 from relframe.evaluation.batches import Batch, log_densities, slices
 from relframe.evaluation.coordinates import Coordinates
-from relframe.evaluation.coverage import masses_of, uncovered
+from relframe.evaluation.coverage import masses_of, off_the_ends, uncovered
 from relframe.problem.dependence import parents_first
 from relframe.problem.inputs import Inputs
 
@@ -115,7 +115,7 @@ class Reweighted:
         ):
             return False
         with np.errstate(all="ignore"):
-            density = inputs.log_density(values)
+            density = inputs.log_density(self._inside(values))
         return np.allclose(density, self._log_density[rows], _ROUNDING, 1e-6, equal_nan=True)
 
     def values(self, rows: slice) -> dict[str, Any]:
@@ -123,11 +123,15 @@ class Reweighted:
         known = {name: recorded[name] for name in self._kept}
         return completed(self._inputs, known, self._coordinates.seed, self._places(rows))
 
+    def _inside(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        reach = self.batch.content["reach"]
+        return off_the_ends(values, {name: reach[name] for name in self._kept})
+
     def _places(self, rows: slice) -> list[tuple[int, ...]]:
         return [(self.batch.number, row) for row in range(rows.start, rows.stop)]
 
     def _located(self, rows: slice, values: Mapping[str, Any]) -> Array:
-        points, start = located(self._inputs, values), 0
+        points, start = located(self._inputs, self._inside(values)), 0
         for name, found in self._inputs.distributions.items():
             columns = slice(start, start := start + (found.size or 1))
             if found.atoms is not None:
@@ -155,12 +159,13 @@ class Reweighted:
         points = self._located(rows, values)
         added = [name for name in inputs.random if name not in self._kept]
         with np.errstate(all="ignore"):
-            ratios = inputs.log_density(values) - log_densities(inputs, values, added)
+            inside = self._inside(values)
+            ratios = inputs.log_density(inside) - log_densities(inputs, inside, added)
             ratios -= self._log_density[rows]
             for name in batch.sizes:
                 if name not in self._kept:
                     ratios += batch.own_log_density(name)[rows]
-        # A value that has rounded to the end of a support has no density to compare.
+        # Only at an end that moves with a parent can a density still be missing.
         log_weights = self._log_weights[rows] + np.where(np.isfinite(ratios), ratios, 0.0)
         log_weights[np.isnan(points[:, 0])] = -np.inf
         return self._coordinates.narrowed(points), log_weights, values

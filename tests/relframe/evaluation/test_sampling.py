@@ -194,6 +194,14 @@ def test_a_range_that_grew_is_owned_up_to_and_a_larger_budget_covers_it():
     assert quietly(budget=1200)[0].pf == result.pf
 
 
+def test_a_value_that_has_rounded_to_the_end_of_its_support_is_weighted_like_any():
+    ends = stats.beta(0.05, 0.05)
+    run({"a": ends, "b": normal()}, budget=100)
+    result, sampler = quietly({"a": ends, "b": normal(0.5)}, budget=100)
+    assert (result.runs["a"] == 1).any()
+    np.testing.assert_allclose(sampler.runs.log_weights, 0.5 * result.runs["b"] - 0.125, atol=1e-9)
+
+
 def test_an_end_that_moves_with_a_parent_counts_as_a_range_too():
     high, below = rf.dist("uniform", lower=2, upper=3), rf.dist("uniform", lower=0, upper="high")
     narrow = {"high": high, "a": below, "b": normal()}
