@@ -1,10 +1,15 @@
 """Who may import whom. An import inside a function counts like any other."""
 
 import ast
+import re
+from collections import defaultdict
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
+
+from relframe.contracts.registry import registry
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = (
@@ -14,6 +19,18 @@ PUBLIC = (
     "relframe.sampling",
     "relframe.testing",
 )
+FLOORS = (
+    ("contracts",),
+    ("sampling",),
+    ("problem",),
+    ("evaluation", "external", "plugin"),
+    ("results",),
+    ("report",),
+    ("analysis",),
+    ("study",),
+    ("cli", "testing"),
+    ("__main__",),
+)
 MODULES = {
     ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): path
     for folder in (ROOT, ROOT / "plugins", ROOT / "adapters")
@@ -21,8 +38,15 @@ MODULES = {
 }
 
 
+@cache
+def tree(module):
+    return ast.parse(MODULES[module].read_bytes())
+
+
 def statements(node, with_typing):
     for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.expr):
+            continue
         for_typing = isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"
         if with_typing or not for_typing:
             yield child
@@ -35,7 +59,7 @@ def package_of(module):
 
 def imports(module, with_typing=True):
     """The modules of this project that it imports, each with the name that it takes, if any."""
-    for node in statements(ast.parse(MODULES[module].read_bytes()), with_typing):
+    for node in statements(tree(module), with_typing):
         if isinstance(node, ast.Import):
             yield from ((alias.name, None) for alias in node.names if alias.name in MODULES)
         elif isinstance(node, ast.ImportFrom):
@@ -71,5 +95,68 @@ def test_plugins_use_public_names_only():
 
 
 def test_every_module_says_what_it_is_for():
-    trees = {name: ast.parse(path.read_bytes()) for name, path in MODULES.items()}
-    assert [name for name, tree in trees.items() if not ast.get_docstring(tree)] == []
+    assert [name for name in MODULES if not ast.get_docstring(tree(name))] == []
+
+
+def part(module):
+    """A folder of the core, or a whole plugin package."""
+    return ".".join(module.split(".")[: 2 if top(module) == "relframe" else 1])
+
+
+def test_imports_go_down_the_floors():
+    height = {f"relframe.{name}": level for level, names in enumerate(FLOORS) for name in names}
+    upward = {
+        (module, part(source))
+        for module in MODULES
+        for source, _ in imports(module, with_typing=False)
+        if top(module) == "relframe" != module
+        and part(source) != part(module)
+        and height.get(part(source), len(FLOORS)) >= height[part(module)]
+    }
+    # A result draws its own figures, and loads the report only then.
+    assert upward == {
+        ("relframe.results.result", "relframe.report"),
+        ("relframe.results.posterior", "relframe.report"),
+    }
+
+
+def test_no_part_reads_anothers_underscored_names():
+    defined, read = defaultdict(set), set()
+    for module in MODULES:
+        for node in ast.walk(tree(module)):
+            if isinstance(node, ast.FunctionDef):
+                defined[node.name].add(part(module))
+            elif isinstance(node, ast.AnnAssign | ast.Assign):
+                for target in getattr(node, "targets", None) or [node.target]:
+                    if isinstance(target, ast.Name):
+                        defined[target.id].add(part(module))
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                if ast.unparse(node.value) not in ("self", "cls"):
+                    read.add((module, node.attr))
+                elif isinstance(node.ctx, ast.Store):
+                    defined[node.attr].add(part(module))
+    assert read
+    # A named tuple's `_fields` is public.
+    ours = [(module, name) for module, name in read if name in defined and name != "_fields"]
+    assert [(module, name) for module, name in ours if part(module) not in defined[name]] == []
+    imported = [(module, *found) for module in MODULES for found in imports(module)]
+    assert [entry for entry in imported if re.match("_[a-zA-Z]", entry[2] or "")] == []
+
+
+def test_the_core_names_no_plugin():
+    words = {"flac3d", "calculix", "dakota", "safety_factor", "spread_factor"} | {
+        entry.name
+        for entry in registry().entries
+        # The other names, such as "python" and "beta", are everyday words too.
+        if entry.plugin != "relframe" and (entry.role or entry.kind in ("sampler", "family"))
+    }
+    # The two default methods are named in the signatures of `estimate` and `update`.
+    found = {
+        (module, node.value)
+        for module in MODULES
+        # The contract tests build their problems as any user would.
+        if top(module) == "relframe" and part(module) != "relframe.testing"
+        for node in ast.walk(tree(module))
+        if isinstance(node, ast.Constant) and node.value in words - {"auto", "abus"}
+    }
+    assert found == {("relframe.analysis.common", "scipy")}  # The library, for its version.

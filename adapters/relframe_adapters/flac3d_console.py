@@ -59,14 +59,15 @@ class Console:
                 step = int(parse_number(words[0], "the step")) - first_step
                 if verdict := convergence.verdict(step, _ratio(words, rule.tolerance)):
                     self._is_judging = False
-                    return verdict | read_outputs(fish, words[3:], failed=verdict["failed"])
+                    optional = fish if verdict["failed"] else self._process.optional
+                    return verdict | read_outputs(fish, words[3:], optional)
         raise convergence.unfinished(self._process.wait())
 
     def outputs(self, fish: Mapping[str, str]) -> dict[str, float]:
         """Wait for the end of the data file."""
         for name, words in self._markers:
             if name == "outputs":
-                return read_outputs(fish, words, failed=False)
+                return read_outputs(fish, words, self._process.optional)
         raise Crash(
             f"the solver ended (exit code {self._process.wait()}) before the end of the data file"
         )

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from relframe import InputError
@@ -63,8 +63,10 @@ def _check_symbol(output: str, symbol: str, script: Script) -> None:
         )
 
 
-def read_outputs(fish: Mapping[str, str], printed: list[str], *, failed: bool) -> dict[str, float]:
-    """A run that has failed may lack some."""
+def read_outputs(
+    fish: Mapping[str, str], printed: list[str], optional: Container[str]
+) -> dict[str, float]:
+    """The `optional` ones are left out if they cannot be read."""
     if len(printed) != len(fish):
         raise Crash(f"each FISH output must be one number, but the solver printed {printed}")
     values = {}
@@ -76,6 +78,6 @@ def read_outputs(fish: Mapping[str, str], printed: list[str], *, failed: bool) -
                 raise Crash(f"the solver found no factor of safety: {symbol} is {text}")
             values[name] = value
         except Crash:
-            if not failed:
+            if name not in optional:
                 raise
     return values

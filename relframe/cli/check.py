@@ -21,7 +21,7 @@ from relframe.contracts.errors import CrashError, InputError
 from relframe.contracts.registry import definition_of
 from relframe.contracts.runner import Runner
 from relframe.contracts.units import labelled
-from relframe.evaluation.answers import answer_of, as_batch, compared, undefined
+from relframe.evaluation.answers import answer_of, as_batch, compared, optional_outputs, undefined
 from relframe.evaluation.dispatch import traces_of
 from relframe.problem.function import Function
 from relframe.problem.problem import Problem
@@ -44,7 +44,7 @@ def check(
     _print_settings(problem)
     show_fields(problem, loaded.out)
     print_fits(problem)
-    method = loaded._arguments({})["method"]
+    method = loaded.arguments({})["method"]
     for warning in problem.check_model():
         say("Warning", warning, "bold yellow")
     say("\nMethod", method, "bold")
@@ -119,9 +119,9 @@ def _trial(study: Study, inputs: Mapping[str, Any], keep: bool) -> Outcome:
 
     model = study.problem.model
     if isinstance(model, Function):
-        model = model._prepared(frozenset(study.problem.inputs.constants), False)
+        model = model.prepared(frozenset(study.problem.inputs.constants), False)
     try:
-        runner = cloudpickle.dumps(Runner(model, keep))
+        runner = cloudpickle.dumps(Runner(model, keep, optional=optional_outputs(study.problem)))
     except Exception as error:
         raise InputError(
             f"{study.path}, [model]: the model cannot be sent to another process ({error}), "

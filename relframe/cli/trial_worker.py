@@ -109,7 +109,9 @@ def main(exchange: Path) -> None:
         runner = pickle.loads(pickled_runner)
         is_persistent = isinstance(runner.adapter, PersistentAdapter)
         if is_persistent:
-            runner = runner_for(runner.adapter, RunPolicy(keep=runner.keep))
+            runner = runner_for(
+                runner.adapter, RunPolicy(keep=runner.keep), optional=runner.optional
+            )
         watcher.can_be_cancelled = runner.adapter.external or is_persistent
         with closing(runner):
             answer = runner(inputs, folder, watcher.cancelled, watcher.relay)

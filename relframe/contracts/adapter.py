@@ -30,6 +30,8 @@ class Job:
     """Set when the study is interrupted: stop the solver and raise `Crash`."""
     echo: Callable[[str], object] | None = None
     """In an attended run, pass the solver's output to this as it arrives."""
+    optional: frozenset[str] = frozenset()
+    """Outputs that only a hint reads. Leave out any that cannot be read, and do not crash."""
 
 
 @dataclass(frozen=True)

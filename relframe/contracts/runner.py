@@ -10,7 +10,7 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,8 @@ class Runner:
 
     adapter: Adapter
     keep: bool = False
+    optional: frozenset[str] = field(default=frozenset(), kw_only=True)
+    """As in `Job`."""
 
     def __call__(
         self,
@@ -46,7 +48,7 @@ class Runner:
         if external:
             folder.mkdir(parents=True)
         try:
-            outcome = self._attempt(inputs, Job(folder, cancelled, echo))
+            outcome = self._attempt(inputs, Job(folder, cancelled, echo, self.optional))
             crashed = outcome.crash is not None
             if external:
                 refuse_full_disk(
@@ -102,8 +104,9 @@ def _outcome(adapter: Adapter, inputs: Mapping[str, Any], job: Job) -> Outcome:
         return _crashed(f"{type(error).__name__}: {error}", traceback.format_exc())
     plain = {name: _plain(name, value) for name, value in outputs.items()}
     undefined = [name for name, value in plain.items() if _is_nan(value)]
-    if undefined and plain.get("failed") is not True:
-        return Outcome({}, crash=f"the output '{undefined[0]}' is NaN")
+    missed = [name for name in undefined if name not in job.optional]
+    if missed and plain.get("failed") is not True:
+        return Outcome({}, crash=f"the output '{missed[0]}' is NaN")
     return Outcome({name: value for name, value in plain.items() if name not in undefined})
 
 

@@ -20,6 +20,13 @@ def needed_outputs(problem: Problem) -> frozenset[str]:
     return observed | problem.condition.names.difference(problem.inputs.names)
 
 
+def optional_outputs(problem: Problem) -> frozenset[str]:
+    """Those that only the hint reads."""
+    if problem.hint is None:
+        return frozenset()
+    return problem.hint.names.difference(needed_outputs(problem), problem.inputs.names, ["failed"])
+
+
 def named_inputs(problem: Problem) -> frozenset[str]:
     """Those that the failure condition, the hint or an observation reads."""
     read = [formula.names for formula in (problem.condition, problem.hint) if formula is not None]

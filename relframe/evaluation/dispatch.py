@@ -87,6 +87,7 @@ class Dispatcher:
         stored: Stored | None,
         jobs: JobFolders,
         observe: Callable[[Mapping[str, Any], Outcome], object],
+        optional: frozenset[str] = frozenset(),
     ) -> None:
         self.solver_runs = 0
         self.cache_hits = 0
@@ -102,6 +103,7 @@ class Dispatcher:
         self._store = stored and stored.versions.store
         self._jobs = jobs
         self._observe = observe
+        self._optional = optional
         self._runner: Runner | None = None
         self._runs_in_this_process = False
         self._queue: queue.SimpleQueue[_Order | None] = queue.SimpleQueue()
@@ -164,7 +166,9 @@ class Dispatcher:
 
     def _start(self) -> None:
         sends = getattr(self._executor, "sends_large_files", False)
-        self._runner = runner_for(self._adapter, self._policy, sends_large_files=sends)
+        self._runner = runner_for(
+            self._adapter, self._policy, sends_large_files=sends, optional=self._optional
+        )
         self._runs_in_this_process = not (
             self._adapter.external or isinstance(self._runner, PortableRunner)
         )
@@ -176,7 +180,7 @@ class Dispatcher:
             return None
         if outcome.crash is None:
             model = self._adapter
-            is_whole = not isinstance(model, Function) or model._can_reuse(outcome)
+            is_whole = not isinstance(model, Function) or model.can_reuse(outcome)
             return outcome if is_whole else None
         if self._policy.on_crash == "stop":  # Running again says that the cause is mended.
             return None

@@ -23,9 +23,15 @@ from relframe.problem.function import Function
 _SECONDS_BEFORE_OPENING_AGAIN = (1.0, 10.0)
 
 
-def runner_for(model: Adapter, policy: RunPolicy, *, sends_large_files: bool = True) -> Runner:
+def runner_for(
+    model: Adapter,
+    policy: RunPolicy,
+    *,
+    sends_large_files: bool = True,
+    optional: frozenset[str] = frozenset(),
+) -> Runner:
     """A plain `Runner` where the model can stay in this process."""
-    plain = Runner(model, policy.keep)
+    plain = Runner(model, policy.keep, optional=optional)
     is_persistent = isinstance(model, PersistentAdapter)
     must_travel = is_persistent or policy.is_remote or (policy.workers > 1 and not model.external)
     # A function that a study names shares nothing with this process, so it may as well run where

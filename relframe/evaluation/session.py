@@ -17,6 +17,7 @@ from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
+from relframe.evaluation.answers import optional_outputs
 from relframe.evaluation.database import STORE_FILE
 from relframe.evaluation.dispatch import Dispatcher, Stored
 from relframe.evaluation.folder import JobFolders, locked, old_result_set_aside
@@ -103,7 +104,9 @@ def open_task(
             asker = Origin("run", None, sampler.series or method, str(seed))
             stored = Stored(versions, UnusedRuns(versions, asker), asker)
         if stored or _needs_workers(model, policy):
-            dispatcher = Dispatcher(model, reads, executor, policy, stored, jobs, announce)
+            dispatcher = Dispatcher(
+                model, reads, executor, policy, stored, jobs, announce, optional_outputs(problem)
+            )
         if store is not None:
             about = {
                 "solver": model.solver,
@@ -127,7 +130,14 @@ def open_task(
                 aside = Stored(versions, UnusedRuns(versions, None), Origin("audit"))
             lenient = replace(policy, on_crash="fail", retry_crashed=True)
             with Dispatcher(
-                other, reads, _executor_for(policy), lenient, aside, jobs, lambda *_: None
+                other,
+                reads,
+                _executor_for(policy),
+                lenient,
+                aside,
+                jobs,
+                lambda *_: None,
+                optional_outputs(problem),
             ) as own:
                 pending = [own.submit(inputs, call) for call, inputs in enumerate(runs)]
                 return [own.wait(run, lambda: None) for run in pending]
@@ -178,7 +188,7 @@ def _model_for(problem: Problem, sampler: Sampler) -> Adapter:
         return model
     # The user's gradient is that of the function's own margin, not of a failure condition.
     wanted = "gradient" in sampler.needs and model.gradient is not None and not problem.failure
-    return model._prepared(frozenset(problem.inputs.constants), wanted)
+    return model.prepared(frozenset(problem.inputs.constants), wanted)
 
 
 def _family_for(problem: Problem, sampler: Sampler) -> BoundFamily | None:

@@ -22,6 +22,7 @@ from relframe.evaluation.answers import (
     answers_of_runs,
     named_inputs,
     needed_outputs,
+    optional_outputs,
     overruled,
     parts,
     refuse_namesakes,
@@ -70,7 +71,7 @@ class ModelTask(Task):
         self.modes = problem.mode_columns
         self.budget = budget
         self.calls = 0
-        self._has_gradient = isinstance(model, Function) and model._gives_gradient
+        self._has_gradient = isinstance(model, Function) and model.gives_gradient
         self.gradient_calls = 1 if self._has_gradient else self.dimension + 1
         self.seed = seed
         self.workers = policy.workers
@@ -90,6 +91,7 @@ class ModelTask(Task):
         self._policy = policy
         self._dispatcher = dispatcher
         self._observers = observers
+        self._runner = Runner(model, optional=optional_outputs(problem))
         self._needed = needed_outputs(problem)
         self._named_inputs = named_inputs(problem)
         self._answered = 0
@@ -222,7 +224,7 @@ class ModelTask(Task):
         self, model: Function, points: Array, values: Mapping[str, Any], calls: _Calls
     ) -> Evaluated:
         try:
-            outputs = model._outputs(disposable(values), (len(points),))
+            outputs = model.named_outputs(disposable(values), (len(points),))
         except RelframeError:
             raise
         except (Exception, SystemExit) as error:
@@ -239,7 +241,7 @@ class ModelTask(Task):
     def _call_one(self, inputs: Mapping[str, Any]) -> Run:
         self._called_on_the_spot += 1
         for _ in range(self._policy.retries + 1):
-            outcome = Runner(self._model)(inputs, Path(), _NEVER)
+            outcome = self._runner(inputs, Path(), _NEVER)
             if outcome.crash is None:
                 return Run(b"", outcome)
         if self._policy.on_crash == "stop":

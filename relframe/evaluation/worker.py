@@ -40,14 +40,15 @@ class _Worker:
     def serve(self) -> None:
         threading.Thread(target=self._listen, daemon=True).start()
         sys.path[:], pickled_runner, self._home = self._next_request()
-        adapter = None
+        adapter, optional = None, frozenset[str]()
         while True:
             inputs, folder, is_attended = self._next_request()
             try:
                 if adapter is None:
-                    adapter = self._opened(unpickled(pickled_runner).adapter)
+                    runner = unpickled(pickled_runner)
+                    adapter, optional = self._opened(runner.adapter), runner.optional
                     self._send(READY)
-                job = Job(folder, self._cancelled, _echo if is_attended else None)
+                job = Job(folder, self._cancelled, _echo if is_attended else None, optional)
                 answer: object = attempt(adapter, inputs, job)
             except (RelframeError, OSError) as error:
                 answer = error

@@ -40,6 +40,8 @@ class Process:
         timeout: float | None,
         environment: Mapping[str, str],
     ) -> None:
+        self.optional = job.optional
+        """As in `Job`."""
         self._job = job
         self._files = files
         self._timeout = timeout

@@ -94,7 +94,8 @@ class Outputs:
     ) -> dict[str, Any]:
         """All the values, or `Crash`. `seen` holds the last match of each of `patterns`.
 
-        When an output named ``failed`` is true, those that cannot be read are left out.
+        When an output named ``failed`` is true, those that cannot be read are left out. So
+        are those that only a hint reads.
         """
         files: dict[str, OutputFile] = {}
         values: dict[str, Any] = {}
@@ -108,7 +109,7 @@ class Outputs:
                     files[output.file] = process._output_file(output.file)
                 values[name] = output.from_file(files[output.file])
             except Crash:
-                if not values.get("failed"):
+                if not values.get("failed") and name not in process.optional:
                     raise
         return values
 

@@ -50,34 +50,34 @@ class Function(Adapter):
         self.cache = not vectorized if cache is None else cache
         self.outputs = None if returns == "outputs" else (returns,)
         self.solver = f"Python function {getattr(function, '__name__', type(function).__name__)}"
-        self._gives_gradient = False
+        self.gives_gradient = False
 
     def fingerprint(self) -> str:
         return fingerprint_of([self.function, self.gradient, self.returns, self.vectorized])
 
     def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
         if not self.vectorized:
-            return self._outputs(inputs, ())
+            return self.named_outputs(inputs, ())
         batch = {
             name: value if name in self._constants else np.asarray(value)[None]
             for name, value in inputs.items()
         }
-        return {name: value[0] for name, value in self._outputs(batch, (1,)).items()}
+        return {name: value[0] for name, value in self.named_outputs(batch, (1,)).items()}
 
-    def _prepared(self, constants: frozenset[str], gives_gradient: bool) -> Self:
+    def prepared(self, constants: frozenset[str], gives_gradient: bool) -> Self:
         """A copy for one run of one problem."""
         prepared = copy.copy(self)
         prepared._constants = constants
-        prepared._gives_gradient = gives_gradient
+        prepared.gives_gradient = gives_gradient
         return prepared
 
-    def _can_reuse(self, outcome: Outcome) -> bool:
+    def can_reuse(self, outcome: Outcome) -> bool:
         """A method that needs no gradient stores its runs without one."""
         has_gradient = any(name.startswith(GRADIENT_PREFIX) for name in outcome.outputs)
-        return has_gradient or not self._gives_gradient
+        return has_gradient or not self.gives_gradient
 
-    def _outputs(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
-        answer = self.function(disposable(inputs) if self._gives_gradient else inputs)
+    def named_outputs(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+        answer = self.function(disposable(inputs) if self.gives_gradient else inputs)
         if isinstance(answer, Mapping):
             outputs = {name: np.asarray(value) for name, value in answer.items()}
         elif self.returns == "outputs":
@@ -86,7 +86,7 @@ class Function(Adapter):
             outputs = {self.returns: np.asarray(answer)}
         for name, value in outputs.items():
             outputs[name] = self._checked(name, value, shape)
-        if self._gives_gradient and self.gradient is not None:
+        if self.gives_gradient and self.gradient is not None:
             for name, slope in self.gradient(inputs).items():
                 if name not in inputs:
                     raise InputError(

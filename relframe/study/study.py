@@ -51,9 +51,9 @@ class Study:
         """
         solve = update if self.problem.returns == "log_likelihood" else estimate
         with self.problem.checked_once():
-            return solve(self.problem, **self._arguments(overrides))
+            return solve(self.problem, **self.arguments(overrides))
 
-    def _arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    def arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for `estimate`, after the checks that need no run."""
         use_local_plugins(self._plugins)
         sampler = self._file.sampler

@@ -1,4 +1,5 @@
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -96,3 +97,23 @@ def test_a_convergence_rule_supplies_its_own_hint():
     runs, _ = sampled(rf.Problem(INPUTS, Iterating()), on_crash="safe")
     assert (runs.hints[1] > runs.hints[0]).any()
     assert np.isnan(runs.hints[2]).all()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_hint_that_is_nan_is_no_crash(workers):
+    def model(x):
+        return {"failed": x["x"] > 4, "steps": x["x"] if x["x"] > 2 else float("nan")}
+
+    problem = rf.Problem(INPUTS, rf.Function(model, returns="failed"), hint="steps")
+    runs, _ = sampled(problem, workers=workers)
+    np.testing.assert_equal(runs.hints[:, 0], [NAN, 5, NAN])
+
+
+def test_a_solver_need_not_print_its_hint_but_must_print_its_answer():
+    script = "x = {{ x }}; print('sag', x); x > 2 and print('steps', 10 * x)"
+    outputs = {name: {"regex": rf"{name} (\S+)"} for name in ("sag", "steps")}
+    model = rf.adapter("command", command=[sys.executable, "-c", script], outputs=outputs)
+    runs, _ = sampled(rf.Problem(INPUTS, model, failure="sag > limit", hint="steps"), out="hinted")
+    np.testing.assert_equal(runs.hints[:, 0], [NAN, 50, NAN])
+    with pytest.raises(rf.CrashError, match="steps"):
+        sampled(rf.Problem(INPUTS, model, failure="steps > limit", hint="steps"), out="needed")

@@ -11,7 +11,7 @@ from relframe.plugin import Crash
 
 
 def read(text, name="y", **keys):
-    process = SimpleNamespace(_output_file=lambda file: OutputFile(text))
+    process = SimpleNamespace(optional=(), _output_file=lambda file: OutputFile(text))
     return Outputs({name: {"file": "out", **keys}}).read(process)[name]
 
 
@@ -89,11 +89,11 @@ def test_a_failed_run_may_lack_its_other_outputs():
     outputs = Outputs(
         {"y": {"file": "o", "regex": r"y=(\S+)"}, "failed": {"file": "o", "regex": r"\w+$"}}
     )
-    assert outputs.read(SimpleNamespace(_output_file=lambda file: OutputFile("failed"))) == {
-        "failed": True
-    }
+    assert outputs.read(
+        SimpleNamespace(optional=(), _output_file=lambda file: OutputFile("failed"))
+    ) == {"failed": True}
     with pytest.raises(Crash, match="missing"):
-        outputs.read(SimpleNamespace(_output_file=lambda file: OutputFile("stable")))
+        outputs.read(SimpleNamespace(optional=(), _output_file=lambda file: OutputFile("stable")))
 
 
 @pytest.mark.parametrize(
