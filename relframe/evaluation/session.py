@@ -120,10 +120,12 @@ def open_task(
             observers.insert(0, held.enter_context(StatusWriter(store, about)))
             held.enter_context(old_result_set_aside(store.folder))
             store.execute("DELETE FROM verdicts")
+        workers = held.enter_context(ExitStack())
         if dispatcher is not None:
-            held.enter_context(dispatcher)
+            workers.enter_context(dispatcher)
 
         def run_aside(other: Adapter, runs: Sequence[Mapping[str, Any]]) -> list[Outcome]:
+            workers.close()  # Solvers that stay open would hold a second set of licences.
             aside = None
             if store is not None:
                 versions = Versions(store, other, reads, None)

@@ -78,7 +78,7 @@ class ModelTask(Task):
         self.by_hand = dispatcher is not None and dispatcher.hand_over is not None
         self.stored = dispatcher.stored if dispatcher else None
         self.run_aside = run_aside
-        """Runs another model on the same workers and store, outside the budget and the counts."""
+        """After the last call, runs another model on the workers and the store, uncounted."""
         self.coordinates = Coordinates(self.dimension, seed)
         self.record = Record(problem.inputs, self.coordinates, keeps_all=self.stored is not None)
         self.sampling = Sampling(

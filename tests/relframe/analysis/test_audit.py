@@ -9,7 +9,7 @@ import pytest
 import relframe as rf
 from relframe.cli.summary import print_summary
 from relframe.external import ConvergenceRule
-from relframe.plugin import Adapter, Crash, Estimate, Sampler
+from relframe.plugin import Adapter, Crash, Estimate, PersistentAdapter, Sampler
 
 # Between 0 and `late` the ratio rests on a plateau, and then falls. Above, it never does.
 SOLVER = """
@@ -167,6 +167,34 @@ def test_a_crashing_audit_loses_nothing_and_is_repeated_only_when_asked(tmp_path
     assert codes(result.warnings) == ["audit_crashed"]
     assert estimated(Plateau(9), out=tmp_path).warnings == result.warnings and RUNS == []
     assert estimated(Plateau(9), out=tmp_path, retry_crashed=True).audit["overturned"] == 5
+
+
+def test_the_audit_needs_no_second_licence(tmp_path):
+    licence = tmp_path / "licence"
+
+    class Licensed(PersistentAdapter):
+        is_patient = False
+
+        def fingerprint(self):
+            return str(self.is_patient)
+
+        def in_full(self, outputs):
+            model = Licensed()
+            model.is_patient = True
+            return model
+
+        def open(self, folder):
+            if licence.exists():
+                raise rf.InputError("The only licence is taken.")
+            licence.touch()
+
+        def close(self):
+            licence.unlink()
+
+        def run(self, inputs, job):
+            return {"failed": not self.is_patient}
+
+    assert estimated(Licensed(), Weighing()).audit["overturned"] == 5
 
 
 def test_runs_by_hand_are_not_audited(tmp_path):
