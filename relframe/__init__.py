@@ -1,7 +1,7 @@
 """Rare failure probabilities of models run by external simulators.
 
-Public are the names in ``__all__`` here, and in `relframe.plugin`, `relframe.external` and
-`relframe.testing`. Every other module may change.
+Public are the names in ``__all__`` here, and in `relframe.plugin`, `relframe.sampling`,
+`relframe.external` and `relframe.testing`. Every other module may change.
 """
 
 from relframe.analysis.estimate import estimate
