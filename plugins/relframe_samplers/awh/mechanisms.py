@@ -65,7 +65,9 @@ class Mechanisms:
                 failures, followed = self._elsewhere(failures[1:]), followed + 1
             self._unfinished = len(failures) > 0
             last_find = batch if len(self._found) > known else last_find
-        self._several = bool((norm(self._found[1:], axis=1) < beta + _MATTERS).any())
+        # If the budget ended on the way to a design point, it may be nearer than it seems.
+        farthest = beta + _MATTERS if task.remaining else math.inf
+        self._several = bool((norm(self._found[1:], axis=1) < farthest).any())
 
     def sample(self, total: int) -> None:
         """Bring the draws around the design points to this number, if there are several."""
