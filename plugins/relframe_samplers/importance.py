@@ -37,8 +37,13 @@ class ImportanceSample:
     def terms(self) -> Array:
         return self.weights * (self.values <= 0)
 
+    @property
+    def failures(self) -> tuple[Array, Array]:
+        """As many as fit in memory, and their weights."""
+        return self._failures, self.weights[self.values <= 0][: len(self._failures)]
+
     def answer(self, found: WeightedEstimate | None = None) -> Estimate:
         """With its failures: from the terms alone, or what the caller `found` with more."""
         answer = (found or weighted_estimate(self.terms)).as_probability()
-        weights = self.weights[self.values <= 0][: len(self._failures)]
-        return replace(answer, failure_points=self._failures, failure_weights=weights)
+        points, weights = self.failures
+        return replace(answer, failure_points=points, failure_weights=weights)

@@ -14,6 +14,7 @@ from numpy.linalg import norm
 from scipy.special import ndtr, ndtri
 
 from relframe.plugin import Array, Caveat, Estimate, Task
+from relframe.sampling import fit_mixture, weighted_estimate
 from relframe_samplers.importance import ImportanceSample
 from relframe_samplers.precision import widened
 from relframe_samplers.proposals import Blend, Round, density_around
@@ -32,7 +33,10 @@ _FOLLOW_BATCH = 8
 _SIDESTEP = 1.5  # Deviations: long enough to feel the boundary's tilt through its roughness.
 _FEWEST_DRAWS = 100
 _LARGEST_BATCH = 20_000
-_WIDE_SHARE = 0.1
+_PILOT_DRAWS = 450  # These only improve the proposal, and are not counted.
+_MOST_FITTED = 2000
+_CLIPPED = 0.93  # A quantile of the weights, lest one heavy run draw the whole fit to itself.
+_FULL_RANK = 20  # With more inputs, the pilot runs cannot show a curve.
 _UNCOUNTED = 3.0  # The planes at the design points may hold this many times too little.
 
 
@@ -70,19 +74,21 @@ class Mechanisms:
         self._several = bool((norm(self._found[1:], axis=1) < farthest).any())
 
     def sample(self, total: int) -> None:
-        """Bring the draws around the design points to this number, if there are several."""
+        """Draw around the design points to at least this number, if there are several."""
         task = self._task
-        while self._several and task.remaining and (due := total - len(self._sample.values)) > 0:
+        while self._several and task.remaining and len(self._sample.values) < total:
+            count = min(max(len(self._sample.values) // 3, _PILOT_DRAWS // 3), _LARGEST_BATCH)
             proposal = self._proposal()
-            points = self._rng.permutation(proposal.draw(min(due, _LARGEST_BATCH), self._rng))
+            points = self._rng.permutation(proposal.draw(count, self._rng))
             self._sample.run(proposal, points[: task.remaining])
 
     def corrected(self, walked: Estimate) -> Estimate:
         """The walk's answer, with the other mechanisms counted."""
         if not self._several:
             return walked
-        answer, count = self._sample.answer(), len(self._found)
-        if len(self._sample.values) < _FEWEST_DRAWS or not answer.pf:
+        terms, count = self._sample.terms[_PILOT_DRAWS:], len(self._found)
+        answer = self._sample.answer(weighted_estimate(terms))
+        if len(terms) < _FEWEST_DRAWS or not answer.pf:
             planes = float(ndtr(-norm(self._found[1:], axis=1)).sum())
             doubt = "Another way to fail was found too late to be counted"
             return _widened(walked, walked.interval[1] + _UNCOUNTED * planes, doubt)
@@ -94,7 +100,7 @@ class Mechanisms:
             answer = _widened(answer, walked.interval[1], doubt)
         note = (
             f"A search found {count} ways to fail, and the ladder does not lead to all alike. So "
-            f"Pf comes from {len(self._sample.values):,} runs around their design points, and the "
+            f"Pf comes from {len(terms):,} runs around their design points, and the "
             "curve is the walkers', moved to start at that Pf."
         )
         return replace(
@@ -106,11 +112,17 @@ class Mechanisms:
         )
 
     def _proposal(self) -> Blend:
-        """Around the design points, with a wide part that bounds the weights elsewhere."""
-        distances = norm(self._found, axis=1, keepdims=True)
-        planes = density_around(self._found, self._found / distances)
-        wide = Round(0 * self._found[0], math.sqrt(1 + distances.min() ** 2 / self._task.dimension))
-        return Blend((1 - _WIDE_SHARE, planes), (_WIDE_SHARE, wide))
+        """Planes at the design points, a fit to the failures for curves, and a wide part."""
+        task, found, distances = self._task, self._found, norm(self._found, axis=1, keepdims=True)
+        planes = density_around(found, found / distances)
+        wide = Round(0 * found[0], math.sqrt(1 + distances.min() ** 2 / task.dimension))
+        points, weights = (column[-_MOST_FITTED:] for column in self._sample.failures)
+        if not len(points):
+            return Blend((0.9, planes.with_wider_copy(0.5, 1.0)), (0.1, wide))
+        basis = np.eye(task.dimension) if task.dimension <= _FULL_RANK else planes.basis
+        weights = np.minimum(weights, np.quantile(weights, _CLIPPED))
+        fitted = fit_mixture(points, basis, 2 * len(found), self._rng, weights)
+        return Blend((0.7, fitted.with_wider_copy(0.3, 0.5)), (0.2, planes), (0.1, wide))
 
     def _elsewhere(self, points: Array) -> Array:
         """Those that are less than half way to each known design point."""
