@@ -75,7 +75,7 @@ class Distribution:
         pf = self.below(thresholds)
         variance = self._variance(thresholds, pf)
         answer, low, high = self._judged(thresholds, pf, variance)
-        points, margins = walkers.failures
+        points, margins = walkers.failures.contents()
         if answer.pf and len(points):
             members = self._bins.of(margins)
             failures = np.bincount(self._members[self.margins <= 0], minlength=len(self._bins))

@@ -6,6 +6,7 @@ import numpy as np
 
 from relframe.plugin import Array, Task
 from relframe.sampling import Move
+from relframe_samplers.archive import Archive
 from relframe_samplers.arrays import Indices
 from relframe_samplers.multicanonical.bins import Bins
 
@@ -34,17 +35,8 @@ class Walkers:
         self._task = task
         self._bins = bins
         self._move = move
-        self._failures: list[tuple[Array, Array]] = []
-        self._failure_count = self._moves_with_failures = 0
-        self._stride = 1
-
-    @property
-    def failures(self) -> tuple[Array, Array]:
+        self.failures = Archive(min(_NUMBERS_IN_FAILURES // task.dimension + 1, 20_000))
         """Points and margins from all through the run; the latest alone would be too alike."""
-        if not self._failures:
-            return self.points[self.margins <= 0], self.margins[self.margins <= 0]
-        points, margins = map(np.concatenate, zip(*self._failures, strict=True))
-        return points, margins
 
     def run(self, calls: int, chains: int, shares: Array) -> Iteration:
         """Sample about `calls` points, aiming at the given share of them in each bin."""
@@ -58,6 +50,7 @@ class Walkers:
             points = task.rng.standard_normal((min(chains, task.remaining), task.dimension))
             margins = task.evaluate(points).copy()
             self.points, self.margins = points.copy(), margins.copy()
+            self.failures.offer(points[margins <= 0], margins[margins <= 0])
         moves = min(max(calls // len(points), 1), task.remaining // len(points))
         history = np.empty((moves + 1, len(points)))
         history[0] = margins
@@ -82,7 +75,8 @@ class Walkers:
             np.copyto(points, proposals, where=accepted[:, None])
             np.copyto(margins, found, where=accepted)
             history[move] = margins
-            self._keep_failures(points, margins)
+            if (failed := margins <= 0).any():
+                self.failures.offer(points[failed], margins[failed])
             if (moves - move) % (moves // _SNAPSHOTS + 1) == 0:
                 kept.append((points.copy(), margins.copy()))
             elif (new := margins < lowest).any():  # A rare find below a plateau must not be lost.
@@ -93,20 +87,6 @@ class Walkers:
             bins.tune(widest[~free], accepted[~free].astype(float))
         self._refill(*map(np.concatenate, zip(*kept, strict=True)))
         return Iteration(history, bins.edges, log_weights)
-
-    def _keep_failures(self, points: Array, margins: Array) -> None:
-        """Those of evenly spaced moves, ever further apart as the room runs out."""
-        failed = margins <= 0
-        if not failed.any():
-            return
-        if self._moves_with_failures % self._stride == 0:
-            self._failures.append((points[failed], margins[failed]))
-            self._failure_count += len(self._failures[-1][1])
-        self._moves_with_failures += 1
-        if self._failure_count > min(_NUMBERS_IN_FAILURES // points.shape[1], 20_000):
-            del self._failures[1::2]
-            self._failure_count = sum(len(kept) for _, kept in self._failures)
-            self._stride *= 2
 
     def _seeds(self, count: int, shares: Array) -> Indices:
         """Rows of the pool, spread over the bins as the chains are meant to be."""

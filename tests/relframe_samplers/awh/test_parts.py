@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from relframe_samplers.archive import Archive
 from relframe_samplers.awh.assessment import _doubts
 from relframe_samplers.awh.histogram import Histogram
-from relframe_samplers.awh.record import Archive
 from relframe_samplers.awh.reweighting import likeliest_depths
 from relframe_samplers.awh.thresholds import Thresholds
 
