@@ -117,7 +117,7 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("module", ["", ".plugin", ".external", ".testing"])
+@pytest.mark.parametrize("module", ["", ".plugin", ".sampling", ".external", ".testing"])
 def test_every_public_name_is_in_the_api_page(module):
     text = (ROOT / "docs/python-api.md").read_text(encoding="utf-8")
     names = import_module("relframe" + module).__all__
