@@ -44,6 +44,8 @@ class Task(ABC):
     calls: int
     """Points submitted so far."""
     budget: int
+    budget_given: bool = True
+    """False if the user gave none, so that `budget` is the sampler's default."""
     gradient_calls: int
     """What `gradient` costs for each point: 1, or ``dimension + 1`` by finite differences."""
     has_observations: bool = False

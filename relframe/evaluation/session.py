@@ -75,6 +75,7 @@ def open_task(
 
     Call ``finish`` on the task before reading its counts.
     """
+    budget_given = budget is not None
     budget = whole_number("budget", sampler.default_budget if budget is None else budget, 1)
     seed = None if seed is None else whole_number("seed", seed, 0)
     problem.check_model()
@@ -145,7 +146,7 @@ def open_task(
                 return [own.wait(run, lambda: None) for run in pending]
 
         try:
-            yield ModelTask(
+            task = ModelTask(
                 problem,
                 model,
                 family=bound_family,
@@ -156,6 +157,8 @@ def open_task(
                 observers=observers,
                 run_aside=run_aside,
             )
+            task.budget_given = budget_given
+            yield task
         except RunsPending:
             if dispatcher is None or dispatcher.hand_over is None:
                 raise

@@ -88,13 +88,11 @@ class AdaptiveBUS(Sampler):
                 f"The budget of {task.budget:,} is too small: it takes {least:,} calls to start, "
                 f"and most problems several times that. Raise the budget{advice}."
             )
-        if self.samples_per_level is None and task.budget != self.default_budget:
+        if self.samples_per_level is None and task.budget_given:
             size = max(pilot_size(task), self._fewest)
             return Pilot(size, self.level_probability, room_for_samples(task), task.budget)
         size = self.samples_per_level or PUBLISHED_SAMPLES
-        prior_draws = (
-            task.budget if task.budget != self.default_budget else _DEFAULT_PRIOR_BATCHES * size
-        )
+        prior_draws = task.budget if task.budget_given else _DEFAULT_PRIOR_BATCHES * size
         return Plan(size, self.level_probability, size, prior_draws)
 
     def _larger_plan(self, task: Task, plan: Plan, climb: Climb, calls: int) -> Plan | None:

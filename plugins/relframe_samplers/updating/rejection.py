@@ -47,7 +47,7 @@ class Rejection(Sampler):
 
     def run(self, task: Task) -> PosteriorEstimate:
         wanted = self.samples
-        if wanted is None and self.target_cov is None and task.budget == self.default_budget:
+        if wanted is None and self.target_cov is None and not task.budget_given:
             wanted = likelihood.PUBLISHED_SAMPLES
         room = wanted or max(_NUMBERS_KEPT // task.dimension, likelihood.PUBLISHED_SAMPLES)
         sieve, mean = _Sieve(self.max_log_likelihood, room), _MeanLikelihood()

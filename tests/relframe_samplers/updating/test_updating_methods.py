@@ -201,3 +201,18 @@ def test_bad_options_are_named_before_any_run(update, method, options):
 def test_samples_stuck_along_a_narrow_ridge_get_a_warning(update):
     posterior = update("abus", lambda u: -0.5 * ((u.sum(axis=1) - 2) / 1e-5) ** 2, 4)
     assert "independent ones" in posterior.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "default"),
+    [
+        ("bus", {"max_log_likelihood": 0}, 101_000),
+        ("abus", {}, 101_000),
+        ("rejection", {}, 2**20),
+    ],
+)
+def test_a_budget_that_equals_the_default_is_spent_like_any(on_normals, method, options, default):
+    problem = on_normals(lambda u: -2 * (u[:, 0] - 1.5) ** 2, 1, "log_likelihood")
+    for budget in (default - 1, default, default + 1):
+        assert rf.update(problem, method, budget=budget, seed=1, **options).calls > 0.8 * default
+    assert rf.update(problem, method, seed=1, **options).calls < 0.1 * default
