@@ -53,9 +53,11 @@ def field_views(inputs: Inputs, failures: Array, shares: Array) -> "dict[str, Da
         means = _means(inputs, failures, shares)
         ends = inputs.to_physical(np.array([np.zeros(inputs.dimension), shares @ failures]))
         for name, columns in shown.items():
-            below, above = inputs.distributions[name].quantiles(np.array([-1.0, 1.0]))
+            below, middle, above = inputs.distributions[name].quantiles(np.array([-1.0, 0.0, 1.0]))
+            shift = ends[name][1] - ends[name][0]
             columns[FAILURES] = means[name]
-            columns[SHIFT] = (ends[name][1] - ends[name][0]) / ((above - below) / 2)
+            # A deviation for each side, or the long tail of a skewed field would draw the eye.
+            columns[SHIFT] = shift / np.where(shift < 0, middle - below, above - middle)
     return {name: _table(places[name], shown[name]) for name in places}
 
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from relframe import InputError
 from relframe.plugin import Array, suggest
 from relframe_probability.spatial.geometry import AXES, Axes, columns_of, places_of, varying_axes
-from relframe_probability.spatial.pointwise import Pointwise
+from relframe_probability.spatial.pointwise import Pointwise, refuse_percentages
 
 MAX_MEASUREMENTS = 5_000
 _KEYS = (*AXES, "points", "value", "std", "cov")
@@ -111,6 +111,8 @@ def measurements_of(given: Any, axes: Axes, places: Array) -> Measurements:
             "Of readings that lie much closer than its points, keep one for each point."
         )
     values, errors = table[:, -2], table[:, -1]
+    if "cov" in columns:
+        refuse_percentages("The measurements'", errors)
     found = Measurements(table[:, :-2], values, errors * (1 if "std" in columns else abs(values)))
     for row in np.flatnonzero(~np.isfinite(table).all(axis=1) | (errors < 0)):
         raise InputError(

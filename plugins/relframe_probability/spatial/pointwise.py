@@ -14,6 +14,7 @@ from relframe_probability.hierarchical import Hierarchical
 from relframe_probability.marginal import Elementwise
 from relframe_probability.tails import log_between, normal_of
 
+_DOUBTFUL_COV = 3.0
 MOMENTS = ("mean", "std", "cov")
 Options = Mapping[str, Any]
 """Those of `MOMENTS`, ``lower`` and ``upper`` that were given."""
@@ -118,7 +119,17 @@ def per_point(name: str, given: Any, count: int) -> Any:
             f"The field has {count:,} points, but its '{name}' has {len(array):,} numbers. "
             "Give one for each point, in the same order."
         )
+    if name == "cov":
+        refuse_percentages("The field's", array)
     return array.astype(float)
+
+
+def refuse_percentages(owner: str, covs: Array) -> None:
+    for cov in covs[covs >= _DOUBTFUL_COV]:
+        raise InputError(
+            f"{owner} 'cov' holds {cov:g}, which means {100 * cov:g} %. For {cov:g} %, write "
+            f"{cov / 100:g}. If it is as you meant, give 'std'."
+        )
 
 
 def average_point(make: Callable[..., Distribution], options: Options, size: int) -> Distribution:

@@ -22,11 +22,11 @@ from relframe_probability.spatial.scores import Scores, one_thread, product
 
 MOST_EXACT = 2048
 """The coarsest points, which all depend on each other."""
-_GROUP = 48  # Points that share their neighbours, and so the cost of one factorisation.
+_GROUP = 96  # Points that share their neighbours, and so the cost of one factorisation.
 _LEAST_GROWTH = 1.5  # Of the points, by a level. A thinner one would have scattered groups.
 _MOST_JOINED = 4  # Levels, so that those joined are still of one scale.
-_MOST_SHARED = 1200  # A group with more neighbours is cheaper in halves.
-_NEIGHBOURS = (20, 32, 50, 80, 130, 220)  # For each point, as a level needs them.
+_MOST_SHARED = 1600  # A group with more neighbours is cheaper in halves.
+_NEIGHBOURS = (20, 32, 50, 80, 110, 150)  # For each point, as a level needs them.
 _UNEXPLAINED = 0.008  # Found by trial to keep the correlations within 0.03 of the model's.
 _TRIALS = 4  # Groups of a level on which its number of neighbours is tried.
 

@@ -123,6 +123,7 @@ def test_sensitivities_of_a_field_with_a_trend():
         ({"mean": TREND[1:]}, "25 points, but its 'mean' has 24"),
         ({"std": TREND - 20}, "point 1: .*'std' above zero"),
         ({"mean": np.where(DEPTHS == 1, np.nan, 1)}, "point 3: .*finite 'mean'"),
+        ({"mean": 5, "std": None, "cov": TREND}, "For 20 %, write 0.2"),
         ({"mean": True}, "'mean' must be a number"),
         ({"scale_of_fluctuation": 2}, "exactly one of"),
         ({"autocorrelation": "matern"}, "needs a 'smoothness'"),
