@@ -74,10 +74,11 @@ class _Watcher(threading.Thread):
 
     def run(self) -> None:
         decoder = codecs.getincrementaldecoder("utf-8")("replace")
-        with (self._exchange / PRINTED).open("rb") as printed:
+        with (self._exchange / PRINTED).open("rb", buffering=0) as printed:
             last_round = False
             while not last_round:
                 last_round = self.finished.wait(0.05)
+                printed.seek(0, os.SEEK_CUR)  # Some C libraries stay at an end once they met it.
                 while not self._stop_if_abandoned() and (data := printed.read(65_536)):
                     self.relay(decoder.decode(data))
 
