@@ -44,14 +44,17 @@ def check(
     _print_settings(problem)
     show_fields(problem, loaded.out)
     print_fits(problem)
-    method = loaded.arguments({})["method"]
+    settings = loaded.arguments({})
     for warning in problem.check_model():
         say("Warning", warning, "bold yellow")
-    say("\nMethod", method, "bold")
+    say("\nMethod", settings["method"], "bold")
     say("Solver", problem.model.solver, "bold")
 
     inputs = problem.inputs.typical()
     print_filled_lines(problem.model, inputs)
+    if settings.get("executor") == "manual":
+        console().print("\nThe solver is run by hand, so there is no trial run.")
+        return
     console().print("\nTrial run at the medians", style="bold")
     outcome = _trial(loaded, inputs, keep)
     if outcome.crash is not None:

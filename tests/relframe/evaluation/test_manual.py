@@ -79,6 +79,12 @@ def test_a_partial_table_leaves_the_rest_to_run_and_a_typo_can_be_mended(by_hand
     assert list(by_hand.run_quietly().runs["fos"]) == list(table["fos"])
 
 
+def test_check_needs_no_solver(by_hand):
+    by_hand.edit('"sh"', '"only-on-the-closed-machine"')
+    done = by_hand.command("check")
+    assert (done.exit_code, "no trial run" in done.stdout) == (0, True)
+
+
 def test_rows_that_have_lost_their_ids_are_pointed_out(by_hand):
     done = imported(by_hand, solved(to_run(by_hand)).drop(columns="id"))
     assert "6 rows have no id" in done.stderr
