@@ -73,7 +73,9 @@ def _runs(run: FinishedRun, answer: Estimate, pf: float) -> "DataFrame | None":
 
 
 def _run_weights(run: FinishedRun, answer: Estimate) -> Array:
-    given = np.asarray(math.nan if answer.run_weights is None else answer.run_weights, dtype=float)
+    if answer.run_weights is None:
+        return np.broadcast_to(math.nan, run.task.calls)
+    given = np.nan_to_num(np.asarray(answer.run_weights, dtype=float))  # NaN: it is no sample.
     if given.shape not in ((), (run.task.calls,)):
         raise RelframeError(
             f"The method '{run.method}' gave run weights of the shape {given.shape}, "

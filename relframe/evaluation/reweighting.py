@@ -167,5 +167,5 @@ class Reweighted:
                     ratios += batch.own_log_density(name)[rows]
         # Only at an end that moves with a parent can a density still be missing.
         log_weights = self._log_weights[rows] + np.where(np.isfinite(ratios), ratios, 0.0)
-        log_weights[np.isnan(points[:, 0])] = -np.inf
+        log_weights[np.isnan(points[:, 0]) & ~np.isnan(log_weights)] = -np.inf
         return self._coordinates.narrowed(points), log_weights, values

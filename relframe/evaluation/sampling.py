@@ -160,10 +160,11 @@ class Sampling:
                 rows = np.flatnonzero(~possible)
                 self._stored.unused.expect(row_of(values, random, int(row)) for row in rows)
             values = {**values, **{name: values[name][possible] for name in random}}
+        part = part._replace(values={})
         if not possible.any():
-            return partial(self._impossible, len(possible), part.batch)
+            return partial(self._impossible, part.log_weights, part.batch)
         wait = self._start(part.points[possible], values, calls + np.flatnonzero(possible))
-        return partial(self._ended, part._replace(values={}), possible, wait)
+        return partial(self._ended, part, possible, wait)
 
     def _ended(
         self, part: _Slice, possible: NDArray[np.bool_], wait: Callable[[], Evaluated]
@@ -175,14 +176,16 @@ class Sampling:
         self._record.hinted = self._record.hinted or not np.isnan(runs.hints).all()
         if possible.all():
             return runs
-        return placed(runs, self._impossible(len(possible), part.batch), possible)
+        return placed(runs, self._impossible(part.log_weights, part.batch), possible)
 
-    def _impossible(self, count: int, batch: int) -> WeightedRuns:
-        return impossible(self._problem, count, self._coordinates.width, batch)
+    def _impossible(self, log_weights: Array, batch: int) -> WeightedRuns:
+        return impossible(self._problem, log_weights, self._coordinates.width, batch)
 
     def _joined(self, parts: list[WeightedRuns]) -> WeightedRuns:
         return (
-            parts[0] if len(parts) == 1 else WeightedRuns.joined([self._impossible(0, 0), *parts])
+            parts[0]
+            if len(parts) == 1
+            else WeightedRuns.joined([self._impossible(np.empty(0), 0), *parts])
         )
 
     def _covered(self, runs: WeightedRuns, batches: list[Reweighted], budget: int) -> WeightedRuns:
@@ -193,7 +196,8 @@ class Sampling:
         worst = max((batch.uncovered for batch in narrow), key=lambda found: sum(found.values()))
         chance, name = min(sum(worst.values()), 1.0), max(worst, key=worst.__getitem__)
         rows = np.isin(runs.batches, [batch.batch.number for batch in narrow])
-        rough_pf = np.mean(np.exp(runs.log_weights[rows]) * (runs.values[rows] <= 0))
+        samples = runs[rows & ~np.isnan(runs.log_weights)]
+        rough_pf = np.exp(samples.log_weights[samples.values <= 0]).sum() / max(len(samples), 1)
         self.uncovered = chance
         if chance <= _UNCOVERED_SHARE_THAT_MATTERS * rough_pf:
             return runs

@@ -54,12 +54,13 @@ def weighted(
     )
 
 
-def impossible(problem: Problem, count: int, width: int, batch: int) -> WeightedRuns:
-    """Samples that the present inputs cannot give. They weigh nothing, and pass for stable."""
+def impossible(problem: Problem, log_weights: Array, width: int, batch: int) -> WeightedRuns:
+    """Runs that the present inputs cannot give. They pass for stable."""
+    count = len(log_weights)
     return WeightedRuns(
         points=np.full((count, width), np.nan),
         values=np.ones(count),
-        log_weights=np.full(count, -np.inf),
+        log_weights=log_weights.copy(),
         batches=np.full(count, batch),
         modes=np.full((count, part_count(problem)), np.nan),
         hints=np.full((count, hint_count(problem)), np.nan),

@@ -182,6 +182,23 @@ def test_runs_outside_a_narrower_range_weigh_nothing_and_are_never_made():
     assert abs(result.pf - exact) < 3 * sampler.error < 0.45 * exact
 
 
+def test_a_run_that_was_no_sample_stays_none_whatever_the_inputs_become():
+    class Exploring(Sampler):
+        def run(self, task):
+            self.runs, self.uncovered = task.recall(), task.uncovered
+            points = np.array([[2.0, 2], [-1, 0], [2, 3], [0.5, 3]])
+            task.sample(points, np.array([np.nan, np.nan, 0, 0]))
+            return Estimate(pf=0.1, interval=(0, 1), run_weights=np.array([np.nan, np.nan, 0, 0.1]))
+
+    inputs = {"a": normal(lower=-9), "b": normal()}
+    result, _ = run(inputs, sampler=Exploring(), budget=4)
+    assert list(result.runs["weight"]) == [0, 0, 0, 0.1]
+    result, sampler = quietly(inputs | {"a": normal(upper=1)}, sampler=Exploring(), budget=4)
+    expected = [np.nan, np.nan, -np.inf, -stats.norm.logcdf(1)]
+    np.testing.assert_allclose(sampler.runs.log_weights, expected)
+    assert (0 < sampler.uncovered < 1e-18, result.warnings) == (True, ())
+
+
 def test_a_range_that_grew_is_owned_up_to_and_a_larger_budget_covers_it():
     run({"a": normal(upper=1.5), "b": normal()})
     result, sampler = quietly()
