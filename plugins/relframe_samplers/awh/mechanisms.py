@@ -27,6 +27,7 @@ _DEVIATIONS_TO_FAILURE = 1.6  # Of the widened draws: one in 18 then meets a pla
 _REACH = 1.0  # No input goes further than this beyond beta, for a solver may crash there.
 _MATTERS = 0.75  # Beyond beta. A plane further out holds less than about 3 % of Pf.
 _SAME_DIRECTION = 0.85  # A cosine.
+_LEAD_NOISE = 0.2  # For each input: several times the variance of the mean of the first samples.
 _MOST_FOLLOWED = 20
 _MANY = 7  # Each of so many holds too little of Pf for the search to be sure of meeting it.
 _FOLLOW_BATCH = 8
@@ -47,7 +48,7 @@ class Mechanisms:
         self._task, self._rng = task, task.rng.spawn(1)[0]
         self._found = np.empty((0, task.dimension))
         self._sample = ImportanceSample(task)
-        self._several = self._unfinished = False
+        self._is_needed = self._unfinished = False
 
     def search(self, lead: Array, pf: float) -> None:
         """`lead` is the direction in which the ladder leads, and `pf` what the walk has found."""
@@ -71,12 +72,16 @@ class Mechanisms:
             last_find = batch if len(self._found) > known else last_find
         # If the budget ended on the way to a design point, it may be nearer than it seems.
         farthest = beta + _MATTERS if task.remaining else math.inf
-        self._several = bool((norm(self._found[1:], axis=1) < farthest).any())
+        self._is_needed = bool((norm(self._found[1:], axis=1) < farthest).any())
+        if task.family is None and task.remaining:
+            # A walker may have fallen by luck into a mechanism that the margin does not lead to.
+            first = self._found[0] / norm(self._found[0])
+            self._is_needed |= bool(lead @ lead - (lead @ first) ** 2 > _LEAD_NOISE * len(lead))
 
     def sample(self, total: int) -> None:
-        """Draw around the design points to at least this number, if there are several."""
+        """Draw around the design points to at least this number, if it is needed."""
         task = self._task
-        while self._several and task.remaining and len(self._sample.values) < total:
+        while self._is_needed and task.remaining and len(self._sample.values) < total:
             count = min(max(len(self._sample.values) // 3, _PILOT_DRAWS // 3), _LARGEST_BATCH)
             proposal = self._proposal()
             points = self._rng.permutation(proposal.draw(count, self._rng))
@@ -84,7 +89,7 @@ class Mechanisms:
 
     def corrected(self, walked: Estimate) -> Estimate:
         """The walk's answer, with the other mechanisms counted."""
-        if not self._several:
+        if not self._is_needed:
             return walked
         terms, count = self._sample.terms[_PILOT_DRAWS:], len(self._found)
         answer = self._sample.answer(weighted_estimate(terms))
@@ -99,8 +104,8 @@ class Mechanisms:
             doubt = f"The walkers give {walked.pf:.2g}, more than lies around the design points"
             answer = _widened(answer, walked.interval[1], doubt)
         note = (
-            f"A search found {count} ways to fail, and the ladder does not lead to all alike. So "
-            f"Pf comes from {len(terms):,} runs around their design points, and the "
+            f"The ladder does not lead to every way to fail alike (a search found {count}). So Pf "
+            f"comes from {len(terms):,} runs around their design points, and the "
             "curve is the walkers', moved to start at that Pf."
         )
         return replace(

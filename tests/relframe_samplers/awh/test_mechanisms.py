@@ -38,6 +38,12 @@ def test_a_shallow_branch_does_not_hide_a_steep_one(on_normals, seed):
     assert np.abs(np.log(curve["pf"] / exact)).max() < np.log(2)
 
 
+def test_a_walker_that_falls_into_the_steep_branch_at_once(on_normals):
+    result = awh(on_normals(shallow_and_steep), seed=219)  # As in one run of twenty.
+    assert result.details["mechanisms"] == 1
+    assert_right(result, STEEP)
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("name", ["retaining_wall", "bearing_rough"])
 def test_a_mechanism_that_the_family_does_not_favour_is_counted(name, seed):
