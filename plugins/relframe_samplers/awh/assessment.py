@@ -63,9 +63,10 @@ def assess(walk: Walk) -> Assessment:
         # Too few tours to show their own scatter. It cannot be less than that of counting them,
         # nor than the bias from walkers that are caught half way.
         counting = np.sqrt(np.minimum(depths, 1) / (trips + 1))
-        floor = np.maximum(counting, 2.5 * _rarity(depths) / (trips + 1))
+        bias = 5 * _rarity(depths) / (trips + 1)
+        floor = np.maximum(counting, np.sqrt(4 + 2 * bias) - 2)  # Its interval's top is that bias.
         # Where the floor decides, it does not matter how uncertain the scatter is.
-        freedom = np.where(floor > 1.5 * errors, _BATCHES - 1, freedom)
+        freedom = np.where(floor > errors, _BATCHES - 1, freedom)
         errors = np.maximum(errors, floor)
     doubts = tuple(
         Caveat("not_converged", text) for text in _doubts(walk, found[1:3, -1], errors[-1])
