@@ -116,7 +116,8 @@ def test_a_log_gets_a_plain_line_now_and_then():
 
 def test_a_terminal_gets_a_bar():
     screen = io.StringIO()
-    with ProgressDisplay(Console(file=screen, force_terminal=True, _environ={})) as display:
+    console = Console(file=screen, force_terminal=True, legacy_windows=False, _environ={})
+    with ProgressDisplay(console) as display:
         display(Progress(50, 100, 0, 0.0, None))
     assert "━" in screen.getvalue()
     assert "50/100 calls, no failure yet, all from the store" in screen.getvalue()
