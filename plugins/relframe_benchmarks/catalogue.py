@@ -10,6 +10,7 @@ from relframe_benchmarks.margins import MARGINS
 from relframe_benchmarks.multicanonical import MULTICANONICAL
 from relframe_benchmarks.network import NETWORK
 from relframe_benchmarks.pass_fail import PASS_FAIL
+from relframe_benchmarks.rough import ROUGH
 from relframe_benchmarks.slopes import FIELDS
 
 BENCHMARKS = {
@@ -24,6 +25,7 @@ BENCHMARKS = {
         *FIELDS,
         *BAYESIAN,
         *HELD_OUT,
+        *ROUGH,
     )
 }
 

@@ -14,7 +14,7 @@ def weak_among_many():
     return rf.Problem(
         {
             "c": rf.dist("normal", mean=1, std=0.1),
-            "idle": rf.dist("normal", mean=0, std=1, size=200),
+            "idle": rf.dist("normal", mean=0, std=1, size=400),
         },
         rf.Function(lambda x: x["c"] < 0.7, returns="failed", vectorized=True),
         family=rf.family("strength_reduction", inputs=["c"]),
@@ -25,7 +25,7 @@ def weak_among_many():
     ("problem", "budget", "chosen", "truth"),
     [
         (on_normals(2, lambda u: 4 - u[:, 0]), 300, ["guided"], ndtr(-4)),
-        (on_normals(2, lambda u: u[:, 0] - 1), 300, ["monte_carlo"], ndtr(1)),
+        (on_normals(2, lambda u: u[:, 0] - 1), 300, ["guided"], ndtr(1)),
         (weak_among_many(), 3000, ["awh"], ndtr(-3)),
         (on_normals(200, lambda u: 4 - u[:, 0]), 4000, ["cross_entropy", "subset"], ndtr(-4)),
         (on_normals(20, lambda u: -u.min(axis=1)), 10_000, ["cross_entropy"], 2.0**-20),

@@ -1,147 +1,221 @@
-"""One run of the guided method, a batch at a time.
+"""One study by the guided method, a batch at a time.
 
-No step depends on the budget, so a larger one first repeats the runs of a smaller one.
+Each step depends on the seed and the recorded runs alone. So a larger budget continues a smaller
+one, and a study whose question has changed learns anew from the batches that it already has.
 """
 
-import math
-
 import numpy as np
-from scipy.special import ndtri_exp
 
-from relframe.plugin import Array, Estimate, Task
-from relframe_samplers.guided import scouts
-from relframe_samplers.guided.ledger import Ledger, Tally
-from relframe_samplers.guided.proposal import Draw, propose
+from relframe.plugin import Array, Estimate, Task, WeightedRuns
+from relframe_samplers.arrays import squared_radii
+from relframe_samplers.guided import exploration
+from relframe_samplers.guided.conclusion import Findings, conclude
+from relframe_samplers.guided.estimator import Integrals, Mean, estimate_mean
+from relframe_samplers.guided.proposal import Candidates, choose, draw_candidates
+from relframe_samplers.guided.regions import Envelope, Particles, envelope_of, find_particles
+from relframe_samplers.guided.space import Space
 from relframe_samplers.guided.surrogate import Surrogate
-from relframe_samplers.guided.verdict import conclude, from_plain_runs
+from relframe_samplers.guided.targets import Target, targets_of
 
-_PLAIN_RUNS = 12
-_FAILURES_TO_BEGIN = 4
-# The share of a batch that scouts, against the calls made.
-_SCOUTING = ([100, 250, 600, 2000], [0.8, 0.4, 0.2, 0.08])
-_LEADS = 2
-_NUMBERS_IN_A_BATCH = 10_000_000
-# Stopping sooner would leave too few far runs to have met a second mechanism.
-_CALLS_BEFORE_STOPPING = 400
+_PLAIN_RUNS = 4  # Of the first batch. They show whether failure is rare at all.
+_FIRST_FIT = 14  # Runs. With fewer, a forecast would lead the next ones astray.
+_PLAIN_FROM = 150  # Runs without a failure. Should it never show, only plain draws can bound it.
+# Shares of a batch, against the runs made: for new mechanisms, and where the members disagree.
+_SEARCHING = ([0, 100, 400, 1000, 4000], [0.2, 0.25, 0.2, 0.1, 0.03])
+_SURVEYING = ([0, 400, 1000, 4000], [0.12, 0.12, 0.06, 0.01])
+_MOST_SURPRISES = 2
+_SURPRISING, _ALARMING = 0.3, 1.5  # Forecast distances of a failure: to follow it, to warn of it.
+# Far runs in a row without an alarm. A mechanism that matters would have shown in one of twenty.
+_CLEAR_SEARCH = 70
+_CANDIDATES, _CANDIDATES_A_RUN = 2500, 12
+_FINAL_CANDIDATES, _FINAL_CANDIDATES_A_RUN = 30_000, 60
+_NUMBERS_IN_A_BATCH = 2_000_000
+_LEARNING, _SURVEY, _DRAWING, _INTEGRATING = range(4)  # Each use has a generator of its own.
 
 
 class Campaign:
-    def __init__(self, task: Task, batch: int) -> None:
-        self._task, self._batch = task, batch
-        self._surrogate = Surrogate(task.dimension, task.rng)
-        self._ledger = Ledger(task.dimension)
-        self._openings = 0
-        self._latest: Draw | None = None
-        self._leads = np.empty((0, task.dimension))
-        self._fitted_at = 0
-        self._fits_well = False
-        self.plain_runs = 0
-        """Draws from the inputs as they are."""
-        self.plain_failures = np.empty((0, task.dimension))
-        self.tally: Tally | None = None
+    def __init__(self, task: Task, space: Space, batch: int) -> None:
+        self._task, self._space, self._least_batch = task, space, batch
+        self._root = int(task.rng.integers(2**62))
+        self._batches = 0
+        self._recorded = recorded = task.recall()
+        self._targets = targets_of(task, recorded.modes.shape[1])
+        self._surrogate = Surrogate(space.relevance, recorded.modes.shape[1], self._rng(_SURVEY))
+        self._all = recorded[recorded.batches < 0]
+        self._runs = self._all
+        """Those that the present inputs could give."""
+        self._surprises = np.empty((0, len(space.relevance)))
+        self._searched = self._searched_at_alarm = 0.0
+        self._on_a_trail = False
+        self._particles: dict[Target, Particles] = {}
+        self._envelopes: dict[Target, Envelope] = {}
+        self._candidates: Candidates | None = None
+        self.calls = 0
+        """Taken in so far. The task's own count has all recorded batches from the start."""
+        self._learn()
 
     @property
-    def surrogate(self) -> Surrogate:
-        return self._surrogate
+    def has_recorded(self) -> bool:
+        """Whether the next batch is one from an earlier start."""
+        return bool((self._recorded.batches >= self._batches).any())
 
     def step(self) -> None:
-        """Make the next batch of runs."""
-        if not self.plain_runs:
-            self._draw_plainly(_PLAIN_RUNS)
-        elif self._can_fit():
-            self._sample()
+        """Take in the next batch, which is drawn and run unless it is recorded."""
+        if self.has_recorded:
+            new = self._recorded[self._recorded.batches == self._batches]
         else:
-            self._run(scouts.opening(self._task, self._openings, max(self._size() * 4 // 5, 1)))
-            self._openings += 1
-            if self._openings > 8:  # Should failure never show, only these can bound it.
-                self._draw_plainly(self._size())
+            new = self._task.sample(*self._next_batch())
+        self._batches += 1
+        self.calls += len(new)
+        self._all = WeightedRuns.joined([self._all, new])
+        self._runs = self._all[np.isfinite(self._all.points).all(axis=1)]
+        if (possible := np.isfinite(new.points).all(axis=1)).any():
+            self._note_surprises(new[possible])
+        self._learn()
 
-    def has_met(self, target_cov: float | None) -> bool:
-        if target_cov is None or self.tally is None:
-            return False
-        enough = self._task.calls >= _CALLS_BEFORE_STOPPING and self.tally.effective_failures >= 30
-        return enough and not len(self._leads) and self.tally.cov <= target_cov
+    def _rng(self, use: int) -> np.random.Generator:
+        return np.random.default_rng([self._root, self._batches, use])
 
-    def estimate(self) -> Estimate:
-        failures = self._surrogate.points[self._surrogate.margins <= 0]
-        if self.tally is None or 2 * len(self.plain_failures) > self.plain_runs > self._ledger.runs:
-            return from_plain_runs(self.plain_runs, self.plain_failures, len(failures))
-        return conclude(self.tally, self._ledger, failures, self._task.family)
+    def _distances(self, points: Array) -> Array:
+        """To failure of any kind, whatever was observed."""
+        return Target(self._targets[0].parts).distances(self._surrogate(points))
 
-    @property
-    def variance_of_a_run(self) -> float:
-        """The relative variance that one more run would have: 1 is good, 100 is no guidance."""
-        if self.tally is None:
-            return math.inf
-        # A few failures alone cannot vouch for the latest batches.
-        few = self.tally.effective_failures < 20
-        return (
-            self._ledger.runs / self.tally.effective_failures if few else self.tally.latest_variance
-        )
+    def _note_surprises(self, new: WeightedRuns) -> None:
+        """Note the failures that came as a surprise."""
+        failed, surrogate, following = new.values <= 0, self._surrogate, len(self._surprises) > 0
+        self._searched += len(new) * float(np.interp(len(self._runs), *_SEARCHING))
+        if self._envelopes:
+            distances = self._distances(new.points).clip(-_ALARMING * 2, _ALARMING * 2).mean(axis=0)
+            # A follow-up needs less to count as a surprise: its trail is known to lead somewhere.
+            surprising = failed & (distances > _SURPRISING + 2 * surrogate.width * (not following))
+            self._on_a_trail &= bool(surprising.any())
+            if (failed & (distances > _ALARMING)).any():
+                self._on_a_trail |= self._searched - self._searched_at_alarm < _CLEAR_SEARCH
+                self._searched_at_alarm = self._searched
+        else:  # The first failures of a model without a margin are all that leads the way.
+            surprising = failed & (self._task.returns == "failed" and failed.mean() < 0.5)
+        surprises = new.points[surprising]
+        self._surprises = surprises[np.argsort(squared_radii(surprises))[:_MOST_SURPRISES]]
+
+    def _learn(self) -> None:
+        """Fit the surrogate, and find where it has each target's probability."""
+        runs, surrogate, rng = self._runs, self._surrogate, self._rng(_LEARNING)
+        if len(runs) < max(_FIRST_FIT, min(len(self._space.relevance) // 2, 60)):
+            return
+        surrogate.learn(runs, rng)
+        # A forecast is followed only a little beyond the runs, where a solver may crash.
+        reach = np.abs(runs.points).max() + 2.5
+        self._particles, self._envelopes, self._candidates = {}, {}, None
+        for target in self._targets if surrogate.is_fitted else ():
+            failed = target.failed(runs, self._task)
+            # Those that no sampling brought are the trail to the other mechanisms.
+            found = np.flatnonzero(failed & np.isnan(runs.log_weights))[-60:]
+            failures = runs.points[np.append(found, np.flatnonzero(failed)[-40:])]
+            particles = find_particles(surrogate, target, failures, reach, rng)
+            self._particles[target] = particles
+            if particles.arrived.sum() >= 8:
+                self._envelopes[target] = envelope_of(surrogate, target, particles, rng)
+        if self._envelopes:
+            count = max(_CANDIDATES * len(self._envelopes), _CANDIDATES_A_RUN * self._size())
+            self._candidates = draw_candidates(surrogate, self._envelopes, count, rng)
+            betas = [
+                np.quantile(np.sqrt(squared_radii(found.design_points[found.arrived])), 0.2)
+                for target, found in self._particles.items()
+                if target in self._envelopes
+            ]
+            surrogate.beta = float(np.clip(max(betas), 3.5, 9))
 
     def _size(self) -> int:
-        calls = len(self._surrogate.margins)
-        grown = calls // 10 if calls < 1000 else calls // 4
-        return max(self._batch, min(grown, _NUMBERS_IN_A_BATCH // self._task.dimension))
+        # Each round by hand takes a person's time, and each fit with many runs the computer's.
+        share = 1 if self._task.by_hand else 1 / 7 if self.calls < 1000 else 1 / 3
+        most = _NUMBERS_IN_A_BATCH // _CANDIDATES_A_RUN // min(len(self._space.relevance), 100)
+        return max(self._least_batch, min(int(share * self.calls), max(most, 2000)))
 
-    def _can_fit(self) -> bool:
-        margins = self._surrogate.margins
-        if self._openings and np.sum(margins <= 0) >= _FAILURES_TO_BEGIN:
-            return True
-        # Margins point toward failure before it has been seen.
-        return len(np.unique(margins)) >= max(60, 1.5 * self._task.dimension)
-
-    def _needs_fit(self) -> bool:
-        # With many inputs a fit is dear, and a few more runs change it little.
-        growth = 1.4 if self._fits_well else 1 + min(self._task.dimension / 500, 0.3)
-        return bool(len(self._leads)) or len(self._surrogate.margins) > growth * self._fitted_at
-
-    def _run(self, points: Array) -> Array:
-        points = points[: self._task.remaining]
-        margins = self._task.evaluate(points)
-        self._surrogate.add(points, margins)
-        return margins
-
-    def _draw_plainly(self, count: int) -> None:
-        points = self._task.rng.standard_normal((count, self._task.dimension))
-        failed = self._run(points) <= 0
-        self.plain_failures = np.vstack([self.plain_failures, points[: len(failed)][failed]])
-        self.plain_runs += len(failed)
-
-    def _sample(self) -> None:
-        task, surrogate = self._task, self._surrogate
-        size, calls = self._size(), len(surrogate.margins)
-        scouting = min(round(size * np.interp(calls, *_SCOUTING)), 200)
-        if self._needs_fit():
-            surrogate.fit()
-            self._fitted_at = calls
-        earlier = None if self._latest is None else self._latest.particles
-        self._latest = draw = propose(surrogate, size - scouting, earlier, task.rng)
-        boundary = draw.proposal.boundary
-        beta = float(np.clip(-ndtri_exp(min(draw.log_pf, -1)), 3.5, 8))
-        searching = scouting // 2 if calls > 100 else scouting // 4
-        points = np.vstack(
-            [
-                draw.points,
-                scouts.searchers(task, boundary, beta, searching),
-                scouts.surveyors(task, boundary, draw.particles, beta, scouting - searching),
-                scouts.pursuers(task, boundary, self._leads),
+    def _next_batch(self) -> tuple[Array, Array]:
+        """Points, and the log-weights of those that are samples."""
+        rng, size, runs = self._rng(_DRAWING), self._size(), len(self._runs)
+        relevance, beta = self._space.relevance, self._surrogate.beta
+        lost = [target for target in self._targets if target not in self._envelopes]
+        # A target that the surrogate cannot reach spends its share on looking for it.
+        looking = round(size * len(lost) / len(self._targets))
+        others = []
+        if self._candidates is None:
+            common = (self._runs.values <= 0).all() or runs > _PLAIN_FROM
+            looking = size - (max(_PLAIN_RUNS, size // 2) if common else 0)
+        else:
+            searching, surveying = (
+                int(size * np.interp(runs, *shares) + rng.random())
+                for shares in (_SEARCHING, _SURVEYING)
+            )
+            reached = list(self._envelopes)
+            particles = self._particles[reached[self._batches % len(reached)]]
+            others += [
+                exploration.searching(
+                    relevance,
+                    self._distances,
+                    beta,
+                    int(self._searched) + np.arange(searching),
+                    rng,
+                ),
+                exploration.on_boundaries(particles, self._distances, beta, surveying, rng),
             ]
-        )[: task.remaining]
-        forecasts = boundary.distances(points).mean(axis=0)
-        margins = self._run(points)
-        sampled = len(draw.points)
-        self._ledger.add(draw, margins[:sampled] <= 0)
-        if boundary.threshold == 0:
-            surrogate.score(forecasts[:sampled], margins[:sampled])
-        # A pursuer needs less to count as a surprise: its trail is known to lead somewhere.
-        allowance = np.where(np.arange(len(points)) < size, 0.3 + 2 * boundary.blur, 0.2)
-        surprises = points[(margins <= 0) & (forecasts > allowance)]
-        self._leads = surprises[np.argsort(np.sum(surprises**2, axis=1))[:_LEADS]]
-        wrong = np.mean((margins <= 0) != (forecasts <= 0))
-        self._fits_well = wrong < 0.02 and surrogate.blur < 0.05
-        self.tally = self._ledger.tally()
-        if self.tally is not None:
-            task.report(self.tally.pf, self.tally.interval)
-        elif calls > 300:
-            self._draw_plainly(size // 2)
+            if len(self._surprises):
+                followed = self._surprises[: max(size // (3 * exploration.FOLLOW_UPS), 1)]
+                others.append(exploration.follow_ups(followed, self._distances, rng))
+        others.append(self._looking(lost, looking, rng))
+        teaching = np.vstack(others)
+        count = max(size - len(teaching), 0 if self._candidates is None else 2)
+        if self._candidates is None:
+            points, log_weights = rng.standard_normal((count, len(relevance))), np.zeros(count)
+        else:
+            points, log_weights = choose(self._candidates, count, rng)
+        order = rng.permutation(count + len(teaching))
+        log_weights = np.append(log_weights, np.full(len(teaching), np.nan))
+        return np.vstack([points, teaching])[order], log_weights[order]
+
+    def _looking(self, lost: list[Target], count: int, rng: np.random.Generator) -> Array:
+        """Bold draws; and where a margin leads toward failure, the points that it ends at."""
+        space = self._space
+        points = exploration.opening(space.relevance, space.to_level, len(self._runs), count, rng)
+        trails = [self._particles[target].points for target in lost if target in self._particles]
+        if trails:
+            points[: count // 2] = rng.permutation(np.vstack(trails))[: count // 2]
+        return points
+
+    def estimate(self, *, final: bool = False) -> Estimate:
+        """A `final` one takes more candidates, until they add little to its error."""
+        means: dict[Target, Mean] = {}
+        is_sample = ~np.isnan(self._all.log_weights)
+        samples, candidates = self._runs[~np.isnan(self._runs.log_weights)], self._candidates
+        if candidates is not None and len(samples):
+            surrogate, rng = self._surrogate, self._rng(_INTEGRATING)
+            forecast = surrogate(samples.points)
+            sizes = np.bincount(self._all.batches[is_sample]).astype(float)
+            integrals = {target: Integrals() for target in self._envelopes}
+            most = final * (_FINAL_CANDIDATES + _FINAL_CANDIDATES_A_RUN * min(self.calls, 10_000))
+            scales, due = candidates.scales, 0.0
+            while True:
+                for target, sums in integrals.items():
+                    sums.add(surrogate, target, candidates)
+                if sums.count >= due:
+                    found = {
+                        target: estimate_mean(
+                            surrogate,
+                            target,
+                            samples,
+                            forecast,
+                            target.log_quantities(samples, self._task),
+                            sums,
+                            scales[target],
+                            sizes,
+                        )
+                        for target, sums in integrals.items()
+                    }
+                    means = {target: mean for target, mean in found.items() if mean}
+                    excess = max((m.integration_cov / m.cov for m in means.values()), default=0)
+                    if sums.count >= most or (excess < 0.25 and due):
+                        break
+                    due = min(most, 4 * sums.count)
+                candidates = draw_candidates(surrogate, self._envelopes, 10_000, rng, scales)
+        findings = Findings(self._targets, means, self._all, samples, candidates, self._on_a_trail)
+        return conclude(findings, self._task, self._space, self._rng(_SURVEY))

@@ -1,227 +1,219 @@
-"""A small neural network for the margin, fitted by damped Gauss-Newton steps.
+"""A small Bayesian neural network, fitted by damped Gauss-Newton steps.
 
-It is a linear and a diagonal quadratic part plus one layer of smooth ramps. A ramp adds a plane
-to the boundary, so a network can hold several mechanisms. Prior variances, and how much each
-input matters, follow the evidence (MacKay, 1992, "A practical Bayesian framework for
-backpropagation networks").
+It is a sum of curves, one for each input, plus one layer of smooth ramps. A ramp adds a plane to
+the boundary, so a network can hold several mechanisms. Prior variances, how much each input
+matters, and the noise follow the evidence (MacKay, Neural Computation 4, 1992).
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
-from scipy.special import expit
 
 from relframe.plugin import Array
+from relframe_samplers.guided.loss import Loss, TrainingSet
+from relframe_samplers.guided.newton import System
+from relframe_samplers.guided.terms import curve_terms, knees_for, ramp, stretches_of
 
-SHARPNESS = 4.0
-"""Logits for each unit of the network's value."""
-_SIGN_COST = 15.0  # For each unit by which a margin's forecast is on the wrong side of zero.
-_OUTLIER = 4.0  # Student's degrees of freedom for a margin's residuals.
-
-
-@dataclass(frozen=True)
-class Lessons:
-    """What a network is fitted to."""
-
-    points: Array
-    signs: Array
-    """-1 where the run failed, +1 where it was stable."""
-    values: Array
-    """Scaled margins; NaN where only the sign is known."""
-    weights: Array
+_STEPS = 5  # Of one descent. The next batch's fit goes on from there.
+_RAMP_WEIGHTS = 130  # In all. They set the cost of a fit.
+_CHANCE_TO_MEND_A_MISS = 0.6  # Otherwise a new ramp is tried as a crease.
+_DOUBLE_PRECISION_UP_TO = 3e7  # Multiplications for a Gram matrix.
+# For each kind of weight: the prior variance to start from, the least and the most.
+_VARIANCES = {
+    "linear": (1.0, 1e-3, 100.0),
+    "square": (0.01, 1e-6, 0.5),
+    "knee": (0.03, 1e-5, 30.0),
+    "height": (0.15, 1e-4, 1.0),
+}
 
 
-def ramp(z: Array) -> Array:
-    return 0.5 * (z + np.sqrt(z * z + 1))
+class Weights(NamedTuple):
+    """Views of a network's flat array of weights."""
+
+    constant: Array
+    guide: Array
+    curves: Array
+    """``(terms, dimension)``, as `curve_terms` orders them."""
+    normals: Array
+    offsets: Array
+    heights: Array
 
 
 class Network:
-    def __init__(self, dimension: int, ramps: int, evenness: float, rng: np.random.Generator):
-        """`evenness` is the share of the prior that stays spread over all inputs."""
-        self._dimension, self._ramps, self._evenness = dimension, ramps, evenness
-        self._relevance = np.full(dimension, 1 / dimension)
-        self._variances = {"linear": 1.0, "square": 0.01, "height": 0.25}
-        self._noise = 0.8
-        self._anchor = np.zeros(1 + ramps * 2 + dimension * (2 + ramps))
-        _, _, _, normals, offsets, heights = self.parts(self._anchor)
+    def __init__(self, relevance: Array, evenness: float, rng: np.random.Generator) -> None:
+        """`evenness` is the share of the inputs' prior `relevance` that no evidence removes."""
+        self._ramps = int(np.clip(_RAMP_WEIGHTS // (len(relevance) + 2), 3, 10))
+        self._terms = 2 + len(knees_for(len(relevance)))
+        self._stretches = stretches = stretches_of(relevance)
+        together = np.full(len(stretches), np.sum(relevance >= 1) / max(len(stretches), 1))
+        self._relevance = np.append(relevance, together) / (relevance.sum() + together.sum())
+        self._dimension = dimension = len(self._relevance)
+        self._least_relevance = evenness * self._relevance
+        self._variances = {name: limits[0] for name, limits in _VARIANCES.items()}
+        self.loss = Loss()
+        self._anchor = np.zeros(2 + 2 * self._ramps + dimension * (self._terms + self._ramps))
         # A prior centred on a draw makes the fit a rough posterior sample (Pearce et al., 2020).
-        normals[:] = 0.7 * rng.standard_normal(normals.shape)
-        offsets[:] = rng.normal(-0.5, 0.7, ramps)
-        heights[:] = 0.5 * rng.standard_normal(ramps)
+        anchor = self._split(self._anchor)
+        anchor.normals[:] = 0.3 * rng.standard_normal(anchor.normals.shape)
+        anchor.offsets[:] = rng.normal(-0.5, 0.7, self._ramps)
+        anchor.heights[:] = 0.5 * rng.standard_normal(self._ramps)
         self.weights = self._anchor * self._deviations()
 
-    def parts(self, flat: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
-        """Views of the constant, linear and square terms, and ramps' normals, offsets, heights."""
-        d, h = self._dimension, self._ramps
-        normals = flat[1 + 2 * d : -2 * h].reshape(h, d)
-        return (
+    def by_input(self) -> Weights:
+        """Its weights, with those of the stretches shared out among their inputs."""
+        weights = self._split(self.weights)
+        spread = np.vstack([np.eye(self._stretches.shape[1]), self._stretches])
+        return weights._replace(curves=weights.curves @ spread, normals=weights.normals @ spread)
+
+    def _split(self, flat: Array) -> Weights:
+        dimension, ramps = self._dimension, self._ramps
+        end = 2 + self._terms * dimension
+        return Weights(
             flat[:1],
-            flat[1 : 1 + d],
-            flat[1 + d : 1 + 2 * d],
-            normals,
-            flat[-2 * h : -h],
-            flat[-h:],
+            flat[1:2],
+            flat[2:end].reshape(-1, dimension),
+            flat[end : -2 * ramps].reshape(ramps, dimension),
+            flat[-2 * ramps : -ramps],
+            flat[-ramps:],
         )
 
     def _deviations(self) -> Array:
-        variances = np.empty_like(self._anchor)
-        constant, linear, square, normals, offsets, heights = self.parts(variances)
-        constant[:] = 100.0
-        linear[:] = self._variances["linear"] * self._relevance
-        square[:] = self._variances["square"] * self._relevance
-        normals[:] = 2.0 * self._relevance
-        offsets[:] = 16.0
-        heights[:] = self._variances["height"]
-        return np.sqrt(variances)
+        flat = np.empty_like(self._anchor)
+        variances = self._split(flat)
+        variances.constant[:], variances.guide[:], variances.offsets[:] = 100.0, 25.0, 16.0
+        variances.curves[:] = self._variances["knee"] * self._relevance
+        variances.curves[0] = self._variances["linear"] * self._relevance
+        variances.curves[1] = self._variances["square"] * self._relevance
+        variances.normals[:] = 2.0 * self._relevance
+        variances.heights[:] = self._variances["height"]
+        return np.sqrt(flat)
 
-    def values(self, points: Array, flat: Array | None = None) -> Array:
-        constant, linear, square, normals, offsets, heights = self.parts(
-            self.weights if flat is None else flat
-        )
-        plain = constant + points @ linear + (points * points) @ square
-        return plain + ramp(points @ normals.T + offsets) @ heights
+    def fit(self, runs: TrainingSet, rounds: int, rng: np.random.Generator) -> None:
+        """Improve on the present weights, also from a start with one ramp placed anew."""
+        terms = curve_terms(runs.points.T)[0]
+        terms = np.hstack([terms, self._stretches @ terms])
+        runs, terms = replace(runs, points=terms[0].T), terms.reshape(-1, len(runs.points))
+        plain = np.vstack([np.ones(len(runs.points)), runs.guide, terms])
+        for _ in range(rounds):
+            best = self._descend(self.weights, runs, plain)
+            start = self._with_new_ramp(best[1], runs, plain, rng)
+            best = min(best, self._descend(start, runs, plain), key=lambda fit: fit[0])
+            _, self.weights, system = best
+            determined = system.determined()
+            self.loss.update_noise(self._values(self.weights, runs, plain), runs, determined.sum())
+            self._update_prior(determined)
 
-    def slopes(self, points: Array) -> Array:
-        _, linear, square, normals, offsets, heights = self.parts(self.weights)
-        z = points @ normals.T + offsets
-        return linear + 2 * points * square + (heights * ramp(z) / np.sqrt(z * z + 1)) @ normals
+    def _values(self, flat: Array, runs: TrainingSet, plain: Array) -> Array:
+        """`plain` holds the terms in which the network is linear, a row to a weight."""
+        weights = self._split(flat)
+        ramps = ramp(runs.points @ weights.normals.T + weights.offsets)
+        return flat[: len(plain)] @ plain + ramps @ weights.heights
 
-    def _jacobian(self, points: Array, flat: Array, scales: Array) -> NDArray[np.float32]:
-        """The value's derivatives, a weight to a row, with each point's column times its scale."""
-        _, _, _, normals, offsets, heights = self.parts(flat)
-        z = normals @ points.T + offsets[:, None]
-        ramps = ramp(z) * scales
-        gains = (heights[:, None] * ramps / np.sqrt(z * z + 1)).astype(np.float32)
-        columns = np.ascontiguousarray(points.T, dtype=np.float32)
-        linear = columns * scales.astype(np.float32)
-        by_normal = (gains[:, None] * columns).reshape(normals.size, len(points))
-        return np.concatenate(
-            [scales[None], linear, linear * columns, by_normal, gains, ramps], dtype=np.float32
-        )
+    def _jacobian(self, flat: Array, points: Array, plain: Array) -> Array:
+        weights, size = self._split(flat), len(flat) * len(points)
+        small = size * min(len(flat), len(points)) <= _DOUBLE_PRECISION_UP_TO
+        kind = np.float64 if small else np.float32
+        z = weights.normals @ points.T + weights.offsets[:, None]
+        ramps = ramp(z)
+        gains = (weights.heights[:, None] * ramps / np.sqrt(z * z + 1)).astype(kind)
+        columns = np.ascontiguousarray(points.T, dtype=kind)
+        by_normal = (gains[:, None] * columns).reshape(weights.normals.size, len(points))
+        return np.concatenate([plain, by_normal, gains, ramps], dtype=kind)
 
-    def _misfit(self, predicted: Array, lessons: Lessons) -> tuple[Array, Array, Array]:
-        """Each lesson's loss, with its slope and a positive curvature in the predicted value."""
-        logits = SHARPNESS * lessons.signs * predicted
-        wrong = expit(-logits)
-        loss = np.logaddexp(0, -logits)
-        slope = -SHARPNESS * lessons.signs * wrong
-        # A lesson that is far on the wrong side needs curvature too, or the step overshoots.
-        curvature = (
-            SHARPNESS**2
-            * wrong
-            * np.maximum(1 - wrong, 0.5 / np.maximum(-logits, 1) * (logits < 0))
-        )
-        if (known := ~np.isnan(lessons.values)).any():
-            variance = (self._noise * _looseness(lessons.values)) ** 2
-            residual = predicted - lessons.values
-            spread = residual**2 / variance / _OUTLIER
-            firmness = (_OUTLIER + 1) / _OUTLIER / variance / (1 + spread)
-            # An outlier may be given up on for its size, but never for its sign.
-            astray = np.maximum(-lessons.signs * predicted, 0)
-            root = np.sqrt(astray**2 + 0.1**2)
-            pull = _SIGN_COST / root * (astray > 0)
-            sign_loss = _SIGN_COST * (root - 0.1)
-            loss = np.where(known, (_OUTLIER + 1) / 2 * np.log1p(spread) + sign_loss, loss)
-            slope = np.where(known, firmness * residual + pull * predicted, slope)
-            curvature = np.where(known, firmness + pull, curvature)
-        return loss * lessons.weights, slope * lessons.weights, curvature * lessons.weights
-
-    def fit(self, lessons: Lessons, steps: int, rng: np.random.Generator) -> None:
-        """Improve on the present weights, also by giving a ramp to a failure left unexplained."""
-        best = self._descend(self.weights, lessons, steps)
-        start = self._with_new_ramp(best[1], lessons, rng)
-        if start is not None:
-            best = min(best, self._descend(start, lessons, steps), key=lambda fit: fit[0])
-        _, self.weights, hessian = best
-        self._follow_evidence(hessian, lessons)
-
-    def _descend(self, flat: Array, lessons: Lessons, steps: int) -> tuple[float, Array, Array]:
-        """The cost, the weights and their Hessian, in units of the prior's deviations."""
+    def _descend(self, flat: Array, runs: TrainingSet, plain: Array) -> tuple[float, Array, System]:
+        """The cost, the weights, and the last step's equations in units of the prior."""
         deviations = self._deviations()
-        products = np.outer(deviations, deviations)
 
         def judged(whitened: Array) -> tuple[float, Array, Array]:
-            predicted = self.values(lessons.points, whitened * deviations)
-            loss, slope, curvature = self._misfit(predicted, lessons)
-            return loss.sum() + 0.5 * np.sum((whitened - self._anchor) ** 2), slope, curvature
+            predicted = self._values(whitened * deviations, runs, plain)
+            loss, slope, curvature = self.loss(predicted, runs)
+            offset = whitened - self._anchor
+            return loss + 0.5 * float(offset @ offset), slope, curvature
 
-        whitened, damping = flat / deviations, 1.0
+        whitened, damping = flat / deviations, 0.5
         cost, slope, curvature = judged(whitened)
-        for _ in range(steps):
-            rows = curvature > 1e-3
-            root = np.sqrt(curvature[rows])
-            jacobian = self._jacobian(lessons.points[rows], whitened * deviations, root)
-            hessian = (jacobian @ jacobian.T) * products
-            pulls = (slope[rows] / root).astype(np.float32)
-            gradient = jacobian @ pulls * deviations + whitened - self._anchor
-            before = cost
-            for _ in range(8):
-                step, _ = dpotrs(_cholesky(hessian, 1 + damping), gradient)
-                verdict = judged(whitened - step)
-                if verdict[0] < cost:
-                    whitened, (cost, slope, curvature) = whitened - step, verdict
+        for _ in range(_STEPS):
+            rows = curvature >= min(1e-3, curvature.max())
+            root = np.sqrt(curvature[rows] + 1e-30)
+            jacobian = self._jacobian(whitened * deviations, runs.points[rows], plain[:, rows])
+            jacobian *= root.astype(jacobian.dtype)
+            jacobian *= deviations[:, None].astype(jacobian.dtype)
+            system, before = System(jacobian), cost
+            pulls, offset = slope[rows] / root, whitened - self._anchor
+            for _ in range(6):
+                trial = whitened - system.step(pulls, offset, 1 + damping)
+                if (outcome := judged(trial))[0] < cost:
+                    whitened, (cost, slope, curvature) = trial, outcome
                     damping /= 4
                     break
-                damping = 6 * damping + 1
-            if before - cost < 0.1:
+                damping = 10 * damping + 3
+            if before - cost < 0.3:
                 break
-        return cost, whitened * deviations, hessian
+        return cost, whitened * deviations, system
 
     def _with_new_ramp(
-        self, flat: Array, lessons: Lessons, rng: np.random.Generator
-    ) -> Array | None:
-        predicted = self.values(lessons.points, flat)
-        missed = np.flatnonzero((lessons.signs < 0) & (predicted > 0.5))
-        if not len(missed):
-            return None
-        chosen = rng.choice(missed, p=predicted[missed] / predicted[missed].sum())
-        point = lessons.points[chosen]
-        flat = flat.copy()
-        constant, _, _, normals, offsets, heights = self.parts(flat)
-        parts = ramp(lessons.points @ normals.T + offsets) * heights
-        idle = parts.std(axis=0).argmin()
-        constant += parts[:, idle].mean()
-        radius = np.linalg.norm(point) + 1e-9
-        normals[idle], offsets[idle] = 2 * point / radius, -1.3 * radius
-        heights[idle] = -(predicted[chosen] + 0.5) / ramp(0.7 * radius)
+        self, flat: Array, runs: TrainingSet, plain: Array, rng: np.random.Generator
+    ) -> Array:
+        """A start from which the descent may find a mechanism that no small step leads to."""
+        predicted, flat = self._values(flat, runs, plain), flat.copy()
+        _, slope, curvature = self.loss(predicted, runs)
+        weights, near = self._split(flat), curvature / (1 + runs.remoteness**2) + 1e-12
+        near /= near.sum()
+        # The ramp that is most nearly a plane over the runs gives way, and the plane takes over.
+        z = runs.points @ weights.normals.T + weights.offsets
+        parts, centred = ramp(z) * weights.heights, z - near @ z
+        gains = near @ (parts * centred) / (near @ centred**2 + 1e-12)
+        idle = np.argmin(near @ (parts - near @ parts - gains * centred) ** 2)
+        weights.curves[0] += gains[idle] * weights.normals[idle]
+        weights.heights[idle] = 0
+        weights.constant[:] += near @ (predicted - self._values(flat, runs, plain))
+
+        missed = np.flatnonzero((runs.signs < 0) & (predicted > 0.5))
+        if len(missed) and rng.random() < _CHANCE_TO_MEND_A_MISS:
+            # A ramp that rises toward the failure, from two thirds of the way.
+            chosen = rng.choice(missed, p=predicted[missed] / predicted[missed].sum())
+            radius = np.linalg.norm(runs.points[chosen]) + 1e-9
+            normal, offset = 2 * runs.points[chosen] / radius, -1.3 * radius
+            height = -(predicted[chosen] + 0.5) / ramp(0.7 * radius)
+        else:
+            normal, offset, height = self._crease(runs, slope, near)
+            weights.curves[0] -= 0.5 * height * normal
+            weights.constant[:] -= height * (0.5 * offset + 0.8)
+        weights.normals[idle], weights.offsets[idle], weights.heights[idle] = normal, offset, height
         return flat
 
-    def _follow_evidence(self, hessian: Array, lessons: Lessons) -> None:
-        inverse, _ = dpotri(_cholesky(hessian, 1))
-        determined = np.clip(1 - np.diag(inverse), 0, 1)  # gamma: how far the data set each weight
-        whitened = self.weights / self._deviations()
-        _, *sizes = self.parts((whitened - self._anchor) ** 2)
-        _, *counts = self.parts(determined)
-        limits = {"linear": (0, 0.05, 50), "square": (1, 1e-5, 0.2), "height": (4, 0.02, 4)}
-        for name, (part, least, most) in limits.items():
-            change = (sizes[part].sum() + 0.3) / (counts[part].sum() + 0.3)
-            self._variances[name] = np.clip(self._variances[name] * change, least, most)
-        size = sizes[0] + sizes[1] + sizes[2].sum(axis=0)
-        count = counts[0] + counts[1] + counts[2].sum(axis=0)
+    def _crease(self, runs: TrainingSet, slope: Array, near: Array) -> tuple[Array, float, float]:
+        """A ramp across the direction in which the misfit is most curved.
+
+        One plane that averages two mechanisms is a saddle of the cost, which Gauss-Newton steps
+        never leave. The way out is that of Wu, Wang and Liu (NeurIPS 2019).
+        """
+        centre, scales = near @ runs.points, np.sqrt(self._relevance)
+        spread = (runs.points - centre) * scales
+        squares = np.sum(spread**2, axis=1) + 1e-12
+        pulls = slope / (1 + runs.remoteness**2) / (1 + squares / np.median(squares))
+        bends, axes = np.linalg.eigh(spread.T * (pulls - pulls.sum() * near) @ spread)
+        best = -1 if bends[-1] > -0.5 * bends[0] else 0  # Mechanisms in series are the commoner.
+        normal = axes[:, best] * scales
+        normal *= 1.5 / np.sqrt(near @ ((runs.points - centre) @ normal) ** 2 + 1e-12)
+        return normal, float(-normal @ centre), float(-0.3 * np.sign(bends[best]))
+
+    def _update_prior(self, determined: Array) -> None:
+        sizes = self._split((self.weights / self._deviations() - self._anchor) ** 2)
+        counts = self._split(determined)
+        for name, size, count in (
+            ("linear", sizes.curves[0], counts.curves[0]),
+            ("square", sizes.curves[1], counts.curves[1]),
+            ("knee", sizes.curves[2:], counts.curves[2:]),
+            ("height", sizes.heights, counts.heights),
+        ):
+            changed = self._variances[name] * (size.sum() + 0.3) / (count.sum() + 0.3)
+            self._variances[name] = float(np.clip(changed, *_VARIANCES[name][1:]))
+        # Ramps that stood in for the plane would have many more weights free to fit noise.
+        self._variances["linear"] = max(self._variances["linear"], 2 * self._variances["height"])
+        size = sizes.curves.sum(axis=0) + sizes.normals.sum(axis=0)
+        count = counts.curves.sum(axis=0) + counts.normals.sum(axis=0)
         relevance = self._relevance * np.clip((size + 0.01) / (count + 0.01), 0.3, 3)
-        even = self._evenness / self._dimension
-        relevance = np.maximum(relevance / relevance.sum(), even)
+        relevance = np.maximum(relevance / relevance.sum(), self._least_relevance)
         self._relevance = relevance / relevance.sum()
-        if (known := ~np.isnan(lessons.values)).any():
-            residuals = (self.values(lessons.points) - lessons.values) / _looseness(lessons.values)
-            freedom = max(1 - determined.sum() / known.sum(), 0.1)
-            typical = np.quantile(np.abs(residuals[known]), 0.8) / np.sqrt(freedom)
-            self._noise = float(np.clip(typical, max(self._noise / 2, 0.01), 1))
-
-
-def _looseness(values: Array) -> Array:
-    """A margin far from zero need not be met closely."""
-    return 1 + np.abs(values)
-
-
-def _cholesky(hessian: Array, ridge: float) -> Array:
-    """Of the Hessian plus a ridge, raised as far as its single-precision rounding demands."""
-    for rounding in (1e-6, 1e-5, 1e-4, 1e-3, 1.0):
-        raised = hessian.copy()
-        raised.flat[:: len(raised) + 1] += ridge + rounding * hessian.diagonal()
-        factor, failure = dpotrf(raised.T, overwrite_a=True, clean=False)
-        if not failure:
-            break
-    return factor

@@ -1,26 +1,32 @@
 """Importance sampling in which a surrogate steers and the solver decides.
 
-Each batch has two kinds of run. *Samples* are drawn where a committee of small networks
-(`surrogate`) expects failure, with chances that are known exactly (`proposal`); the estimate is
-made from the solver's verdicts on these alone (`ledger`). *Scouts* search far and wide for
-mechanisms that the surrogate does not know, and follow any that they meet (`scouts`). All runs
-teach the surrogate. A poor surrogate thus makes the weights uneven and the interval wide, but
-does not shift the estimate's mean.
+Each batch has two kinds of run. *Samples* are drawn near the boundary that a committee of small
+networks forecasts (`surrogate`), with chances that are known exactly (`proposal`). The estimate is
+the surrogate's own probability, corrected by the solver's answers at the samples (`estimator`).
+*Exploration* searches far and wide for mechanisms that the surrogate does not know, and follows any
+that it meets. All runs teach the surrogate.
 
-The idea of correcting a surrogate by importance sampling is that of Dubourg, Sudret and Deheeger,
+Correcting a surrogate by importance sampling is the idea of Dubourg, Sudret and Deheeger,
 Probabilistic Engineering Mechanics 33 (2013).
 """
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
 from relframe import InputError
 from relframe.plugin import Estimate, Sampler, Task
-from relframe.sampling import checked_target, missed_target
+from relframe.sampling import checked_target, meets_target, missed_target
 from relframe_samplers.guided.campaign import Campaign
+from relframe_samplers.guided.conclusion import NoPosterior
+from relframe_samplers.guided.space import MOST_INPUTS, Space, leading_columns
 
-MOST_INPUTS = 300
+_BATCH, _BATCH_BY_HAND = 8, 25
+# Stopping sooner would leave too few far runs to have met a second mechanism.
+_CALLS_BEFORE_STOPPING = 300
+_REACH_AT_TARGET = 3.0  # The interval's top may be this many times `target_cov` above Pf.
 
 
 class Guided(Sampler):
@@ -33,10 +39,13 @@ class Guided(Sampler):
     """
 
     default_budget = 1000
+    takes_observations = True
+    uses_relevance = True
+    series = "guided"
     default_family = "widening"
 
-    def __init__(self, *, batch: int = 20, target_cov: float | None = None) -> None:
-        if not 5 <= batch <= 10_000:
+    def __init__(self, *, batch: int | None = None, target_cov: float | None = None) -> None:
+        if batch is not None and not 5 <= batch <= 10_000:
             raise InputError(f"batch must be from 5 to 10,000, not {batch}.")
         self.batch = batch
         self.target_cov = checked_target(target_cov)
@@ -44,21 +53,48 @@ class Guided(Sampler):
             self.default_budget = 100_000
 
     def run(self, task: Task) -> Estimate:
-        if task.dimension > MOST_INPUTS:
+        if len(leading_columns(task)) > MOST_INPUTS:
             raise InputError(
                 f"The method 'guided' takes up to {MOST_INPUTS} random inputs, and this problem "
                 f"has {task.dimension}. Use 'auto' or 'awh'."
             )
-        campaign = Campaign(task, self.batch)
+        return self._guided(task)[0]
+
+    def _guided(self, task: Task) -> tuple[Estimate, bool]:
+        """The answer, and whether it stopped to give way to another method."""
+        batch = self.batch or (_BATCH_BY_HAND if task.by_hand else _BATCH)
+        gave_way = False
         with threadpool_limits(1):
-            while self._goes_on(task, campaign):
+            campaign = Campaign(task, Space(task), batch)
+            while campaign.has_recorded or task.remaining:
                 campaign.step()
-            return self._conclude(task, campaign)
+                with suppress(NoPosterior):
+                    may_stop = self.target_cov and campaign.calls >= _CALLS_BEFORE_STOPPING
+                    answer = campaign.estimate(final=bool(may_stop))
+                    if campaign.has_recorded:
+                        continue
+                    if answer.pf:
+                        task.report(answer.pf, answer.interval)
+                    gave_way = self._gives_way(task, answer)
+                    if gave_way or (may_stop and self._is_precise(answer)):
+                        break
+            answer = campaign.estimate(final=True)
+        warnings = answer.warnings + missed_target(self.target_cov, answer.cov, task.calls)
+        return replace(answer, warnings=warnings, notes=_idle_workers(task, batch)), gave_way
 
-    def _goes_on(self, task: Task, campaign: Campaign) -> bool:
-        return task.remaining > 0 and not campaign.has_met(self.target_cov)
+    def _gives_way(self, task: Task, answer: Estimate) -> bool:
+        return False
 
-    def _conclude(self, task: Task, campaign: Campaign) -> Estimate:
-        answer = campaign.estimate()
-        missed = missed_target(self.target_cov, answer.cov, task.calls)
-        return replace(answer, warnings=answer.warnings + missed)
+    def _is_precise(self, answer: Estimate) -> bool:
+        assert self.target_cov
+        top = answer.pf * math.exp(_REACH_AT_TARGET * self.target_cov)
+        return meets_target(answer, self.target_cov) and answer.interval[1] <= top
+
+
+def _idle_workers(task: Task, batch: int) -> tuple[str, ...]:
+    if task.workers <= batch:
+        return ()
+    return (
+        f"The first batches have {batch} runs, which leaves some of the {task.workers} workers "
+        f"idle. Set batch = {task.workers} to keep them busy, at the price of a few more runs.",
+    )

@@ -7,6 +7,9 @@ import numpy as np
 from relframe.plugin import Array
 from relframe_samplers.arrays import Flags
 
+_FEWEST_VALUES = 6  # Fewer different ones may be a solver's codes, not a margin.
+_CLEAR_GAIN = 0.85  # A scale is bent, or changed, only if that lowers the misfit this far.
+
 
 @dataclass(frozen=True)
 class Scaling:
@@ -21,6 +24,9 @@ class Scaling:
             bent = np.arcsinh((margins - self.centre) / self.width)
         return self.gain * (bent + np.arcsinh(self.centre / self.width))
 
+    def slope(self, margins: Array) -> Array:
+        return self.gain / np.hypot(self.width, margins - self.centre)
+
     def undone(self, values: Array) -> Array:
         bent = values / self.gain - np.arcsinh(self.centre / self.width)
         return self.centre + self.width * np.sinh(bent.clip(-100, 100))
@@ -29,29 +35,32 @@ class Scaling:
 def informative(margins: Array) -> Flags:
     """Whether each margin says more than its sign: it is finite, and not on a plateau."""
     values, which, counts = np.unique(margins, return_inverse=True, return_counts=True)
-    telling = np.isfinite(values) & (counts < max(3, 0.05 * len(margins)))
-    return telling[which] & (telling.sum() >= 10)
+    # Where a solver rounds, ties are everywhere; and a symmetric model gives them in pairs.
+    rounds = np.sum(counts > 2) > 2
+    telling = np.isfinite(values) & (counts < max(3, 0.05 * len(margins) * rounds))
+    return telling[which] & (telling.sum() >= _FEWEST_VALUES)
 
 
-def simplest_scaling(points: Array, margins: Array) -> Scaling:
+def simplest_scaling(points: Array, margins: Array, present: Scaling | None) -> Scaling:
     """The scaling under which the margins are nearest to a sum of parabolas in the inputs."""
     size = np.median(np.abs(margins)) or np.abs(margins).max()
-    low, high = margins.min(), margins.max()
     straight = Scaling(0, 1e3 * np.abs(margins).max())
-    candidates = [straight] + [
+    candidates = [present or straight, straight] + [
         Scaling(centre, size * width)
-        for centre in (0.0, low, high)
-        for width in (1e-6, 1e-3, 0.03, 0.3, 1, 3)
+        for centre in (0.0, margins.min(), margins.max())
+        for width in (1e-6, 1e-3, 0.03, 0.1, 0.3, 1, 3)
     ]
     scaled = np.column_stack([candidate(margins) for candidate in candidates])
-    spreads = scaled.std(axis=0)
+    spreads = scaled.std(axis=0) + 1e-300
     scaled = (scaled - scaled.mean(axis=0)) / spreads
     terms = [points, points**2] if len(points) > 4 * points.shape[1] else [points]
     features = np.column_stack([np.ones(len(points)), *terms])
     misfits = np.abs(scaled**3).mean(axis=0)  # With too few runs to fit, avoid heavy tails.
     if len(points) > 1.5 * features.shape[1]:
         misfits = (scaled - features @ np.linalg.lstsq(features, scaled)[0]).std(axis=0)
-    misfits[0] *= 0.85  # Bend only for a clear gain.
+    misfits[:2] *= _CLEAR_GAIN
     best = int(misfits.argmin())
+    if best == 0 and present is not None:
+        return present
     gain = np.sqrt(np.mean(points**2)) / spreads[best]
     return Scaling(candidates[best].centre, candidates[best].width, gain)

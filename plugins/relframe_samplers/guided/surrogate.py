@@ -1,134 +1,159 @@
-"""A committee of networks that says how likely a point is to fail."""
+"""Forecasts of all that a run says: each part of the failure condition, and the observations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import log_ndtr
 
-from relframe.plugin import Array
-from relframe_samplers.arrays import Indices
-from relframe_samplers.guided.network import Lessons, Network
-from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
+from relframe.plugin import Array, WeightedRuns
+from relframe_samplers.arrays import Flags, Indices
+from relframe_samplers.guided.committee import MEMBERS, Committee, Layout, Snapshot
+from relframe_samplers.guided.link import fit_link
+from relframe_samplers.guided.readings import Readings
+from relframe_samplers.guided.scaling import informative
 
-_EVENNESS = (0.02, 0.5, 0.02, 0.15)  # One network to each: from sparse to nearly isotropic.
-_MOST_LESSONS = 1000
-_BLURS = np.geomspace(0.02, 1.0, 25)
+OUT_OF_REACH = 50.0
+"""The distance to a boundary of which no run has given a sign."""
+_FIRST_BETA = 4.5  # Until there is a forecast.
+_SHARP = 0.012  # A boundary known this well is fitted again only as the runs grow by half.
+_LINK_RUNS = (60, 1500)  # The least and the most of the latest samples that calibrate a link.
+
+
+class Boundary:
+    """Where one output is at most 0."""
+
+    def __init__(self, relevance: Array, rng: np.random.Generator) -> None:
+        self.committee = Committee(relevance, rng)
+        self.link = fit_link(np.empty(0), np.empty(0), np.empty(0), _FIRST_BETA)
+        self._everywhere = OUT_OF_REACH
+        self._steepest = np.ones((MEMBERS, 1))
+        self._fitted_to = np.empty(0)
+
+    def distances(self, points: Array) -> Array:
+        """Each member's forecast, in standard deviations and positive on the stable side."""
+        if self.committee.snapshot is None:
+            return np.full((MEMBERS, len(points)), self._everywhere)
+        values, slopes = self.committee.snapshot.values_and_slopes(points)
+        # A margin that flattens toward zero would otherwise seem near it everywhere.
+        return values / np.minimum(slopes, self._steepest)
+
+    def learn(
+        self,
+        layout: Layout,
+        outputs: Array,
+        rng: np.random.Generator,
+        guide: Callable[[], Snapshot | None] = lambda: None,
+    ) -> None:
+        """An output is NaN where it is unknown."""
+        both_sides = (outputs <= 0).any() and (outputs > 0).any()
+        if not (both_sides or informative(outputs).any()):
+            self.committee.snapshot = None
+            self._everywhere = -OUT_OF_REACH if (outputs <= 0).any() else OUT_OF_REACH
+            return
+        if self._is_due(layout, outputs):
+            self.committee.fit(layout, outputs, rng, guide=guide())
+            self._fitted_to = outputs
+        assert self.committee.snapshot
+        rows = np.flatnonzero((layout.folds >= 0) & ~np.isnan(outputs))
+        rows = rows[-np.clip(2 * len(rows) // 3, *_LINK_RUNS) :]
+        values, slopes = self.committee.snapshot.values_and_slopes(layout.points[-300:])
+        nearest = np.argsort(np.abs(values).mean(axis=0))[: max(values.shape[1] // 3, 5)]
+        self._steepest = 1.5 * np.median(slopes[:, nearest], axis=1, keepdims=True)
+        values, slopes = self.committee.snapshot.values_and_slopes(layout.points[rows])
+        blind = layout.folds[rows], np.arange(len(rows))
+        values, slopes = values[blind], np.minimum(slopes, self._steepest)[blind]
+        errors = (values - self.committee.scaled(outputs)[rows]) / slopes
+        self.link = fit_link(values / slopes, outputs[rows] <= 0, errors, layout.beta)
+
+    def _is_due(self, layout: Layout, outputs: Array) -> bool:
+        """Whether there is something to learn since the last fit."""
+        committee, new = self.committee, slice(self.committee.fitted_at, None)
+        if committee.snapshot is None or committee.has_grown(layout, 0.5):
+            return True
+        if not np.array_equal(outputs[: new.start], self._fitted_to, equal_nan=True):
+            return True
+        distances = self.distances(layout.points[new]).mean(axis=0)
+        wrong = np.where(distances <= 0, outputs[new] > 0, outputs[new] <= 0)
+        if (np.abs(distances[wrong]) > 0.3 + 3 * self.link.width).any():
+            return True
+        # With many inputs a fit is dear, and a few more runs change it little.
+        growth = min(layout.points.shape[1] / 300, 0.25)
+        return self.link.width > _SHARP and committee.has_grown(layout, growth)
 
 
 @dataclass(frozen=True)
-class Committee:
-    """The networks' weights at one moment, laid out to be evaluated together."""
-
-    constant: NDArray[np.float32]
-    linear: NDArray[np.float32]
-    square: NDArray[np.float32]
-    normals: NDArray[np.float32]
-    offsets: NDArray[np.float32]
-    heights: NDArray[np.float32]
-
-    def __call__(self, points: Array) -> Array:
-        """Each network's margin, ``(networks, n)``."""
-        columns = points.T.astype(np.float32)
-        z = self.normals @ columns
-        z += self.offsets
-        root = z * z
-        root += 1
-        z += np.sqrt(root, out=root)
-        plain = self.constant + self.linear @ columns + self.square @ (columns * columns)
-        return (plain + self.heights @ z).astype(float)
-
-
-def committee_of(networks: list[Network]) -> Committee:
-    constant, linear, square, normals, offsets, heights = (
-        np.array(part, dtype=np.float32)
-        for part in zip(*(net.parts(net.weights) for net in networks), strict=True)
-    )
-    blocks = np.eye(len(heights), dtype=np.float32)[:, :, None] * heights / 2
-    return Committee(
-        constant,
-        linear,
-        square,
-        normals.reshape(-1, normals.shape[-1]),
-        offsets.reshape(-1, 1),
-        blocks.reshape(len(heights), -1),
-    )
+class Forecast:
+    distances: Array
+    """``(boundaries, members, n)``."""
+    log_likelihoods: Array
+    """As from `Readings`."""
 
 
 class Surrogate:
-    def __init__(self, dimension: int, rng: np.random.Generator) -> None:
-        self._rng = rng
-        ramps = int(np.clip(110 // (dimension + 2), 3 if dimension <= 120 else 2, 12))
-        self._networks = [Network(dimension, ramps, evenness, rng) for evenness in _EVENNESS]
-        self._steps = 6 if dimension <= 40 else 4
-        self.points = np.empty((0, dimension))
-        self.margins = np.empty(0)
-        self._weights = np.empty((0, len(self._networks)))
-        self._scaling: Scaling | None = None
-        self._scaled_at = 0
-        self._fits = 0
-        self._forecasts = np.empty(0)
-        self.blur = 0.3
-        """How far, in standard deviations, verdicts stray across the forecast boundary."""
+    """Boundaries ``2 k`` and ``2 k + 1`` are part k of the failure condition: its margin, and the
+    failures that give none, as a collapse does. The last is that of the conditions known to hold.
+    """
+
+    def __init__(self, relevance: Array, parts: int, rng: np.random.Generator) -> None:
+        self.boundaries = [Boundary(relevance, rng) for _ in range(2 * parts + 1)]
+        self.readings = Readings(relevance)
+        self._hint = Committee(relevance, rng)
+        self._hint_centre = 0.0
+        self.beta = _FIRST_BETA
+        """Roughly that of the rarest failure that is asked about."""
 
     @property
-    def knows_margins(self) -> bool:
-        return self._scaling is not None
+    def is_fitted(self) -> bool:
+        return self.readings.is_fitted or self.width > 0
 
-    def add(self, points: Array, margins: Array) -> None:
-        self.points = np.vstack([self.points, points])
-        self.margins = np.append(self.margins, margins)
-        # Each network weighs the runs differently (a Bayesian bootstrap), so that they disagree
-        # where runs are few.
-        weights = self._rng.gamma(2.0, 0.5, (len(points), len(self._networks)))
-        self._weights = np.vstack([self._weights, weights])
+    def __call__(self, points: Array) -> Forecast:
+        distances = np.array([boundary.distances(points) for boundary in self.boundaries])
+        return Forecast(distances, self.readings.log_likelihoods(points))
 
-    def score(self, forecasts: Array, margins: Array) -> None:
-        """Learn the boundary's blur from forecasts, in distances, made before the runs."""
-        self._forecasts = np.append(self._forecasts, np.where(margins <= 0, -forecasts, forecasts))
-        recent = self._forecasts[-np.clip(len(self._forecasts) // 3, 100, 2000) :]
-        # The floor keeps one run in an unknown mechanism from blurring the known ones.
-        fits = np.logaddexp(log_ndtr(recent / _BLURS[:, None]), np.log(1e-3)).sum(axis=1)
-        belief = np.exp(fits - fits.max())
-        self.blur = float(belief @ _BLURS / belief.sum())
+    @property
+    def width(self) -> float:
+        """The widest misclassification of any boundary."""
+        return max((b.link.width for b in self.boundaries if b.committee.snapshot), default=0.0)
 
-    def fit(self) -> None:
-        signs = np.where(self.margins <= 0, -1.0, 1.0)
-        values = self._values()
-        rows = self._instructive(signs)
-        for index, network in enumerate(self._networks):
-            lessons = Lessons(
-                self.points[rows], signs[rows], values[rows], self._weights[rows, index]
-            )
-            for _ in range(1 if self._fits else 3):
-                network.fit(lessons, self._steps, self._rng)
-        self._fits += 1
+    def learn(self, runs: WeightedRuns, rng: np.random.Generator) -> None:
+        layout = Layout(runs.points, folds_of(runs), self.beta)
+        # A collapse, or a crash that counts as one, is a failure of each part that it left out.
+        collapsed = (runs.values <= 0) & ~(runs.modes <= 0).any(axis=1)
+        for index, part in enumerate(runs.modes.T):
+            smooth, sudden = self.boundaries[2 * index : 2 * index + 2]
+            part = np.where(collapsed & np.isnan(part), -np.inf, part)
+            telling = informative(part)
+            bare = (part <= 0) & ~telling
+            smooth.learn(layout, np.where(bare | ~telling.any(), np.nan, part), rng)
+            verdicts = np.where(np.isnan(part), np.nan, np.where(bare, -1.0, 1.0))
+            foreseen = smooth.distances(runs.points[bare]).mean(axis=0) <= 0
+            verdicts[np.flatnonzero(bare)[foreseen]] = np.nan
+            sudden.learn(layout, verdicts, rng, partial(self._guide, layout, runs, bare, rng))
+        self.boundaries[-1].learn(layout, runs.conditions, rng)
+        self.readings.learn(layout, runs, rng)
 
-    def _values(self) -> Array:
-        known = informative(self.margins)
-        if not known.any():
-            return np.full(len(known), np.nan)
-        dimension = self.points.shape[1]
-        if self._scaling is None or self._scaled_at < max(60, 3 * dimension):
-            self._scaling = simplest_scaling(self.points[known], self.margins[known])
-            self._scaled_at = known.sum()
-        return np.where(known, self._scaling(self.margins), np.nan)
+    def _guide(
+        self, layout: Layout, runs: WeightedRuns, failed: Flags, rng: np.random.Generator
+    ) -> Snapshot | None:
+        """The hint's forecast. How it bears on the verdict is for the boundary to learn."""
+        if not runs.hints.shape[1] or not informative(hints := runs.hints[:, 0]).any():
+            return None
+        if self._hint.fitted_at < len(runs):
+            if self._hint.fitted_at < 100:
+                self._hint_centre = _best_split(hints, failed)
+            self._hint.fit(layout, self._hint_centre - hints, rng, decides=False)
+        return self._hint.snapshot
 
-    def _instructive(self, signs: Array) -> Indices:
-        """All runs while they are few; then the first, the worst met, and a random rest."""
-        if len(signs) <= _MOST_LESSONS:
-            return np.arange(len(signs))
-        priority = self._rng.random(len(signs))
-        priority[: _MOST_LESSONS // 5] += 1
-        wrongness = -signs * self.committee()(self.points).mean(axis=0)
-        priority[np.argsort(wrongness)[-_MOST_LESSONS // 20 :]] += 1
-        radii = np.einsum("ij,ij->i", self.points, self.points)
-        priority[np.argsort(radii)[-_MOST_LESSONS // 10 :]] += 1
-        return np.argsort(priority)[-_MOST_LESSONS:]
 
-    def committee(self) -> Committee:
-        return committee_of(self._networks)
+def folds_of(runs: WeightedRuns) -> Indices:
+    is_sample = ~np.isnan(runs.log_weights)
+    return np.where(is_sample, np.cumsum(is_sample) % MEMBERS, -1)
 
-    def slopes(self, points: Array) -> Array:
-        """Each network's gradients, ``(networks, n, dimension)``."""
-        return np.array([network.slopes(points) for network in self._networks])
+
+def _best_split(hints: Array, failed: Flags) -> float:
+    """The value that best tells failures from stable runs: there the hint must be met closely."""
+    order = np.argsort(hints)[: np.sum(~np.isnan(hints))]
+    right = np.cumsum(np.where(failed[order], -1, 1))
+    best = int(right.argmax())
+    return float(hints[order[best : best + 2]].mean())

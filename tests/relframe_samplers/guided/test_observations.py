@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import relframe as rf
-from relframe_samplers.observational import method
+from relframe_samplers import auto
 
 ROOT = math.sqrt(2)
 
@@ -106,8 +106,7 @@ def test_a_reading_that_makes_failure_common():
 
 @pytest.mark.parametrize(("returns", "size"), [("margin", 200), ("failed", 3)])
 def test_levels_take_over_from_surrogates(returns, size, monkeypatch):
-    monkeypatch.setattr(method, "_TRIAL", 300)
-    monkeypatch.setattr(method, "_MOST_VARIANCE", 0)  # No surrogate is good enough.
+    monkeypatch.setitem(auto._TRIALS, "observed", (100, 0))  # No surrogate is good enough.
     problem = gauged(returns=returns, size=size, value=1.0, beta=3)
     result = rf.estimate(problem, budget=15_000, seed=1, target_cov=0.3)
     assert ("too many" if size > 150 else "did not fit") in result.notes[0]
@@ -176,7 +175,7 @@ def test_one_run_serves_likelihood_and_verdict_and_a_larger_budget_continues(tmp
     assert saved.prior_interval == first.prior_interval
     assert np.array_equal(saved.posterior_samples, first.posterior_samples)
     assert run(1100).solver_runs == 100
-    assert run(1000, value=1.0).cache_hits >= 280
+    assert run(1000, value=1.0).solver_runs == 0
 
 
 @pytest.mark.parametrize(("budget", "batch"), [(4, 20), (25, 20), (131, 20), (100, 500)])

@@ -1,0 +1,178 @@
+"""Several networks for one output, each blind to a part of the samples.
+
+A sample is judged by the member that has not seen it (cross-fitting), so a network cannot flatter
+itself by fitting the run that checks it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relframe.plugin import Array
+from relframe_samplers.arrays import Indices, squared_radii
+from relframe_samplers.guided.loss import Loss, TrainingSet
+from relframe_samplers.guided.network import Network
+from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
+from relframe_samplers.guided.terms import curve_terms
+
+_EVENNESS = (0.02, 0.3, 0.05, 0.15)  # One member to each: from sparse to nearly isotropic.
+MEMBERS = len(_EVENNESS)
+_MOST_RUNS = 1000  # To fit to. More would cost time and hardly move the boundary.
+_NUMBERS_AT_ONCE = 30_000  # To evaluate; so that the terms stay in the processor's cache.
+_Singles = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The members' weights at one moment, with the members on the first axis."""
+
+    constant: _Singles
+    curves: _Singles
+    normals: _Singles
+    offsets: _Singles
+    heights: _Singles
+
+    def __call__(self, points: Array) -> tuple[_Singles, _Singles]:
+        """The values, ``(members, n)``, and their gradients, ``(members, dimension, n)``."""
+        values, slopes, gains = self._forward(points)
+        gradients = self.normals.transpose(0, 2, 1) @ gains
+        gradients += (self.curves.transpose(2, 0, 1) @ slopes.transpose(1, 0, 2)).transpose(1, 0, 2)
+        return values, gradients
+
+    def _forward(self, points: Array) -> tuple[_Singles, _Singles, _Singles]:
+        """The values, and the slopes of the curves' terms and of the ramps."""
+        columns = np.ascontiguousarray(points.T, dtype=np.float32)
+        terms, slopes = curve_terms(columns)
+        z = self.normals @ columns + self.offsets[:, :, None]
+        root = np.sqrt(z * z + 1)
+        ramps = (z + root) * (0.5 * self.heights[:, :, None])
+        curves = np.tensordot(self.curves, terms, 2)
+        return self.constant + curves + ramps.sum(axis=1), slopes, ramps / root
+
+    def values(self, points: Array) -> Array:
+        """For any number of points, like the next."""
+        return np.hstack([self._forward(part)[0] for part in self._parts(points)], dtype=float)
+
+    def values_and_slopes(self, points: Array) -> tuple[Array, Array]:
+        """The values and the lengths of their gradients."""
+        found = [
+            (values, np.sqrt(np.einsum("kin,kin->kn", gradients, gradients)))
+            for values, gradients in map(self, self._parts(points))
+        ]
+        values, slopes = np.concatenate(found, axis=2, dtype=float)
+        return values, slopes + 1e-9
+
+    def _parts(self, points: Array) -> list[Array]:
+        numbers = len(points) * max(points.shape[1], self.offsets.size // MEMBERS)
+        return np.array_split(points, min(numbers // _NUMBERS_AT_ONCE, len(points) // 200) + 1)
+
+    @classmethod
+    def joined(cls, snapshots: "Iterable[Snapshot]") -> "Snapshot":
+        """One whose members are those of all, which is quicker to evaluate than each alone."""
+        return cls(*map(np.concatenate, zip(*map(astuple, snapshots), strict=True)))
+
+    def plus(self, other: "Snapshot", factors: _Singles) -> "Snapshot":
+        """With a multiple of another, which is again a network of this form."""
+        return Snapshot(
+            self.constant + factors * other.constant,
+            self.curves + factors[:, None] * other.curves,
+            np.hstack([self.normals, other.normals]),
+            np.hstack([self.offsets, other.offsets]),
+            np.hstack([self.heights, factors * other.heights]),
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the runs lie, and who may see them."""
+
+    points: Array
+    folds: Indices
+    """The member that is blind to each run; -1 for one that all may see."""
+    beta: float
+    """Roughly that of the rarest failure that is asked about."""
+
+
+class Committee:
+    def __init__(self, relevance: Array, rng: np.random.Generator, most: int = 0) -> None:
+        """It is fitted to at `most` so many runs."""
+        self._most = most or max(_MOST_RUNS, 25 * min(len(relevance), 80))
+        self._networks = [Network(relevance, evenness, rng) for evenness in _EVENNESS]
+        self._scaled_at = 0
+        self.scaling: Scaling | None = None
+        self.snapshot: Snapshot | None = None
+        self.fitted_at = 0
+        """The number of runs at the last fit."""
+
+    def has_grown(self, layout: Layout, share: float) -> bool:
+        """Whether the runs are more by this share than at the last fit."""
+        return len(layout.points) > (1 + share) * self.fitted_at
+
+    def scaled(self, outputs: Array) -> Array:
+        """As the networks see them. NaN where they say no more than their sign."""
+        if self.scaling is None:
+            return np.full(len(outputs), np.nan)
+        return np.where(informative(outputs), self.scaling(outputs), np.nan)
+
+    def fit(
+        self,
+        layout: Layout,
+        outputs: Array,
+        rng: np.random.Generator,
+        *,
+        decides: bool = True,
+        guide: Snapshot | None = None,
+    ) -> None:
+        """An output is NaN where it is unknown. One that `decides` must get its sign right."""
+        # Three rounds to settle from a new start, and more where many runs came at once.
+        rescaled = self._rescale(layout.points, outputs)
+        afresh = rescaled or len(outputs) > 2 * self.fitted_at
+        rounds = 1 if not afresh else 3 if len(outputs) < self.fitted_at + 100 else 8
+        values = self.scaled(outputs)
+        signs = np.where(outputs <= 0, -1.0, 1.0) * (decides | np.isnan(values))
+        rows = self._instructive(layout.points, signs, ~np.isnan(outputs), rng)
+        points, values, signs = layout.points[rows], values[rows], signs[rows]
+        radius = np.sqrt(layout.beta**2 + points.shape[1]) + 1  # The probability lies within it.
+        beyond = np.maximum(np.sqrt(squared_radii(points)) - radius, 0)
+        remoteness = np.hypot(np.nan_to_num(values), beyond)
+        guides = guide.values(points) if guide else np.zeros((MEMBERS, len(rows)))
+        for member, network in enumerate(self._networks):
+            seen = layout.folds[rows] != member
+            seen |= not seen.any()
+            columns = (points, signs, values, remoteness, guides[member])
+            network.fit(TrainingSet(*(column[seen] for column in columns)), rounds, rng)
+        parts = zip(*(network.by_input() for network in self._networks), strict=True)
+        constant, factors, *rest = (np.array(part, dtype=np.float32) for part in parts)
+        self.snapshot = Snapshot(constant, *rest)
+        if guide:
+            self.snapshot = self.snapshot.plus(guide, factors)
+        self.fitted_at = len(outputs)
+
+    def _rescale(self, points: Array, outputs: Array) -> bool:
+        """Choose the scale anew as the first runs double. Returns whether it has changed."""
+        known = informative(outputs)
+        if self._scaled_at > max(50, 3 * points.shape[1]) or known.sum() <= 1.9 * self._scaled_at:
+            return False
+        before, self._scaled_at = self.scaling, int(known.sum())
+        self.scaling = simplest_scaling(points[known], outputs[known], before)
+        if self.scaling is not before:
+            for network in self._networks:
+                network.loss = Loss()  # Or the values would all look like outliers.
+        return self.scaling is not before
+
+    def _instructive(
+        self, points: Array, signs: Array, given: NDArray[np.bool_], rng: np.random.Generator
+    ) -> Indices:
+        """All runs while they are few; then the first, the worst met, and a random rest."""
+        rows, most = np.flatnonzero(given), self._most
+        if len(rows) <= most:
+            return rows
+        priority = rng.random(len(rows))
+        priority[: most // 5] += 1
+        priority[np.argsort(squared_radii(points[rows]))[-most // 10 :]] += 1
+        if self.snapshot is not None:
+            forecasts = self.snapshot.values(points[rows]).mean(axis=0)
+            priority[np.argsort(-signs[rows] * forecasts)[-most // 20 :]] += 1
+        return rows[np.argsort(priority)[-most:]]

@@ -1,1 +1,0 @@
-"""The failure probability given observations, as `auto` estimates it."""
