@@ -126,7 +126,7 @@ def estimate_mean(
     spread += (_COMMON_ERROR * surrogate.beta * surrogate.width) ** 2
     value = _steadied(found.mean, parts, noise, spread, min(least, 1))
 
-    testing_runs = 1 / (np.sum((factors * tests) ** 2) + (1 - factors @ tests) ** 2)
+    testing_runs = 1 / float(np.sum((factors * tests) ** 2) + (1 - factors @ tests) ** 2)
     # With hardly a test, nothing is known but that a probability is at most 1.
     ignorance = math.exp(min(1 - testing_runs, 0) / _TESTS_TO_TRUST)
     doubt = _ROOM / max(testing_runs, 1) + ignorance * max(-math.log(known) - scale, _UNTESTED)
@@ -145,7 +145,7 @@ def estimate_mean(
         above=math.hypot(above, doubt),
         integration_cov=math.sqrt(known_variance) / known / value,
         correction=value,
-        testing_runs=float(testing_runs),
+        testing_runs=testing_runs,
         log_weights=samples.log_weights + np.log(factors) + math.log(value * known / plain),
     )
 

@@ -17,6 +17,8 @@ from relframe_samplers.guided.terms import curve_terms, knees_for, ramp, stretch
 
 _STEPS = 5  # Of one descent. The next batch's fit goes on from there.
 _RAMP_WEIGHTS = 130  # In all. They set the cost of a fit.
+# A second descent doubles the cost of a fit: it is certain up to so many runs, then a chance.
+_ALWAYS_RESTART, _LEAST_RESTART = 200, 0.5
 _CHANCE_TO_MEND_A_MISS = 0.6  # Otherwise a new ramp is tried as a crease.
 _DOUBLE_PRECISION_UP_TO = 3e7  # Multiplications for a Gram matrix.
 # For each kind of weight: the prior variance to start from, the least and the most.
@@ -97,8 +99,9 @@ class Network:
         plain = np.vstack([np.ones(len(runs.points)), runs.guide, terms])
         for _ in range(rounds):
             best = self._descend(self.weights, runs, plain)
-            start = self._with_new_ramp(best[1], runs, plain, rng)
-            best = min(best, self._descend(start, runs, plain), key=lambda fit: fit[0])
+            if rng.random() < max(_ALWAYS_RESTART / len(runs.points), _LEAST_RESTART):
+                start = self._with_new_ramp(best[1], runs, plain, rng)
+                best = min(best, self._descend(start, runs, plain), key=lambda fit: fit[0])
             _, self.weights, system = best
             determined = system.determined()
             self.loss.update_noise(self._values(self.weights, runs, plain), runs, determined.sum())

@@ -25,7 +25,7 @@ class Boundary:
 
     def __init__(self, relevance: Array, rng: np.random.Generator) -> None:
         self.committee = Committee(relevance, rng)
-        self.link = fit_link(np.empty(0), np.empty(0), np.empty(0), _FIRST_BETA)
+        self.link = fit_link(np.empty(0), np.empty(0, dtype=bool), np.empty(0), _FIRST_BETA)
         self._everywhere = OUT_OF_REACH
         self._steepest = np.ones((MEMBERS, 1))
         self._fitted_to = np.empty(0)
