@@ -88,6 +88,13 @@ def test_runs_under_the_former_rule_serve_as_far_as_their_histories_settle(stall
     assert all(f"{early} of the 30" in str(warning.message) for warning in said)
 
 
+def test_the_runs_teach_the_default_method_for_free():
+    with warnings.catch_warnings(action="error"):
+        result = rf.load_study("plain.toml").run(out="plain-out", method="auto", budget=20)
+    assert result.calls == len(result.runs) == 20
+    assert any(note.code == "teachers" and note.startswith("40 ") for note in result.notes)
+
+
 def test_an_edit_since_can_be_declared_harmless():
     Path("beam.in").write_bytes(Path("beam.in").read_bytes().replace(b"\n", b"\r\n"))
     with pytest.warns(UserWarning, match="declared harmless"):

@@ -1,8 +1,13 @@
 """Edits of a study keep its runs: the default method, on a real program."""
 
+import json
+import os
 import shutil
+import subprocess
+import sys
 
 import pytest
+from scipy.stats import norm
 
 import relframe as rf
 
@@ -14,6 +19,63 @@ RULE = (
     "convergence.max_steps = 150",
 )
 SAG = r"""outputs.sag = { file = "beam.out", regex = 'sag = (\S+)' }"""
+
+
+def covers(result, beta):
+    return result.interval[0] <= norm.sf(beta) <= result.interval[1]
+
+
+def test_another_processor_repeats_no_run(beam):
+    def run(processor):
+        command = [sys.executable, "-m", "relframe", "run", beam.study, "--json"]
+        environment = os.environ | {"OPENBLAS_CORETYPE": processor}
+        done = subprocess.run(command, capture_output=True, env=environment, check=True)
+        return json.loads(done.stdout)
+
+    first, second = run("Sandybridge"), run("Nehalem")
+    assert (first["solver_runs"], second["solver_runs"]) == (100, 0)
+    assert second["pf"] == pytest.approx(first["pf"], rel=0.02)
+
+
+def test_another_threshold_mean_or_order_repeats_no_run_and_a_larger_budget_adds(beam):
+    first = beam.run(budget=200)
+    assert covers(first, 10 / 8**0.5)
+    beam.edit("fos < 1", "fos < 1.05")
+    moved = beam.run_quietly(budget=200)
+    assert (moved.solver_runs, covers(moved, 9.5 / (4 + 2.1**2) ** 0.5)) == (0, True)
+    beam.edit("fos < 1.05", "fos < 1")
+    beam.edit("mean = 20", "mean = 20.2")
+    stronger = beam.run_quietly(budget=200)
+    assert (stronger.solver_runs, covers(stronger, 10.2 / 8**0.5)) == (0, True)
+    assert stronger.pf < first.pf
+    load = 'load = { dist = "normal", mean = 10, std = 2 }\n'
+    beam.edit(load, "")
+    beam.edit("span = 6\n", f"span = 6\n{load}")
+    reordered = beam.run_quietly(budget=200)
+    assert (reordered.solver_runs, covers(reordered, 10.2 / 8**0.5)) == (0, True)
+    assert beam.run_quietly(budget=220).solver_runs == 20
+
+
+def test_another_rule_repeats_only_what_the_histories_leave_open(beam):
+    beam.add_to_model(*RULE)
+    beam.edit("fos < 1", "failed")
+    first = beam.run()
+    failures = first.runs["failed"].sum()
+    beam.add_to_model("convergence.borderline_factor = 1e4")
+    doubtful = beam.run_quietly()
+    assert (doubtful.solver_runs, doubtful.pf) == (0, first.pf)
+    assert (first.borderline_share, doubtful.borderline_share) == (0, pytest.approx(1))
+    beam.edit("max_steps = 150", "max_steps = 90")
+    shorter = beam.run_quietly()
+    assert shorter.solver_runs == 0
+    assert list(shorter.runs["failed"]) == list(first.runs["steps"] > 90)
+    beam.edit("max_steps = 90", "max_steps = 170")
+    with pytest.warns(UserWarning, match=f"{failures} of the 100 .* made again"):
+        longer = beam.run()
+    assert longer.solver_runs == failures > 0
+    assert longer.runs["steps"].max() == 170
+    assert beam.run_quietly().solver_runs == 0
+    assert beam.exported()["current model"].sum() == 100
 
 
 def test_an_output_that_was_read_at_another_step_is_not_taken_over(beam):

@@ -37,6 +37,18 @@ def test_kills_at_random_moments_lose_nothing_and_change_nothing(site):
     assert not (site.out / "jobs").exists()
 
 
+def test_the_default_method_resumes_from_a_kill_to_the_same_numbers(site):
+    study = rf.load_study(site.study)
+    undisturbed = study.run(method="auto", budget=100, out=site.folder / "calm", workers=4)
+    (site.folder / "starts").unlink()
+    process = site.start("--method", "auto", "--budget", 90)
+    site.until(lambda: len(site.words("starts")) >= 50)
+    process.kill()
+    process.communicate(timeout=60)
+    assert numbers(study.run(method="auto", budget=100, workers=3)) == numbers(undisturbed)
+    assert len(site.words("starts")) <= 101
+
+
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_live_run_is_seen_refuses_a_second_and_leaves_no_solver(site, name):
     study = rf.load_study(site.study)

@@ -47,6 +47,26 @@ def imported(beam, table, name="runs.csv", **style):
     return beam.command("import", file)
 
 
+def test_the_default_method_by_hand_through_a_spreadsheet_that_rounds_and_sorts(beam):
+    beam.edit("workers = 2", 'executor = "manual"')
+    rounds, made = 0, []
+    while (done := beam.command("run", "--budget", 60)).exit_code == 3:
+        assert "to-run.csv" in done.stderr
+        assert "waiting" in beam.command("status").stdout
+        table = to_run(beam)
+        assert list(table) == ["id", "load", "strength", "span", "fos"]
+        assert table["fos"].isna().all()
+        made.append(table := solved(table))
+        saved = table.round({"load": 1, "strength": 0}).sort_values("fos")
+        assert imported(beam, saved, sep=";", decimal=",").exit_code == 0
+        rounds += 1
+    result, made = rf.Result.load(beam.out), pd.concat(made)
+    assert (done.exit_code, result.calls, len(made), rounds <= 6) == (0, 60, 60, True)
+    assert list(result.runs["load"]) == list(made["load"])
+    assert result.runs["weight"][result.runs["failed"]].sum() == pytest.approx(result.pf)
+    assert not (beam.out / "to-run.csv").exists()
+
+
 def test_the_rows_count_as_the_samples_that_they_are(beam):
     sampler = Batches()
     for _ in range(2):
