@@ -57,8 +57,8 @@ def run_by_run(runs: int) -> None:
 
 def by_default_method(seeds: int) -> None:
     models = {
-        "fos.toml": (lambda values: factor_of_safety(values) - 1, 200),
-        "study.toml": (never_rests, 500),
+        "fos.toml": (lambda values: factor_of_safety(values) - 1, 100),
+        "study.toml": (never_rests, 300),
     }
     for name, (model, budget) in models.items():
         example = rf.load_study(SLOPE / name).problem
