@@ -28,19 +28,20 @@ def python_model(
 ) -> "PythonModel":
     """The ``python`` adapter. Its keys are described in docs/own-solver.md."""
     options = {"returns": returns, "vectorized": vectorized, "cache": cache}
+    definition = (function, gradient, base_dir, files, options)
     if timeout is None and not environment:
-        return PythonModel(function, gradient, base_dir, files, {}, options)
-    return _ModelInItsOwnProcess(function, gradient, base_dir, files, environment, options, timeout)
+        return PythonModel({}, *definition)
+    return _ModelInItsOwnProcess(definition, timeout, environment)
 
 
 class PythonModel(Function):
     def __init__(
         self,
+        environment: Mapping[str, str],
         function: str,
         gradient: str | None,
         base_dir: Path,
         files: Sequence[str | Path],
-        environment: Mapping[str, str],
         options: Mapping[str, Any],
     ) -> None:
         model = _NamedFunction(function, base_dir, environment)
@@ -68,17 +69,10 @@ class _ModelInItsOwnProcess(PythonModel, PersistentAdapter):
     """Only a process can be stopped at any moment, or be given variables of its own."""
 
     def __init__(
-        self,
-        function: str,
-        gradient: str | None,
-        base_dir: Path,
-        files: Sequence[str | Path],
-        environment: Mapping[str, Any] | None,
-        options: Mapping[str, Any],
-        timeout: float | None,
+        self, definition: tuple[Any, ...], timeout: float | None, environment: Any
     ) -> None:
         PersistentAdapter.__init__(self, timeout=timeout, environment=environment)
-        super().__init__(function, gradient, base_dir, files, self.environment, options)
+        super().__init__(self.environment, *definition)
 
     def open(self, folder: Path) -> None:
         for function in self._named:  # A slow import is no part of the first run's time.
