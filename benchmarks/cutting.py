@@ -116,10 +116,11 @@ def by_relframe(seeds, budget):
         name: rf.dist(given.pop("dist"), **given) if isinstance(given, dict) else given
         for name, given in inputs.items()
     }
-    for failure, seed in itertools.product(("fos < 1", "failed"), range(1, seeds + 1)):
+    forms = [("fos < 1", budget), ("failed", 2 * budget)]
+    for seed, (failure, calls) in itertools.product(range(1, seeds + 1), forms):
         with tempfile.TemporaryDirectory() as out:
             problem = rf.Problem(inputs, example.model, failure=failure)
-            result = rf.estimate(problem, budget=budget, seed=seed, out=out)
+            result = rf.estimate(problem, budget=calls, seed=seed, out=out)
         low, high = result.interval
         print(
             f"{failure}, seed {seed}: Pf {result.pf:.2e} ({low:.2e} to {high:.2e}) in "
@@ -133,7 +134,9 @@ def main():
     study = tomllib.loads(STUDY.read_text(encoding="utf-8"))
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--budget", type=int, default=study["sampler"]["budget"])
+    parser.add_argument(
+        "--budget", type=int, default=study["sampler"]["budget"], help="twice for pass/fail"
+    )
     parser.add_argument("--samples", type=int, default=50_000, help="of the reference")
     asked = parser.parse_args()
     if asked.samples:
