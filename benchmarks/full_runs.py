@@ -1,6 +1,6 @@
 """Runs of the examples from fixed proposals, each cycled until it converges or to `max_steps`.
 
-Nothing here adapts: the proposals below were placed with pilots of a few hundred runs, which
+Nothing here adapts: the proposals below were placed with pilots of under a thousand runs, which
 are not used again. The whole history of each run is kept, so any rule can be tried on it later.
 """
 
@@ -73,15 +73,15 @@ WEAK_ROCK_OR_HIGH_STRESS = (
     Part(0.08, 2.5),
 )
 WEAK_SOIL = (
-    Part(0.7, 1.0, {"c": -2.6, "phi": -2.7, "density": 0.5}),
-    Part(0.2, 1.3, {"c": -2.4, "phi": -2.3, "density": 0.5}),
+    Part(0.7, 1.0, {"c": -3.4, "phi": -2.7, "density": 0.5}),
+    Part(0.2, 1.3, {"c": -3.0, "phi": -2.4, "density": 0.5}),
     Part(0.1, 2.5),
 )
 CASES = {
     "1": Case("tunnel/study.toml", "tunnel.dat", 3000, WEAK_ROCK, CLOSURE),
     "2": Case("tunnel/case2.toml", "tunnel.dat", 3000, WEAK_ROCK, CLOSURE, 1e-6),
     "3": Case("tunnel/case3.toml", "tunnel.dat", 4500, WEAK_ROCK_OR_HIGH_STRESS, CLOSURE, 1e-6),
-    "slope": Case("slope/study.toml", "slope.dat", 1200, WEAK_SOIL, least_weight=3e-4),
+    "slope": Case("slope/study.toml", "slope.dat", 1400, WEAK_SOIL, least_weight=2e-5),
     # Weakened until failures are common, to try the rule on. Its Pf is not the example's.
     "field": Case(
         "slope/field.toml", "field.dat", 200, (Part(1, 1, {"phi": -2}),), cohesion_factor=0.44
