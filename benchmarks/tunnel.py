@@ -28,7 +28,10 @@ from relframe_flac3d_stub.session import Session
 EXAMPLE = Path(__file__).parents[1] / "examples" / "tunnel"
 STUDIES = {1: "study.toml", 2: "case2.toml", 3: "case3.toml"}
 # From tunnel_reference.py. The trend is to give the verdicts of the full runs.
-REFERENCES = {"trend": {1: 2.10e-7}, "step": {1: 1.27e-6}}
+REFERENCES = {
+    "trend": {1: 2.10e-7, 2: 2.24e-7, 3: 2.32e-7},
+    "step": {1: 1.27e-6, 2: 1.34e-6, 3: 1.43e-4},
+}
 
 
 class TunnelInProcess(Adapter):

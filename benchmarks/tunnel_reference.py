@@ -1,9 +1,9 @@
 """References for the tunnel and the slope, and how the early exits agree with the full runs.
 
-    python benchmarks/tunnel_reference.py 1 2 3 slope field      # about half an hour on one core
+    python benchmarks/tunnel_reference.py 1 2 3 slope field      # about 20 minutes on one core
 
 Importance sampling from the fixed proposals of full_runs.py. Runs are kept in tunnel-results/,
-so it can be stopped and resumed. The rule was tuned on the even rows of case 1.
+so it can be stopped and resumed. The rule was tuned on case 1 alone.
 """
 
 import argparse
