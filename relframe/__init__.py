@@ -5,6 +5,7 @@ Public are the names in ``__all__`` here, and in `relframe.plugin`, `relframe.sa
 """
 
 from relframe.analysis.estimate import estimate
+from relframe.analysis.sweep import sweep
 from relframe.analysis.update import update
 from relframe.contracts.errors import CrashError, InputError, RelframeError, RunsPending
 from relframe.contracts.hookspecs import hookimpl
@@ -15,6 +16,7 @@ from relframe.problem.function import Function
 from relframe.problem.problem import Problem
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
+from relframe.results.sweep import Sweep
 from relframe.study.study import load_study
 
 _OWN_PLUGINS["relframe"] = _local
@@ -28,6 +30,7 @@ __all__ = [
     "RelframeError",
     "Result",
     "RunsPending",
+    "Sweep",
     "adapter",
     "dist",
     "estimate",
@@ -35,5 +38,6 @@ __all__ = [
     "hookimpl",
     "load_study",
     "register_plugin",
+    "sweep",
     "update",
 ]

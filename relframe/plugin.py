@@ -17,6 +17,7 @@ from relframe.contracts.sampler import (
     Sampler,
     Updating,
 )
+from relframe.contracts.sweep import SweptConstant
 from relframe.contracts.task import Observed, Task
 from relframe.problem.inputs import Inputs
 
@@ -41,6 +42,7 @@ __all__ = [
     "Runner",
     "Sampler",
     "SplitFingerprint",
+    "SweptConstant",
     "Task",
     "Updating",
     "WeightedRuns",

@@ -116,6 +116,7 @@ def test_imports_go_down_the_floors():
     # A result draws its own figures, and loads the report only then.
     assert upward == {
         ("relframe.results.result", "relframe.report"),
+        ("relframe.results.sweep", "relframe.report"),
         ("relframe.results.posterior", "relframe.report"),
     }
 

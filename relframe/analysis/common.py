@@ -107,6 +107,12 @@ def weighted_failures(answer: Estimate, dimension: int) -> tuple[Array, Array]:
     return points, weights / weights.sum() if len(points) else weights
 
 
+def share_among(points: Array, weights: Array, marked: set[bytes] | None) -> float | None:
+    if marked is None or not len(points):
+        return None
+    return min(float(weights @ [point.tobytes() in marked for point in points]), 1.0)
+
+
 def finite_or_none(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 

@@ -19,15 +19,16 @@ from relframe.evaluation.task import ModelTask
 from relframe.problem.inputs import Inputs
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
+from relframe.results.sweep import Sweep
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_Result = TypeVar("_Result", Result, Posterior)
+_Result = TypeVar("_Result", Result, Posterior, Sweep)
 
 
 def with_evidence(
-    result: _Result, run: FinishedRun, answer: Estimate | PosteriorEstimate
+    result: _Result, run: FinishedRun, answer: Estimate | PosteriorEstimate | None
 ) -> _Result:
     task: ModelTask = run.task
     notes: list[Caveat] = list(task.sampling.notes)
@@ -47,11 +48,11 @@ def with_evidence(
         "setup": setup,
     }
     if isinstance(result, Result) and isinstance(answer, Estimate):
-        changes["runs"] = _runs(run, answer, result.pf)
+        changes["runs"] = runs_table(run, answer, result.pf)
     return replace(result, **changes)
 
 
-def _runs(run: FinishedRun, answer: Estimate, pf: float) -> "DataFrame | None":
+def runs_table(run: FinishedRun, answer: Estimate, pf: float) -> "DataFrame | None":
     log, given = run.task.record.log, _run_weights(run, answer)
     parts, weights, verdicts = [], [], []
     for failed in (False, True):

@@ -86,6 +86,11 @@ def prepare(
         raise InputError(f"The method '{name}' is not an instance of relframe.plugin.Sampler.")
     for need in sorted(set(sampler.needs) - _KNOWN_NEEDS):
         raise InputError(f"The method '{name}' needs '{need}', which relframe cannot give.")
+    if problem.swept and not _sweeps(type(sampler)):
+        raise InputError(
+            f"The method '{name}' cannot make a sweep. Use one of: "
+            f"{', '.join(_methods_for(problem))}."
+        )
     if problem.observations and not sampler.takes_observations:
         raise InputError(
             f"The method '{name}' cannot take observations, and would give the probability "
@@ -110,6 +115,10 @@ def prepare(
     return name, sampler
 
 
+def _sweeps(factory: object) -> bool:
+    return getattr(factory, "run_sweep", Sampler.run_sweep) is not Sampler.run_sweep
+
+
 def _discrete(problem: Problem) -> list[str]:
     return [name for name, found in problem.inputs.distributions.items() if found.atoms is not None]
 
@@ -128,6 +137,8 @@ def _methods_for(problem: Problem) -> list[str]:
         except InputError:
             continue
         if problem.observations and not getattr(factory, "takes_observations", False):
+            continue
+        if problem.swept and not _sweeps(factory):
             continue
         needs = getattr(factory, "needs", None)
         if needs is not None and "gradient" in needs and _discrete(problem):

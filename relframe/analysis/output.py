@@ -12,13 +12,14 @@ from relframe.evaluation.status import store_of
 from relframe.results.posterior import SAMPLES_FILE, Posterior, has_samples_file
 from relframe.results.result import Result
 from relframe.results.runs_file import write_runs
+from relframe.results.sweep import Sweep
 
 
-def write_output(result: Result | Posterior, folder: Path, report: bool = True) -> None:
+def write_output(result: Result | Posterior | Sweep, folder: Path, report: bool = True) -> None:
     if isinstance(result, Posterior) and has_samples_file(result):
         with replacing(folder / SAMPLES_FILE) as draft, draft.open("wb") as file:
             np.save(file, result.samples.to_numpy())
-    if isinstance(result, Result):
+    if isinstance(result, Result | Sweep):
         write_runs(result.runs, folder)
     write_whole(folder / RESULT_FILE, result.to_json())
     with suppress(OSError):  # One that was asked for during the run says "unfinished".
@@ -27,7 +28,7 @@ def write_output(result: Result | Posterior, folder: Path, report: bool = True) 
         _write_report(result, folder)
 
 
-def _write_report(result: Result | Posterior, folder: Path) -> None:
+def _write_report(result: Result | Posterior | Sweep, folder: Path) -> None:
     """No fault in here may cost the result."""
     try:
         from relframe.report.folder import page_of_result

@@ -10,6 +10,7 @@ from relframe.analysis.common import (
     evenly_drawn,
     finite_or_none,
     named_table,
+    share_among,
     weighted_failures,
 )
 from relframe.analysis.design import with_design_values
@@ -38,8 +39,8 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
         raise RelframeError(f"The method '{method}' did not use the observations.")
     inputs, record = problem.inputs, task.record
     points, weights = weighted_failures(answer, inputs.dimension)
-    crash_share = _share(points, weights, record.crashed_points) if record.crashes else 0.0
-    borderline_share = _share(points, weights, record.borderline_points)
+    crash_share = share_among(points, weights, record.crashed_points) if record.crashes else 0.0
+    borderline_share = share_among(points, weights, record.borderline_points)
     shown = min(len(points), most_rows(inputs.dimension))
     likeliest = answer.design_point
     if likeliest is None and len(points):
@@ -80,12 +81,6 @@ def assemble_result(run: FinishedRun, answer: Estimate) -> Result:
     if answer.updating is None:
         return with_design_values(result, problem, answer, modes)
     return with_updating(result, problem, answer.updating, record)
-
-
-def _share(points: Array, weights: Array, marked: set[bytes] | None) -> float | None:
-    if marked is None or not len(points):
-        return None
-    return min(float(weights @ [point.tobytes() in marked for point in points]), 1.0)
 
 
 def _physical(inputs: Inputs, point: Array) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def check(
 ) -> None:
     """Validate a study, echo its inputs, and make one trial run."""
     loaded = load_study(study)
-    problem = loaded.problem
+    problem = loaded.problem_as_run
     if loaded.title:
         console().print(loaded.title, style="bold")
     _print_inputs(problem)
@@ -55,7 +55,8 @@ def check(
     if settings.get("executor") == "manual":
         console().print("\nThe solver is run by hand, so there is no trial run.")
         return
-    console().print("\nTrial run at the medians", style="bold")
+    at = f", with {problem.swept.name} = {inputs[problem.swept.name]:.6g}" if problem.swept else ""
+    console().print(f"\nTrial run at the medians{at}", style="bold")
     outcome = _trial(loaded, inputs, keep)
     if outcome.crash is not None:
         raise CrashError(
@@ -111,6 +112,11 @@ def _print_settings(problem: Problem) -> None:
         options = dict(definition_of(problem.family) or {})
         kind = options.pop("kind", type(problem.family).__name__)
         say("Family", ", ".join([kind, *(f"{k} = {v}" for k, v in options.items())]), "bold")
+    if (swept := problem.swept) is not None:
+        values = "at " + ", ".join(f"{value:.6g}" for value in swept.values)
+        if swept.is_range:
+            values = "from {:.6g} to {:.6g}".format(*swept.support)
+        say("Sweep", f"{labelled(swept.name, problem.units)} {values}", "bold")
     if problem.target_pf is not None:
         say("Target Pf", f"{problem.target_pf:g}", "bold")
 

@@ -25,11 +25,12 @@ def import_runs(
     from relframe.study.tables.runs import read_runs
 
     loaded = load_study(study)
-    with loaded.problem.checked_once():
+    problem = loaded.problem_as_run
+    with problem.checked_once():
         with located(study, "[model]"):
-            loaded.problem.check_model()
-        runs = read_runs(table, Path(), loaded.problem)
-        counts = imported.import_runs(loaded.problem, out or loaded.out, Path(table), runs)
+            problem.check_model()
+        runs = read_runs(table, Path(), problem)
+        counts = imported.import_runs(problem, out or loaded.out, Path(table), runs)
     lines = {
         "Runs that the study asked for": counts.requested,
         "Other runs, which teach the default method and are no samples": counts.teaching,

@@ -85,7 +85,9 @@ class ProgressDisplay:
         if progress is None:
             return f"waiting for the first run, {duration(waited)} so far"
         parts = [f"{progress.calls:,}/{progress.budget:,} calls"]
-        if progress.pf == 0:
+        if progress.summary:
+            parts.append(progress.summary)
+        elif progress.pf == 0:
             parts.append("no failure yet")
         elif progress.pf is not None:
             interval = " ({:.1e} to {:.1e})".format(*progress.interval) if progress.interval else ""

@@ -10,6 +10,7 @@ from relframe.cli.summary import print_summary
 from relframe.cli.terminal import console, say, stdout_reserved
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
+from relframe.results.sweep import Sweep
 from relframe.study.places import located
 from relframe.study.study import Study, load_study
 
@@ -69,7 +70,7 @@ def run(
     with stdout_reserved() if as_json else nullcontext():
         loaded = load_study(study)
         overrides = {key: value for key, value in flags.items() if value is not None}
-        with loaded.problem.checked_once():
+        with loaded.problem_as_run.checked_once():
             result = _run(loaded, overrides)
     if as_json:
         print(result.to_json(), flush=True)
@@ -78,11 +79,12 @@ def run(
         console().print(f"Results are in {out or loaded.out}")
 
 
-def _run(study: Study, overrides: dict[str, Any]) -> Result | Posterior:
+def _run(study: Study, overrides: dict[str, Any]) -> Result | Posterior | Sweep:
     from relframe.cli.progress import ProgressDisplay
 
     with located(study.path, "[model]"):
-        for warning in study.problem.check_model():  # The result that repeats it may be days away.
+        # The result that repeats them may be days away.
+        for warning in study.problem_as_run.check_model():
             say("Warning", warning, "bold yellow", stderr=True)
     try:
         with ProgressDisplay(console(stderr=True)) as display:

@@ -74,9 +74,12 @@ def _state(found: Mapping[str, Any]) -> str:
 
 def _estimate(found: Mapping[str, Any]) -> str:
     pf, interval = found["pf"], found["interval"]
-    if pf is None:
+    if summary := found.get("summary"):
+        text = printable(summary)
+    elif pf is None:
         return "result.json has the answer" if found["state"] == "finished" else "none yet"
-    text = f"Pf {pf:.2e}" if pf else "no failure seen"
+    else:
+        text = f"Pf {pf:.2e}" if pf else "no failure seen"
     if interval and None not in interval:
         text += " (95 % interval {:.2e} to {:.2e})".format(*interval)
     return f"{text}; result.json has the final answer" if found["state"] == "finished" else text

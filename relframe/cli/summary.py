@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 from relframe.cli.terminal import console, say
 from relframe.contracts.units import labelled
 from relframe.report.opening import is_approximate, verdict
+from relframe.report.sweep_opening import headlines
 from relframe.report.wording import cases
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result, beta_of
+from relframe.results.sweep import Sweep
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,9 +20,12 @@ _MOST_INPUTS_SHOWN = 20
 _MOST_MECHANISMS_SHOWN, _MOST_DESIGN_VALUES_SHOWN = 3, 5
 
 
-def print_summary(result: Result | Posterior, title: str | None = None) -> None:
-    rows = {
-        **(_probability(result) if isinstance(result, Result) else _evidence(result)),
+def print_summary(result: Result | Posterior | Sweep, title: str | None = None) -> None:
+    if isinstance(result, Sweep):
+        rows = {line.label: f"{line.value} ({line.remark})" for line in headlines(result)}
+    else:
+        rows = _probability(result) if isinstance(result, Result) else _evidence(result)
+    rows |= {
         "Method": f"{result.method}, seed {result.seed}",
         "Solver": result.solver,
         "Calls": f"{result.calls:,} of {result.budget:,} "
@@ -33,11 +38,11 @@ def print_summary(result: Result | Posterior, title: str | None = None) -> None:
             rows["Crashes"] += f" ({result.crash_share:.1%} of Pf)"
         if result.borderline_share:
             rows["Borderline runs"] = f"{result.borderline_share:.1%} of Pf"
-        if result.audit:
-            rows["Audit"] = (
-                "{audited} early failures run in full, {overturned} overturned "
-                "(solver runs {solver_runs})".format(**result.audit)
-            )
+    if not isinstance(result, Posterior) and result.audit:
+        rows["Audit"] = (
+            "{audited} early failures run in full, {overturned} overturned "
+            "(solver runs {solver_runs})".format(**result.audit)
+        )
     if title:
         console().print(title, style="bold")
     width = max(map(len, rows))
@@ -47,7 +52,10 @@ def print_summary(result: Result | Posterior, title: str | None = None) -> None:
         _print_modes(result)
         _print_pf_given(result)
         _print_design_values(result)
-    _print_posterior(result)
+    if isinstance(result, Sweep):
+        _print_sweep(result)
+    else:
+        _print_posterior(result)
     for note in result.notes:
         say("Note", note, "bold")
     for warning in result.warnings:
@@ -87,6 +95,16 @@ def _print_pf_given(result: Result) -> None:
     if result.pf_given is not None:
         named = result.pf_given.set_axis(cases(result.pf_given, result.units))
         _print_probabilities("given", named.head(_MOST_INPUTS_SHOWN))
+
+
+def _print_sweep(sweep: Sweep) -> None:
+    name = labelled(sweep.constant, sweep.units)
+    tables = {name: sweep.estimates}
+    if sweep.modes is not None:
+        tables |= {f"{mode}, {name}": own for mode, own in sweep.modes.groupby("mode", sort=False)}
+    for subject, table in tables.items():
+        _print_probabilities(subject, table.set_axis([f"{x:.6g}" for x in table[sweep.constant]]))
+    console().print()
 
 
 def _print_probabilities(subject: str, table: "DataFrame") -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
+    from relframe.contracts.sweep import SweptConstant
     from relframe.contracts.task import Task
 
 Array = NDArray[np.float64]
@@ -96,6 +97,8 @@ class Progress:
     interval: tuple[float, float] | None
     seconds_per_run: float | None = None
     """Expected of the runs to come, with all workers. None until both verdicts have been timed."""
+    summary: str | None = None
+    """The running answer in words, where it is no single probability, as in a sweep."""
 
 
 class Sampler(ABC):
@@ -117,3 +120,7 @@ class Sampler(ABC):
     @abstractmethod
     def run(self, task: "Task") -> Estimate | PosteriorEstimate:
         """Answer within ``task.remaining`` calls, with all randomness from ``task.rng``."""
+
+    def run_sweep(self, task: "Task", constant: "SweptConstant") -> Mapping[int, Estimate]:
+        """Pf given each value of a constant, by the value's number. A method need not have it."""
+        raise NotImplementedError

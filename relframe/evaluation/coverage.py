@@ -8,6 +8,7 @@ import numpy as np
 from relframe.contracts.probability import Distribution
 from relframe.contracts.sampler import Array
 from relframe.problem.inputs import Inputs
+from relframe.problem.swept import Swept
 
 _FAR = 12.0  # Standard deviations, passed once in 1e32.
 _SAMPLES_FOR_MOVING_ENDS = 16
@@ -47,6 +48,8 @@ def uncovered(
     from scipy.special import ndtr
 
     found, atoms = inputs.distributions[name], reach.get("atoms")
+    if isinstance(found, Swept):
+        return 0.0  # Pf is given each value, and a value without samples gets no estimate.
     if (atoms is None) != (found.atoms is None):
         return 1.0  # Each gives the other's values with probability zero.
     if found.atoms is not None:

@@ -193,7 +193,8 @@ def _model_for(problem: Problem, sampler: Sampler) -> Adapter:
         return model
     # The user's gradient is that of the function's own margin, not of a failure condition.
     wanted = "gradient" in sampler.needs and model.gradient is not None and not problem.failure
-    return model.prepared(frozenset(problem.inputs.constants), wanted)
+    swept = problem.swept.name if problem.swept else None
+    return model.prepared(frozenset(problem.inputs.constants), wanted, swept)
 
 
 def _family_for(problem: Problem, sampler: Sampler) -> BoundFamily | None:

@@ -85,6 +85,7 @@ class ModelTask(Task):
             problem, self.coordinates, self.record, self.stored, self.workers, self._begin
         )
         self.latest: tuple[float | None, tuple[float, float] | None] = (None, None)
+        self._summary: str | None = None
         self._times = RunTimes(budget, policy.workers)
         self._problem = problem
         self._model = model
@@ -180,10 +181,15 @@ class ModelTask(Task):
             self.record.trace.rows.append((self._answered, pf, *(interval or (np.nan, np.nan))))
         self._notify()
 
+    def report_in_words(self, summary: str) -> None:
+        self._summary = summary
+        self._notify()
+
     def _notify(self) -> None:
         for observer in self._observers:
             runs, seconds = self.solver_runs, self._times.seconds_per_run(self.latest[0])
-            observer(Progress(runs + self.cache_hits, self.budget, runs, *self.latest, seconds))
+            calls = runs + self.cache_hits
+            observer(Progress(calls, self.budget, runs, *self.latest, seconds, self._summary))
 
     def _start(self, points: Array) -> Callable[[], Evaluated]:
         points = _checked(points, self.dimension)

@@ -29,6 +29,7 @@ class Function(Adapter):
 
     external = False
     _constants: frozenset[str] = frozenset()
+    _swept: str | None = None
 
     def __init__(
         self,
@@ -64,10 +65,12 @@ class Function(Adapter):
         }
         return {name: value[0] for name, value in self.named_outputs(batch, (1,)).items()}
 
-    def prepared(self, constants: frozenset[str], gives_gradient: bool) -> Self:
+    def prepared(
+        self, constants: frozenset[str], gives_gradient: bool, swept: str | None = None
+    ) -> Self:
         """A copy for one run of one problem."""
         prepared = copy.copy(self)
-        prepared._constants = constants
+        prepared._constants, prepared._swept = constants, swept
         prepared.gives_gradient = gives_gradient
         return prepared
 
@@ -77,6 +80,8 @@ class Function(Adapter):
         return has_gradient or not self.gives_gradient
 
     def named_outputs(self, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+        if self._swept is not None and np.ndim(inputs[self._swept]):
+            return self._value_by_value(inputs, self._swept)
         answer = self.function(disposable(inputs) if self.gives_gradient else inputs)
         if isinstance(answer, Mapping):
             outputs = {name: np.asarray(value) for name, value in answer.items()}
@@ -95,6 +100,18 @@ class Function(Adapter):
                 if name not in self._constants:
                     outputs[GRADIENT_PREFIX + name] = np.broadcast_to(slope, np.shape(inputs[name]))
         return outputs
+
+    def _value_by_value(self, inputs: Mapping[str, Any], swept: str) -> dict[str, Any]:
+        """The function was written for a constant, so it gets one number at a time."""
+        values, groups = np.unique(inputs[swept], return_inverse=True)
+        parts = []
+        for group, value in enumerate(values.tolist()):
+            rows = np.flatnonzero(groups == group)
+            own = {n: x if n in self._constants else x[rows] for n, x in inputs.items()}
+            parts.append(self.named_outputs(own | {swept: value}, rows.shape))
+        back = np.argsort(np.argsort(groups, kind="stable"))
+        names = [name for name in parts[0] if all(name in part for part in parts)]
+        return {name: np.concatenate([part[name] for part in parts])[back] for name in names}
 
     def _checked(self, name: str, value: Any, shape: tuple[int, ...]) -> Any:
         if value.dtype.kind not in "biuf":

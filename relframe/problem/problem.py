@@ -23,6 +23,7 @@ from relframe.problem.failure import (
 from relframe.problem.function import Function
 from relframe.problem.inputs import Inputs
 from relframe.problem.observations import Observations
+from relframe.problem.swept import Swept, checked_sweep
 
 _ANSWERS: tuple[Returns, ...] = ("margin", "failed", "log_likelihood")
 _DOUBTFUL_COV = 3.0  # From here up it is more often a percentage than a fraction.
@@ -73,6 +74,9 @@ class Problem:
         if family is not None and not isinstance(family, Family):
             raise InputError("family must be made by rf.family(...).")
         self.inputs = Inputs(inputs, correlations)
+        self._given = dict(inputs), correlations
+        self.swept: Swept | None = None
+        """The constant that stands among the random inputs, in the problem of a sweep."""
         self._cov_warnings = tuple(
             Caveat(
                 "doubtful_cov",
@@ -160,8 +164,18 @@ class Problem:
     def by_scale(self) -> "Problem":
         """The same problem, with each field's large scales in its first coordinates."""
         inputs = self.inputs.by_scale()
-        if inputs is self.inputs:
-            return self
+        return self if inputs is self.inputs else self._with(inputs)
+
+    def swept_over(self, over: object) -> "Problem":
+        """The same problem, in which a constant takes each of the values of a sweep."""
+        if self.returns == "log_likelihood":
+            raise InputError("This model returns a log-likelihood, so it has no Pf to sweep.")
+        swept, (given, correlations) = checked_sweep(over, self.inputs), self._given
+        problem = self._with(Inputs(given | {swept.name: swept}, correlations))
+        problem.swept, problem._checks = swept, None
+        return problem
+
+    def _with(self, inputs: Inputs) -> "Problem":
         problem = copy.copy(self)
         problem.inputs = inputs
         problem.bound_family = None if self.family is None else self.family.bind(inputs)
@@ -181,7 +195,16 @@ class Problem:
         checks = [] if self._checks is None else self._checks
         if not checks:
             checks.append(self.model.check(self.inputs.typical()))
+            if self.swept is not None:
+                self._check_the_ends(self.swept)
         return checks[0]
+
+    def _check_the_ends(self, swept: Swept) -> None:
+        for end in swept.support:
+            try:
+                self.model.check(self.inputs.typical() | {swept.name: end})
+            except InputError as error:
+                raise InputError(f"With {swept.name} = {end:g}: {error}") from None
 
     def check_model(self) -> tuple[str, ...]:
         """Have the adapter check what it can without a run. Returns warnings."""
@@ -191,7 +214,13 @@ class Problem:
         if self.condition is not None:
             used |= self.condition.names
         needed = self.inputs.with_ancestors(used | self.observations.names)
-        if needed.isdisjoint(self.inputs.random):
+        swept = {self.swept.name} if self.swept else set()
+        for name in swept - needed:
+            raise InputError(
+                f"'{name}' is swept, but is used by neither the model nor the failure condition, "
+                f"so Pf would be the same for every value. Write {{{{ {name} }}}} in a template."
+            )
+        if (needed - swept).isdisjoint(self.inputs.random):
             raise InputError(
                 "No random input reaches the model or the failure condition, so every run would "
                 f"be the same. {_how_to_pass_inputs(self.model)}"

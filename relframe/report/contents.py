@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from relframe.report import design, failures, fields, probability, records, updating
+from relframe.report import design, failures, fields, probability, records, sweep, updating
 from relframe.report.canvas import styled
 from relframe.report.section import Section
 
 if TYPE_CHECKING:
     from relframe.results.posterior import Posterior
     from relframe.results.result import Result
+    from relframe.results.sweep import Sweep
 
 Builder = Callable[[], Section | None]
 """Gives None if the result has nothing for the section. Each may fail without the others."""
@@ -54,7 +55,17 @@ def of_posterior(posterior: "Posterior", status: records.Status) -> list[Builder
     ]
 
 
-def _ending(result: "Result | Posterior", status: records.Status) -> list[Builder]:
+def of_sweep(result: "Sweep", status: records.Status) -> list[Builder]:
+    treatment = records.treatment_of_crashes(result.setup.get("on_crash"))
+    return [
+        lambda: sweep.curve(result),
+        lambda: sweep.modes(result),
+        lambda: records.crashes(result.crashes, treatment, status),
+        *_ending(result, status),
+    ]
+
+
+def _ending(result: "Result | Posterior | Sweep", status: records.Status) -> list[Builder]:
     return [
         *(partial(records.method_table, result, name) for name in result.tables),
         lambda: records.method_details(result),

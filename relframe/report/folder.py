@@ -7,14 +7,15 @@ from relframe.contracts.errors import RelframeError
 from relframe.contracts.files import RESULT_FILE
 from relframe.evaluation.database import STORE_FILE
 from relframe.evaluation.status import read_status
-from relframe.report import contents, opening
+from relframe.report import contents, opening, sweep_opening
 from relframe.report.page import page
 from relframe.report.unfinished import unfinished_page
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result, read_versioned
+from relframe.results.sweep import Sweep
 
 
-def page_of_result(result: Result | Posterior, folder: Path) -> str:
+def page_of_result(result: Result | Posterior | Sweep, folder: Path) -> str:
     """The store adds the crashes' reasons. A result stands without it."""
     status, notes = {}, []
     try:
@@ -24,6 +25,8 @@ def page_of_result(result: Result | Posterior, folder: Path) -> str:
         notes.append(f"This report was made without the store. {error}")
     if isinstance(result, Posterior):
         start, builders = opening.of_posterior(result), contents.of_posterior(result, status)
+    elif isinstance(result, Sweep):
+        start, builders = sweep_opening.of_sweep(result), contents.of_sweep(result, status)
     else:
         start, builders = opening.of_result(result), contents.of_result(result, status)
     return page(replace(start, notes=[*start.notes, *notes]), builders)
@@ -32,5 +35,6 @@ def page_of_result(result: Result | Posterior, folder: Path) -> str:
 def page_of_folder(folder: Path) -> str:
     if not (folder / RESULT_FILE).is_file():
         return unfinished_page(folder / STORE_FILE, read_status(folder))
-    is_posterior = read_versioned(folder).get("kind") == "posterior"
-    return page_of_result((Posterior if is_posterior else Result).load(folder), folder)
+    kind = read_versioned(folder).get("kind")
+    reader = Posterior if kind == "posterior" else Sweep if kind == "sweep" else Result
+    return page_of_result(reader.load(folder), folder)

@@ -13,6 +13,7 @@ from relframe.results.caveats import has_code
 if TYPE_CHECKING:
     from relframe.results.posterior import Posterior
     from relframe.results.result import Result
+    from relframe.results.sweep import Sweep
 
 
 class Headline(NamedTuple):
@@ -46,7 +47,7 @@ class Opening:
 def of_result(result: "Result") -> Opening:
     return Opening(
         title=result.setup.get("title") or "Failure probability",
-        byline=_byline(result),
+        byline=byline(result),
         headlines=[*_answer(result), *_before_the_observations(result)],
         solver=result.solver,
         banner=verdict(result),
@@ -70,7 +71,7 @@ def of_posterior(posterior: "Posterior") -> Opening:
         headlines.insert(0, Headline("Evidence", f"{posterior.evidence:.2e}", remark))
     return Opening(
         title=posterior.setup.get("title") or "Inputs updated with data",
-        byline=_byline(posterior),
+        byline=byline(posterior),
         headlines=headlines,
         solver=posterior.solver,
         warnings=posterior.warnings,
@@ -123,7 +124,7 @@ def _stand_in(solver: str) -> str | None:
     return registry().manager.hook.relframe_stand_in(solver=solver)
 
 
-def _byline(result: "Result | Posterior") -> str:
+def byline(result: "Result | Posterior | Sweep") -> str:
     chosen = result.details.get("chosen")
     method = f"{result.method} ({chosen})" if chosen else result.method
     crashed = f", of which {result.crashes:,} crashed" if result.crashes else ""

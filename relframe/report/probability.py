@@ -38,13 +38,13 @@ def curve(result: "Result") -> Section | None:
         in_view = [*rows["pf"], result.target_pf]
         if {"low", "high"} <= set(rows):
             in_view += [*rows["high"], *np.maximum(rows["low"], rows["pf"] / _WIDEST_VIEW)]
-            _band(axes, rows[level], rows)
+            draw_band(axes, rows[level], rows)
         marker = "." if len(rows) < 30 else None
         axes.plot(rows[level], rows["pf"], color=BLUE, marker=marker, label="Estimate")
         if real is not None and result.pf > 0:
             in_view.append(result.pf)
             axes.plot(real, result.pf, "o", color=INK, label="Pf")
-        _target(axes, result.target_pf)
+        draw_target(axes, result.target_pf)
         log_y(axes, in_view)
         axes.set(xlabel=printable(_with_unit(name, result), 60), ylabel="Probability")
         legend(axes)
@@ -77,7 +77,7 @@ def trace(result: "Result") -> Section | None:
         centre = result.pf or result.interval[1]
         values = table[["pf", "low", "high"]].to_numpy(dtype=float)
         near = values[values > 0].clip(centre / _WIDEST_VIEW, centre * _WIDEST_VIEW)
-        _band(axes, table["calls"], table)
+        draw_band(axes, table["calls"], table)
         if (seen := table["pf"] > 0).sum() > 1:
             marker = "." if seen.sum() < 30 else None
             estimates = table["pf"].where(seen)
@@ -86,7 +86,7 @@ def trace(result: "Result") -> Section | None:
             axes.vlines(result.calls, max(result.interval[0], 1e-300), result.interval[1], INK)
         final = "o" if result.pf else "v"
         axes.plot(result.calls, centre, final, color=INK, label="Pf" if result.pf else "Bound")
-        _target(axes, result.target_pf)
+        draw_target(axes, result.target_pf)
         log_y(axes, [*near, *result.interval, result.target_pf])
         axes.set(xlabel="Runs", ylabel="Failure probability", xlim=(0, 1.02 * result.calls or 1))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -151,12 +151,12 @@ def _bars(
     return figure
 
 
-def _band(axes: Axes, places: "DataFrame", rows: "DataFrame") -> None:
+def draw_band(axes: Axes, places: "DataFrame", rows: "DataFrame") -> None:
     if rows["high"].notna().sum() > 1:
         low = np.maximum(rows["low"], 1e-300)
         axes.fill_between(places, low, rows["high"], color=PALE_BLUE, lw=0, label="95 % interval")
 
 
-def _target(axes: Axes, target: float | None) -> None:
+def draw_target(axes: Axes, target: float | None) -> None:
     if target is not None:
         axes.axhline(target, color=RED, linestyle="--", linewidth=1.2, label="Target")

@@ -13,6 +13,7 @@ from relframe.results.field_tables import PREFIX
 if TYPE_CHECKING:
     from relframe.results.posterior import Posterior
     from relframe.results.result import Result
+    from relframe.results.sweep import Sweep
 
 Status = Mapping[str, Any]
 """What `read_status` finds in a store; empty if there is none."""
@@ -70,7 +71,7 @@ def treatment_of_crashes(on_crash: str | None, share: float | None = None) -> st
     return f"{words} ({share:.1%} of Pf)" if words and share else words
 
 
-def method_table(result: "Result | Posterior", name: str) -> Section | None:
+def method_table(result: "Result | Posterior | Sweep", name: str) -> Section | None:
     table = result.tables[name]
     if name in _SHOWN_ELSEWHERE | _FOR_PLOTTING or name.startswith(PREFIX) or not len(table):
         return None
@@ -86,7 +87,7 @@ def method_table(result: "Result | Posterior", name: str) -> Section | None:
     )
 
 
-def method_details(result: "Result | Posterior") -> Section | None:
+def method_details(result: "Result | Posterior | Sweep") -> Section | None:
     if not result.details:
         return None
     caption = "Figures on how the method worked; its documentation explains them."
@@ -94,7 +95,7 @@ def method_details(result: "Result | Posterior") -> Section | None:
     return Section("details", "From the method: details", caption, facts=facts)
 
 
-def inputs(result: "Result | Posterior") -> Section | None:
+def inputs(result: "Result | Posterior | Sweep") -> Section | None:
     if "inputs" not in result.tables:
         return None
     names = {"std": "Deviation", "1e-6": "Low", "1 - 1e-6": "High"}
@@ -105,7 +106,7 @@ def inputs(result: "Result | Posterior") -> Section | None:
     return Section("inputs", "Inputs", caption, table=listed)
 
 
-def repeating(result: "Result | Posterior", status: Status) -> Section:
+def repeating(result: "Result | Posterior | Sweep", status: Status) -> Section:
     setup = {
         name: value for name, value in result.setup.items() if name not in _SETUP_SHOWN_ELSEWHERE
     }

@@ -56,7 +56,9 @@ def _opening(status: Status) -> Opening:
         if interval and None not in interval:
             remark = "so far {} to {}".format(*map(probability, interval))
         headlines[:0] = [
-            Headline("Running estimate of Pf", value, remark),
+            Headline("Running estimate", status["summary"])
+            if status.get("summary")
+            else Headline("Running estimate of Pf", value, remark),
             Headline("Runs", f"{status['calls']:,} of {status['budget']:,}"),
         ]
     text = (

@@ -102,6 +102,8 @@ class Posterior:
     def load(cls, path: str | Path) -> "Posterior":
         """Read a ``result.json``, or the one in an output folder."""
         content = read_versioned(path)
+        if content.get("kind") == "sweep":
+            raise InputError(f"{path} holds a sweep. Read it with rf.Sweep.load.")
         if content.get("kind") != "posterior":
             raise InputError(f"{path} holds no posterior. Read a probability with rf.Result.load.")
         posterior = restored(cls, content, path)

@@ -113,8 +113,8 @@ class Result:
     def load(cls, path: str | Path) -> "Result":
         """Read a ``result.json``, or the one in an output folder."""
         content = read_versioned(path)
-        if content.get("kind") == "posterior":
-            raise InputError(f"{path} holds a posterior. Read it with rf.Posterior.load.")
+        if (kind := content.get("kind")) in ("posterior", "sweep"):
+            raise InputError(f"{path} holds a {kind}. Read it with rf.{kind.title()}.load.")
         result = restored(cls, content, path)
         return replace(result, runs=loaded_runs(result.runs, Path(path)))
 

@@ -108,6 +108,7 @@ class StudyFile(_Table):
     failure: FailureTable | None = None
     observations: Annotated[list[Any] | str, PlainValidator(_observations)] = []
     family: FamilyTable | None = None
+    sweep: dict[str, Any] | None = None
     sampler: SamplerTable = SamplerTable()
     run: RunTable = RunTable()
 
@@ -142,7 +143,7 @@ def validated(content: dict[str, Any], path: Path) -> StudyFile:
         lines = [_message(fault, content, path) for fault in faults[:10]]
         raise InputError("\n".join(lines)) from None
     for key in study.sampler.options:
-        if key in RunTable.model_fields or key in ("title", "plugins"):
+        if key in RunTable.model_fields or key in ("title", "plugins", "sweep"):
             raise InputError(f"{path}, [sampler]: unknown key '{key}'. {_home_of(key)}")
     _check_failure(study.failure or FailureTable(), path)
     for table, keys in content.items():
@@ -202,6 +203,8 @@ def _misspelt(key: str, known: tuple[str, ...]) -> str | None:
 
 
 def _home_of(key: str) -> str | None:
+    if key == "sweep":
+        return "Write the table [sweep], and below it a constant and its range: width = [2, 6]."
     if key in StudyFile.model_fields:
         return "It belongs at the top of the file, before the first table."
     homes = [f"[{name}]" for name, table in _TABLES.items() if key in table.model_fields]

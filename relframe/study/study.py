@@ -4,12 +4,14 @@ import inspect
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from relframe.analysis.estimate import DEFAULT_METHOD, estimate
 from relframe.analysis.method import prepare
+from relframe.analysis.sweep import sweep
 from relframe.analysis.update import DEFAULT_UPDATING_METHOD, update
 from relframe.contracts.errors import InputError
 from relframe.contracts.options import accepts
@@ -22,6 +24,7 @@ from relframe.problem.inputs import Inputs
 from relframe.problem.problem import Problem, checked_units, known_outputs
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
+from relframe.results.sweep import Sweep
 from relframe.study.local_plugins import load_local_plugin, use_local_plugins
 from relframe.study.places import create, located
 
@@ -44,11 +47,22 @@ class Study:
     _file: "StudyFile" = field(repr=False)
     _plugins: Mapping[str, ModuleType] = field(repr=False)
 
-    def run(self, **overrides: Any) -> Result | Posterior:
+    @cached_property
+    def problem_as_run(self) -> Problem:
+        """`problem`; but under ``[sweep]``, with the constant at each of its values."""
+        if self._file.sweep is None:
+            return self.problem
+        with located(self.path, "[sweep]"):
+            return self.problem.swept_over(self._file.sweep)
+
+    def run(self, **overrides: Any) -> Result | Posterior | Sweep:
         """Run or resume. The keywords are those of `estimate`, and go before the file's.
 
-        A model that gives a log-likelihood goes to `update`, and gives a `Posterior`.
+        A model that gives a log-likelihood goes to `update`, and gives a `Posterior`. A file with
+        ``[sweep]`` gives a `Sweep`.
         """
+        if self._file.sweep is not None:
+            return sweep(self.problem, self._file.sweep, **self.arguments(overrides))
         solve = update if self.problem.returns == "log_likelihood" else estimate
         with self.problem.checked_once():
             return solve(self.problem, **self.arguments(overrides))
@@ -68,9 +82,9 @@ class Study:
         options = self._options_for(method)
         options |= {key: value for key, value in overrides.items() if key not in parameters}
         with located(self.path, "[sampler]" if "method" not in overrides else None):
-            prepare(self.problem, method, options)
+            prepare(self.problem_as_run, method, options)
         with located(self.path, "[model]"):
-            self.problem.check_model()
+            self.problem_as_run.check_model()
         return {
             "out": self.out,
             **sampler.model_dump(include={"budget", "seed"}, exclude_none=True),
@@ -114,7 +128,9 @@ def load_study(path: str | Path) -> Study:
             registry().factory("executor", file.run.executor)
     problem = _problem(file, path, base_dir)
     problem.title, problem.study_file = file.title, path.name
-    return Study(path, file.title, problem, folder_of_study(path.absolute()), file, plugins)
+    study = Study(path, file.title, problem, folder_of_study(path.absolute()), file, plugins)
+    _ = study.problem_as_run  # A fault under [sweep] shows now, like any other.
+    return study
 
 
 def load_plugins(names: list[str], path: Path) -> dict[str, ModuleType]:

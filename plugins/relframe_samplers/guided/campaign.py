@@ -103,10 +103,22 @@ class Campaign:
         if len(runs) < max(_FIRST_FIT, min(len(self._space.relevance) // 2, 60)):
             return
         surrogate.learn(runs, rng)
+        self._particles, self._envelopes, self._candidates = {}, {}, None
+        if surrogate.is_fitted:
+            self._locate(rng)
+
+    def _locate(self, rng: np.random.Generator) -> None:
+        if envelopes := self._cover(self._targets, rng):
+            count = max(_CANDIDATES * len(envelopes), _CANDIDATES_A_RUN * self._size())
+            self._candidates = draw_candidates(self._surrogate, envelopes, count, rng)
+            self._note_rarest()
+
+    def _cover(self, targets: list[Target], rng: np.random.Generator) -> dict[Target, Envelope]:
+        """The envelopes of those targets that the surrogate can reach."""
+        runs, surrogate = self._runs, self._surrogate
         # A forecast is followed only a little beyond the runs, where a solver may crash.
         reach = np.abs(runs.points).max() + 2.5
-        self._particles, self._envelopes, self._candidates = {}, {}, None
-        for target in self._targets if surrogate.is_fitted else ():
+        for target in targets:
             failed = target.failed(runs, self._task)
             # Those that no sampling brought are the trail to the other mechanisms.
             found = np.flatnonzero(failed & np.isnan(runs.log_weights))[-60:]
@@ -115,15 +127,15 @@ class Campaign:
             self._particles[target] = particles
             if particles.arrived.sum() >= 8:
                 self._envelopes[target] = envelope_of(surrogate, target, particles, rng)
-        if self._envelopes:
-            count = max(_CANDIDATES * len(self._envelopes), _CANDIDATES_A_RUN * self._size())
-            self._candidates = draw_candidates(surrogate, self._envelopes, count, rng)
-            betas = [
-                np.quantile(np.sqrt(squared_radii(found.design_points[found.arrived])), 0.2)
-                for target, found in self._particles.items()
-                if target in self._envelopes
-            ]
-            surrogate.beta = float(np.clip(max(betas), 3.5, 9))
+        return {target: self._envelopes[target] for target in targets if target in self._envelopes}
+
+    def _note_rarest(self) -> None:
+        betas = [
+            np.quantile(np.sqrt(squared_radii(found.design_points[found.arrived])), 0.2)
+            for target, found in self._particles.items()
+            if target in self._envelopes
+        ]
+        self._surrogate.beta = float(np.clip(max(betas), 3.5, 9))
 
     def _size(self) -> int:
         # Each round by hand takes a person's time, and each fit with many runs the computer's.
@@ -134,12 +146,10 @@ class Campaign:
     def _next_batch(self) -> tuple[Array, Array]:
         """Points, and the log-weights of those that are samples."""
         rng, size, runs = self._rng(_DRAWING), self._size(), len(self._runs)
-        relevance, beta = self._space.relevance, self._surrogate.beta
-        lost = [target for target in self._targets if target not in self._envelopes]
         # A target that the surrogate cannot reach spends its share on looking for it.
-        looking = round(size * len(lost) / len(self._targets))
+        lost, looking = self._lost(size)
         others = []
-        if self._candidates is None:
+        if not self._envelopes:
             common = (self._runs.values <= 0).all() or runs > _PLAIN_FROM
             looking = size - (max(_PLAIN_RUNS, size // 2) if common else 0)
         else:
@@ -147,31 +157,36 @@ class Campaign:
                 int(size * np.interp(runs, *shares) + rng.random())
                 for shares in (_SEARCHING, _SURVEYING)
             )
-            reached = list(self._envelopes)
-            particles = self._particles[reached[self._batches % len(reached)]]
-            others += [
-                exploration.searching(
-                    relevance,
-                    self._distances,
-                    beta,
-                    int(self._searched) + np.arange(searching),
-                    rng,
-                ),
-                exploration.on_boundaries(particles, self._distances, beta, surveying, rng),
-            ]
+            others += self._exploring(searching, surveying, rng)
             if len(self._surprises):
                 followed = self._surprises[: max(size // (3 * exploration.FOLLOW_UPS), 1)]
                 others.append(exploration.follow_ups(followed, self._distances, rng))
         others.append(self._looking(lost, looking, rng))
         teaching = np.vstack(others)
-        count = max(size - len(teaching), 0 if self._candidates is None else 2)
-        if self._candidates is None:
-            points, log_weights = rng.standard_normal((count, len(relevance))), np.zeros(count)
-        else:
-            points, log_weights = choose(self._candidates, count, rng)
+        count = max(size - len(teaching), 2 if self._envelopes else 0)
+        points, log_weights = self._sampled(count, rng)
         order = rng.permutation(count + len(teaching))
         log_weights = np.append(log_weights, np.full(len(teaching), np.nan))
         return np.vstack([points, teaching])[order], log_weights[order]
+
+    def _lost(self, size: int) -> tuple[list[Target], int]:
+        """The targets without an envelope, and their share of so many runs."""
+        lost = [target for target in self._targets if target not in self._envelopes]
+        return lost, round(size * len(lost) / len(self._targets))
+
+    def _exploring(self, searching: int, surveying: int, rng: np.random.Generator) -> list[Array]:
+        reached, beta = list(self._envelopes), self._surrogate.beta
+        particles = self._particles[reached[self._batches % len(reached)]]
+        turns = int(self._searched) + np.arange(searching)
+        return [
+            exploration.searching(self._space.relevance, self._distances, beta, turns, rng),
+            exploration.on_boundaries(particles, self._distances, beta, surveying, rng),
+        ]
+
+    def _sampled(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        if self._candidates is None:
+            return rng.standard_normal((count, len(self._space.relevance))), np.zeros(count)
+        return choose(self._candidates, count, rng)
 
     def _looking(self, lost: list[Target], count: int, rng: np.random.Generator) -> Array:
         """Bold draws; and where a margin leads toward failure, the points that it ends at."""
@@ -184,14 +199,25 @@ class Campaign:
 
     def estimate(self, *, final: bool = False) -> Estimate:
         """A `final` one takes more candidates, until they add little to its error."""
+        sizes = np.bincount(self._all.batches[~np.isnan(self._all.log_weights)]).astype(float)
+        return self._concluded(self._targets, self._all, sizes, self._candidates, final)
+
+    def _concluded(
+        self,
+        targets: list[Target],
+        runs: WeightedRuns,
+        sizes: Array,
+        candidates: Candidates | None,
+        final: bool,
+    ) -> Estimate:
+        """`sizes` are the batches' numbers of samples."""
         means: dict[Target, Mean] = {}
-        is_sample = ~np.isnan(self._all.log_weights)
-        samples, candidates = self._runs[~np.isnan(self._runs.log_weights)], self._candidates
+        samples = runs[~np.isnan(runs.log_weights) & np.isfinite(runs.points).all(axis=1)]
         if candidates is not None and len(samples):
             surrogate, rng = self._surrogate, self._rng(_INTEGRATING)
             forecast = surrogate(samples.points)
-            sizes = np.bincount(self._all.batches[is_sample]).astype(float)
-            integrals = {target: Integrals() for target in self._envelopes}
+            envelopes = {target: self._envelopes[target] for target in candidates.expected}
+            integrals = {target: Integrals() for target in envelopes}
             most = final * (_FINAL_CANDIDATES + _FINAL_CANDIDATES_A_RUN * min(self.calls, 10_000))
             scales, due = candidates.scales, 0.0
             while True:
@@ -216,6 +242,6 @@ class Campaign:
                     if sums.count >= most or (excess < 0.25 and due):
                         break
                     due = min(most, 4 * sums.count)
-                candidates = draw_candidates(surrogate, self._envelopes, 10_000, rng, scales)
-        findings = Findings(self._targets, means, self._all, samples, candidates, self._on_a_trail)
+                candidates = draw_candidates(surrogate, envelopes, 10_000, rng, scales)
+        findings = Findings(targets, means, runs, samples, candidates, self._on_a_trail)
         return conclude(findings, self._task, self._space, self._rng(_SURVEY))

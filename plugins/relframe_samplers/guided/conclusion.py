@@ -54,9 +54,10 @@ def conclude(findings: Findings, task: Task, space: Space, rng: np.random.Genera
         weights = np.full(len(findings.runs), np.nan)
         logs = mean.log_weights + (findings.samples.log_likelihoods if evidence else 0)
         logs = logs - (evidence.log_value if evidence else 0)
-        weights[np.isfinite(findings.runs.log_weights)] = np.exp(logs)
+        is_possible = np.isfinite(findings.runs.points).all(axis=1)
+        weights[is_possible & ~np.isnan(findings.runs.log_weights)] = np.exp(logs)
         answer = replace(answer, run_weights=weights[findings.runs.batches >= 0])
-        if evidence is None and task.family is not None and space.is_whole:
+        if evidence is None and task.family is not None and space.is_whole and not main.pin:
             answer = replace(answer, curve=curve_of(answer, task.family))
     if updating is not None and updating.effective_samples < _FEW_POSTERIOR_SAMPLES:
         text = (

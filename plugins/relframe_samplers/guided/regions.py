@@ -15,7 +15,7 @@ from relframe.sampling import Mixture, effective_count, fit_mixture, log_sum, re
 from relframe_samplers.arrays import Flags, Indices, squared_radii
 from relframe_samplers.guided.committee import MEMBERS
 from relframe_samplers.guided.surrogate import Surrogate
-from relframe_samplers.guided.targets import Target
+from relframe_samplers.guided.targets import Pin, Target
 
 _PARTICLES = 240
 _WIDE_STARTS = 1200
@@ -52,12 +52,15 @@ class Envelope:
     fitted: Mixture
     centres: Array
     shares: Array
+    pin: Pin | None
+    """Both parts are standard normal in its column, so the ratio holds given its value too."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         shifted = rng.binomial(count, _SHIFTED_SHARE)
         centres = self.centres[resample(self.shares, shifted, rng)]
         about = centres + rng.standard_normal(centres.shape)
-        return np.vstack([about, self.fitted.draw(count - shifted, rng)])
+        points = np.vstack([about, self.fitted.draw(count - shifted, rng)])
+        return points if self.pin is None else self.pin.applied(points)
 
     def log_ratio(self, points: Array) -> Array:
         """The log of its density over the standard normal's."""
@@ -76,18 +79,19 @@ def find_particles(
 ) -> Particles:
     """`failures` are runs to start from. No input goes beyond `reach`."""
     dimension = failures.shape[1]
-    draws = rng.standard_normal((_PARTICLES, dimension))
+    draws = target.pinned(rng.standard_normal((_PARTICLES, dimension)))
     members, rows = np.arange(_PARTICLES) % MEMBERS, np.arange(_PARTICLES)
-    points = _starts(surrogate, target, draws, failures, rng).clip(-reach, reach)
+    points = target.pinned(_starts(surrogate, target, draws, failures, rng).clip(-reach, reach))
     # Each particle follows one boundary of each group: the nearest, or for some a random one.
     distances = surrogate(points).distances[:, members, rows]
     distances += np.where(rng.random(distances.shape) < 0.2, -10, 0)
     followed = [np.array(group)[distances[group].argmin(axis=0)] for group in target.groups]
     for damping in _DAMPING:
-        sides = [_linearised(surrogate, chosen, points, members) for chosen in followed]
+        sides = [_linearised(surrogate, own, points, members, target.held) for own in followed]
         readings = surrogate.readings.linearised(points) if target.observed else []
         rest = [(r[members, rows], g[members, :, rows]) for r, g in readings]
         values, gradients = (np.stack(part, axis=1) for part in zip(*sides, *rest, strict=True))
+        gradients[:, :, target.held] = 0
         aim = points + damping * (draws - points)
         noise = np.array([1e-6] * len(sides) + [1.0] * len(rest))
         step = _nearest(aim - points, values, gradients, noise, len(sides), damping)
@@ -111,7 +115,7 @@ def _starts(
         return starts
     wide = rng.standard_normal((_WIDE_STARTS, draws.shape[1]))
     wide *= rng.uniform(1, 4, (_WIDE_STARTS, 1))
-    distances = np.maximum(target.distances(surrogate(wide)), 0)
+    distances = np.maximum(target.distances(surrogate(target.pinned(wide))), 0)
     for member, own in enumerate(distances):
         rows = np.arange(member, third, MEMBERS)
         starts[rows] = wide[np.argsort(own, kind="stable")[: len(rows)]]
@@ -121,7 +125,7 @@ def _starts(
 
 
 def _linearised(
-    surrogate: Surrogate, followed: Indices, points: Array, members: Indices
+    surrogate: Surrogate, followed: Indices, points: Array, members: Indices, held: list[int]
 ) -> tuple[Array, Array]:
     """Each point's distance to the boundary that it follows, and the unit normal."""
     distances, normals = np.empty(len(points)), np.zeros(points.shape)
@@ -133,6 +137,7 @@ def _linearised(
         values, gradients = boundary.committee.snapshot(points[rows])
         own = members[rows], np.arange(len(rows))
         gradients = gradients[own[0], :, own[1]]
+        gradients[:, held] = 0
         lengths = np.linalg.norm(gradients, axis=1) + 1e-9
         distances[rows], normals[rows] = values[own] / lengths, gradients / lengths[:, None]
     return distances, normals
@@ -162,7 +167,9 @@ def envelope_of(
     # Far mechanisms get more than their due, for the surrogate knows them least.
     shares = softmax(0.3 * log_ndtr(-np.sqrt(squared_radii(centres)))) + 1e-9
     directions = particles.directions.reshape(-1, points.shape[1])
-    strengths, axes = np.linalg.eigh(directions.T @ directions / len(points))
+    products = directions.T @ directions / len(points)
+    products[target.held, target.held] = -1  # Never among the axes, however weak the others are.
+    strengths, axes = np.linalg.eigh(products)
     basis = axes[:, -int(np.clip(np.sum(strengths > 0.003), 1, _MOST_DIRECTIONS)) :]
     rank = basis.shape[1]
     overall = fit_mixture(points, basis, 1, rng, prior=1)
@@ -176,7 +183,7 @@ def envelope_of(
             np.vstack([fitted.means, overall.means]),
             np.vstack([fitted.covariances, overall.covariances]),
         )
-        return Envelope(both.with_wider_copy(0.3, 0.5), centres, shares / shares.sum())
+        return Envelope(both.with_wider_copy(0.3, 0.5), centres, shares / shares.sum(), target.pin)
 
     first = about(points, len(points))
     pilot = first.draw(_PILOT, rng)

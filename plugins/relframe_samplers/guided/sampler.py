@@ -17,11 +17,12 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from relframe import InputError
-from relframe.plugin import Estimate, Sampler, Task
+from relframe.plugin import Estimate, Sampler, SweptConstant, Task
 from relframe.sampling import checked_target, meets_target, missed_target
 from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.guided.conclusion import NoPosterior
 from relframe_samplers.guided.space import MOST_INPUTS, Space, leading_columns
+from relframe_samplers.guided.sweep import SweepCampaign
 
 _BATCH, _BATCH_BY_HAND = 8, 25
 # Stopping sooner would leave too few far runs to have met a second mechanism.
@@ -60,9 +61,38 @@ class Guided(Sampler):
             )
         return self._guided(task)[0]
 
+    def run_sweep(self, task: Task, constant: SweptConstant) -> dict[int, Estimate]:
+        if len(leading_columns(task)) - 1 > MOST_INPUTS:
+            raise InputError(
+                f"A sweep takes up to {MOST_INPUTS} random inputs beside fields, and this problem "
+                f"has {task.dimension - 1}. Estimate Pf at each value in a study of its own."
+            )
+        with threadpool_limits(1):
+            campaign = SweepCampaign(task, Space(task), self._batch_for(task), constant)
+            while campaign.has_recorded or task.remaining:
+                campaign.step()
+                if campaign.has_recorded or not task.remaining:
+                    continue
+                with suppress(NoPosterior):
+                    may_stop = self.target_cov and campaign.calls >= _CALLS_BEFORE_STOPPING
+                    constant.report(answers := campaign.estimates(final=bool(may_stop)))
+                    if may_stop and all(map(self._is_precise, campaign.deciding(answers))):
+                        break
+            constant.report(answers := campaign.estimates(final=True))
+        worst = max(answer.cov or math.inf for answer in campaign.deciding(answers))
+        missed = missed_target(self.target_cov, worst if worst < math.inf else None, task.calls)
+        notes = _idle_workers(task, campaign.least_batch)
+        return {
+            place: replace(answer, warnings=answer.warnings + missed, notes=notes)
+            for place, answer in answers.items()
+        }
+
+    def _batch_for(self, task: Task) -> int:
+        return self.batch or (_BATCH_BY_HAND if task.by_hand else _BATCH)
+
     def _guided(self, task: Task) -> tuple[Estimate, bool]:
         """The answer, and whether it stopped to give way to another method."""
-        batch = self.batch or (_BATCH_BY_HAND if task.by_hand else _BATCH)
+        batch = self._batch_for(task)
         gave_way = False
         with threadpool_limits(1):
             campaign = Campaign(task, Space(task), batch)

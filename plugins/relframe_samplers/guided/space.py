@@ -33,6 +33,10 @@ class Space:
             task.keep_coordinates(self._columns)
         self.to_level = None if task.family is None else self._to_level
 
+    def place_of(self, column: int) -> int:
+        """Among its own, that of one of the task's coordinates which it keeps."""
+        return int(np.searchsorted(self._columns, column))
+
     def _to_level(self, points: Array, level: float | Array) -> Array:
         assert self._task.family
         whole = np.zeros((len(points), self._task.dimension))

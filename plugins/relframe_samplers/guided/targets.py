@@ -5,6 +5,7 @@ the evidence is the mean of the likelihood alone; a failure mode counts only its
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -32,6 +33,18 @@ class Expectations:
     """What the samples must cover for the surrogate to count as checked."""
 
 
+class Pin(NamedTuple):
+    """A swept constant at one of its values."""
+
+    column: int
+    coordinate: float
+
+    def applied(self, points: Array) -> Array:
+        points = points.copy()
+        points[:, self.column] = self.coordinate
+        return points
+
+
 @dataclass(frozen=True)
 class Target:
     parts: tuple[int, ...]
@@ -40,6 +53,16 @@ class Target:
     effort: float = 1.0
     """Its share of the runs, up to a factor."""
     mode: int | None = None
+    pin: Pin | None = None
+    """With one, the mean is that given the value, and its points all have that value."""
+
+    def pinned(self, points: Array) -> Array:
+        return points if self.pin is None else self.pin.applied(points)
+
+    @property
+    def held(self) -> list[int]:
+        """The columns in which its points cannot move."""
+        return [] if self.pin is None else [self.pin.column]
 
     @property
     def failing(self) -> list[int]:

@@ -1,0 +1,229 @@
+"""A sampler's estimates at the values of a constant, as a `Sweep`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relframe.analysis.audit import with_audit
+from relframe.analysis.common import FinishedRun, checked_estimate, share_among, weighted_failures
+from relframe.analysis.design_curve import Curve, Requirement, requirement
+from relframe.analysis.doubts import doubts, hint_note
+from relframe.analysis.evidence import runs_table
+from relframe.contracts.caveat import NEVER_FAILED, Caveat
+from relframe.contracts.errors import RelframeError
+from relframe.contracts.sampler import Array, Estimate
+from relframe.problem.swept import Swept
+from relframe.results.caveats import coded
+from relframe.results.result import Result
+from relframe.results.sweep import Sweep
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_EVERY = 4  # Of a range's values, those that the curve lists.
+_COLUMNS = ["pf", "low", "high"]
+
+
+def curve_of(swept: Swept, answers: Mapping[int, Estimate], method: str) -> Curve:
+    if not set(swept.asked) <= set(answers) <= set(range(len(swept.values))):
+        raise RelframeError(f"The method '{method}' did not answer for the values that were asked.")
+    places = sorted(answers)
+    bare = (replace(answers[place], failure_points=None) for place in places)
+    estimates = [checked_estimate(answer, method, 0) for answer in bare]
+    return Curve(swept, np.array(places), np.minimum(estimates, 1.0))
+
+
+def assemble_sweep(run: FinishedRun, answers: Mapping[int, Estimate]) -> Sweep:
+    problem, swept = run.problem, run.problem.swept
+    assert swept is not None
+    curve = curve_of(swept, answers, run.method)
+    ordered = [answers[place] for place in curve.places.tolist()]
+    runs = _runs(run, curve, ordered)
+    counts = np.zeros(len(ordered), int) if runs is None else _at(runs, curve).sum(axis=0)
+    curve, unseen = _bounded(curve, runs)
+    decisive = _decisive(curve, requirement(curve, problem.target_pf, {}), problem.target_pf)
+    curve, audited = _audited(run, curve, runs, decisive)
+    found = requirement(curve, problem.target_pf, problem.units)
+    said = [
+        [text for text in coded(answer.warnings, "warnings") if text.code != NEVER_FAILED]
+        for answer in ordered
+    ]
+    unknown = (curve.estimates[:, 0] == 0) & ~unseen
+    for row in np.flatnonzero(unknown | unseen):
+        said[row].append(_NO_ESTIMATE if unknown[row] else _BEYOND_THE_LAST_FAILURE)
+    warns = decisive & ~unseen
+    return Sweep(
+        constant=swept.name,
+        is_range=swept.is_range,
+        curve=_whole_curve(curve),
+        estimates=_table(swept.name, curve.values, curve.estimates).assign(runs=counts),
+        target_pf=problem.target_pf,
+        required=found.value,
+        required_interval=found.interval,
+        crossings=found.crossings,
+        **run.facts(),
+        warnings=(
+            *found.warnings,
+            *_by_value(run, curve, said, warns),
+            *_doubts(run, curve, [ordered[row] for row in np.flatnonzero(decisive)]),
+            *audited.warnings,
+        ),
+        notes=(
+            *dict.fromkeys(note for answer in ordered for note in answer.notes),
+            *_by_value(run, curve, said, ~warns),
+            *hint_note(run),
+            *audited.notes,
+        ),
+        audit=audited.audit,
+        modes=_modes(run, curve, ordered),
+        runs=runs,
+        tables={"inputs": problem.inputs.summary()},
+        setup={
+            "failure": problem.condition and problem.condition.text,
+            "modes": {name: mode.text for name, mode in problem.modes.items()} or None,
+            "hint": problem.hint and problem.hint.text,
+            "returns": problem.returns,
+            "observed": ", ".join(sorted(problem.observations.names)) or None,
+            "spacing": "by equal factors" if swept.is_logarithmic else None,
+            **run.setup(),
+        },
+    )
+
+
+_NO_ESTIMATE = Caveat(
+    NEVER_FAILED,
+    "No sample failed, so there is only a bound. Raise the budget, also after a change of the "
+    "range: stored runs count towards it.",
+)
+_BEYOND_THE_LAST_FAILURE = Caveat(
+    NEVER_FAILED,
+    "No run failed. The bound is that of the nearest value with an estimate, and assumes that Pf "
+    "does not rise again.",
+)
+
+
+def _at(runs: "DataFrame", curve: Curve) -> NDArray[np.bool_]:
+    """``(runs, values)``: which value each was made at."""
+    name = curve.swept.name
+    return (
+        runs[name if name not in ("failed", "weight") else f"{name} (input)"].to_numpy()[:, None]
+        == curve.values
+    )
+
+
+def _runs(run: FinishedRun, curve: Curve, answers: Sequence[Estimate]) -> "DataFrame | None":
+    weights = [np.nan_to_num(a.run_weights) for a in answers if a.run_weights is not None]
+    total = float(curve.estimates[:, 0].sum())
+    pooled = Estimate(pf=total, interval=(0, 1), run_weights=sum(weights) if weights else None)
+    runs = runs_table(run, pooled, total)
+    if runs is None or not weights:
+        return runs
+    at = _at(runs, curve) & runs["failed"].to_numpy()[:, None]
+    for rows, pf in zip(at.T, curve.estimates[:, 0], strict=True):
+        if (own := runs.loc[rows, "weight"].sum()) > 0:
+            runs.loc[rows, "weight"] *= pf / own
+    return runs
+
+
+def _bounded(curve: Curve, runs: "DataFrame | None") -> tuple[Curve, NDArray[np.bool_]]:
+    """Where a falling curve goes out of reach, its last estimate bounds the rest of the range."""
+    estimates, unseen = curve.estimates.copy(), np.zeros(len(curve.places), dtype=bool)
+    known = np.flatnonzero(estimates[:, 0] > 0)
+    if not curve.swept.is_range or runs is None or len(known) < 2:
+        return curve, unseen
+    at = _at(runs, curve)
+    stood = at.any(axis=0) & ~at[runs["failed"].to_numpy()].any(axis=0)
+    for last, inner, rest in (
+        (known[0], known[1], slice(0, known[0])),
+        (known[-1], known[-2], slice(known[-1] + 1, None)),
+    ):
+        if estimates[last, 0] < estimates[inner, 0] and stood[rest].all():
+            estimates[rest, 2], unseen[rest] = estimates[rest, 2].clip(max=estimates[last, 2]), True
+    return replace(curve, estimates=estimates), unseen
+
+
+def _decisive(curve: Curve, found: Requirement, target: float | None) -> NDArray[np.bool_]:
+    """The values that the answer rests on: those about the required one, or else all."""
+    values, (_, low, high) = curve.values, curve.estimates.T
+    if found.interval is None or target is None:
+        return np.ones(len(values), dtype=bool)
+    first = values[values <= found.interval[0]].max()
+    last = values[values >= found.interval[1]].min()
+    return ((values >= first) & (values <= last)) | ((low <= target) & (target < high))
+
+
+def _by_value(
+    run: FinishedRun, curve: Curve, said: Sequence[Sequence[Caveat]], rows: NDArray[np.bool_]
+) -> list[Caveat]:
+    """Each text once, with the values that it is said of."""
+    name, places = curve.swept.name, dict[Caveat, list[str]]()
+    for row in np.flatnonzero(rows).tolist():
+        for text in said[row]:
+            places.setdefault(text, []).append(f"{curve.values[row]:.6g}")
+    unit = f" {run.problem.units.get(name, '')}".rstrip()
+    return [
+        text
+        if len(values) == len(said)
+        else Caveat(text.code, f"At {name} = {', '.join(values)}{unit}: {text}")
+        for text, values in places.items()
+    ]
+
+
+def _doubts(run: FinishedRun, curve: Curve, decisive: Sequence[Estimate]) -> list[str]:
+    """The core's own. Crashes and borderline runs are judged where their share is largest."""
+    record, pf = run.task.record, curve.estimates[:, 0]
+    failures = [weighted_failures(answer, run.task.coordinates.width) for answer in decisive]
+    crashed, borderline = (
+        max((share_among(*own, marked) or 0.0 for own in failures), default=None)
+        for marked in (record.crashed_points, record.borderline_points)
+    )
+    # A fragility curve may well reach 1. Only if all of it is high is failure not rare.
+    least = Estimate(pf=float(pf.min()), interval=(0, 1), warnings=(_NO_ESTIMATE,))
+    return doubts(run, least, crashed, borderline)
+
+
+def _audited(
+    run: FinishedRun, curve: Curve, runs: "DataFrame | None", decisive: NDArray[np.bool_]
+) -> tuple[Curve, Result]:
+    """The audit sees one estimate, the typical one, in which each decisive value has equal say."""
+    pf = curve.estimates[:, 0]
+    counts = decisive & (pf > 0)
+    typical = float(np.exp(np.log(pf[counts]).mean())) if counts.any() else 0.0
+    if runs is not None:
+        runs = runs.assign(weight=runs["weight"] * (_at(runs, curve)[:, counts] @ (1 / pf[counts])))
+    stand_in = Result(
+        pf=typical, interval=(typical, typical), cov=None, warnings=(), runs=runs, **run.facts()
+    )
+    audited = with_audit(stand_in, run)
+    kept = audited.interval[0] / typical if typical else 1.0
+    return replace(curve, estimates=curve.estimates * [1, kept, 1]), audited
+
+
+def _whole_curve(curve: Curve) -> "DataFrame":
+    swept = curve.swept
+    if not swept.is_range:
+        return _table(swept.name, curve.values, curve.estimates)
+    places = np.union1d(curve.places, np.arange(0, len(swept.values), _EVERY))
+    return _table(swept.name, swept.values[places], curve.at(swept.coordinates[places]))
+
+
+def _table(name: str, values: Array, estimates: Array) -> "DataFrame":
+    from pandas import DataFrame
+
+    return DataFrame(np.column_stack([values, estimates]), columns=[name, *_COLUMNS])
+
+
+def _modes(run: FinishedRun, curve: Curve, answers: Sequence[Estimate]) -> "DataFrame | None":
+    from pandas import concat
+
+    names, tables = list(run.problem.modes), {}
+    for index, name in enumerate(names):
+        estimates = curve.estimates * [0, 0, 1]  # A mode is no likelier than failure as a whole.
+        for row, answer in enumerate(answers):
+            if len(answer.modes) == len(names) and (mode := answer.modes[index]).pf:
+                estimates[row] = np.minimum([mode.pf, *mode.interval], 1)
+        tables[name] = _table(curve.swept.name, curve.values, estimates)
+    return concat(tables, names=["mode", None]).droplevel(1) if names else None

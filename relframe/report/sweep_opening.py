@@ -1,0 +1,48 @@
+"""The answer of a sweep in a few lines, for the report and the console."""
+
+from typing import TYPE_CHECKING
+
+from relframe.report.opening import Headline, Opening, byline
+from relframe.report.wording import probability, reliability_index, shown
+
+if TYPE_CHECKING:
+    from relframe.results.sweep import Sweep
+
+
+def of_sweep(sweep: "Sweep") -> Opening:
+    return Opening(
+        title=sweep.setup.get("title") or f"Failure probability against {sweep.constant}",
+        byline=byline(sweep),
+        headlines=headlines(sweep),
+        solver=sweep.solver,
+        warnings=sweep.warnings,
+        notes=sweep.notes,
+    )
+
+
+def headlines(sweep: "Sweep") -> list[Headline]:
+    """The required value; or without a target, Pf at both ends."""
+    name, unit = sweep.constant, f" {sweep.units.get(sweep.constant, '')}".rstrip()
+    given = ", given the observations" if sweep.setup.get("observed") else ""
+    if (target := sweep.target_pf) is None:
+        return [
+            Headline(
+                f"Pf at {name} = {shown(value, 6)}{unit}",
+                probability(pf) if pf else f"below {probability(high)}",
+                (f"95 % interval {probability(low)} to {probability(high)}" if pf else "a bound")
+                + given,
+            )
+            for value, pf, low, high in sweep.curve.iloc[[0, -1]].to_numpy().tolist()
+        ]
+    if sweep.required is None or sweep.required_interval is None:
+        value, remark = "several" if sweep.crossings else "none found", "see the warnings"
+    else:
+        low, high = sweep.required_interval
+        # Enough digits to tell the ends apart, as for a water level of 1,203.4 m.
+        digits = next((n for n in range(3, 9) if high - low > abs(high) * 10 ** (1 - n)), 5) + 1
+        value = f"{shown(sweep.required, digits)}{unit}"
+        remark = f"95 % interval {shown(low, digits)} to {shown(high, digits)}{unit}"
+    return [
+        Headline(f"Required {name}", value, remark),
+        Headline("Target Pf", probability(target), f"beta {reliability_index(target)}{given}"),
+    ]
