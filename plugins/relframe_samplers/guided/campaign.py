@@ -13,6 +13,7 @@ from relframe_samplers.guided.conclusion import Findings, conclude
 from relframe_samplers.guided.estimator import Integrals, Mean, estimate_mean
 from relframe_samplers.guided.proposal import Candidates, choose, draw_candidates
 from relframe_samplers.guided.regions import Envelope, Particles, envelope_of, find_particles
+from relframe_samplers.guided.safety import Safety
 from relframe_samplers.guided.space import Space
 from relframe_samplers.guided.surrogate import Surrogate
 from relframe_samplers.guided.targets import Target, targets_of
@@ -34,6 +35,8 @@ _LEARNING, _SURVEY, _DRAWING, _INTEGRATING = range(4)  # Each use has a generato
 
 
 class Campaign:
+    _tests_factor = True
+
     def __init__(self, task: Task, space: Space, batch: int) -> None:
         self._task, self._space, self._least_batch = task, space, batch
         self._root = int(task.rng.integers(2**62))
@@ -41,6 +44,7 @@ class Campaign:
         self._recorded = recorded = task.recall()
         self._targets = targets_of(task, recorded.modes.shape[1])
         self._surrogate = Surrogate(space.relevance, recorded.modes.shape[1], self._rng(_SURVEY))
+        self._safety = Safety(task, space, self._surrogate, self._tests_factor)
         self._all = recorded[recorded.batches < 0]
         self._runs = self._all
         """Those that the present inputs could give."""
@@ -100,9 +104,10 @@ class Campaign:
     def _learn(self) -> None:
         """Fit the surrogate, and find where it has each target's probability."""
         runs, surrogate, rng = self._runs, self._surrogate, self._rng(_LEARNING)
+        lessons = self._safety.learn(runs)
         if len(runs) < max(_FIRST_FIT, min(len(self._space.relevance) // 2, 60)):
             return
-        surrogate.learn(runs, rng)
+        surrogate.learn(lessons, rng)
         self._particles, self._envelopes, self._candidates = {}, {}, None
         if surrogate.is_fitted:
             self._locate(rng)
@@ -148,10 +153,11 @@ class Campaign:
         rng, size, runs = self._rng(_DRAWING), self._size(), len(self._runs)
         # A target that the surrogate cannot reach spends its share on looking for it.
         lost, looking = self._lost(size)
-        others = []
+        others = [self._safety.probes(self._runs)]
         if not self._envelopes:
             common = (self._runs.values <= 0).all() or runs > _PLAIN_FROM
             looking = size - (max(_PLAIN_RUNS, size // 2) if common else 0)
+            looking = max(looking - len(others[0]), 0)
         else:
             searching, surveying = (
                 int(size * np.interp(runs, *shares) + rng.random())
@@ -186,7 +192,9 @@ class Campaign:
     def _sampled(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         if self._candidates is None:
             return rng.standard_normal((count, len(self._space.relevance))), np.zeros(count)
-        return choose(self._candidates, count, rng)
+        envelope = self._envelopes.get(self._targets[0])
+        bridging = self._safety.bridging(self._runs, envelope, count, rng)
+        return bridging or choose(self._candidates, count, rng)
 
     def _looking(self, lost: list[Target], count: int, rng: np.random.Generator) -> Array:
         """Bold draws; and where a margin leads toward failure, the points that it ends at."""
@@ -196,6 +204,11 @@ class Campaign:
         if trails:
             points[: count // 2] = rng.permutation(np.vstack(trails))[: count // 2]
         return points
+
+    def answer(self) -> Estimate:
+        """The final estimate, with what a factor of safety adds to it."""
+        envelope, rng = self._envelopes.get(self._targets[0]), self._rng(_SURVEY)
+        return self._safety.described(self.estimate(final=True), self._all, envelope, rng)
 
     def estimate(self, *, final: bool = False) -> Estimate:
         """A `final` one takes more candidates, until they add little to its error."""

@@ -108,9 +108,10 @@ class Guided(Sampler):
                     gave_way = self._gives_way(task, answer)
                     if gave_way or (may_stop and self._is_precise(answer)):
                         break
-            answer = campaign.estimate(final=True)
+            answer = campaign.answer()
         warnings = answer.warnings + missed_target(self.target_cov, answer.cov, task.calls)
-        return replace(answer, warnings=warnings, notes=_idle_workers(task, batch)), gave_way
+        notes = answer.notes + _idle_workers(task, batch)
+        return replace(answer, warnings=warnings, notes=notes), gave_way
 
     def _gives_way(self, task: Task, answer: Estimate) -> bool:
         return False

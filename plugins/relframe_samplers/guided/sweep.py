@@ -36,6 +36,8 @@ _BEYOND_THE_TARGET = 0.5  # Mechanisms with a beta so much higher are still sear
 class SweepCampaign(Campaign):
     """A *place* is the number of one of the constant's values."""
 
+    _tests_factor = False  # A sweep has no curve against safety factor.
+
     def __init__(self, task: Task, space: Space, batch: int, constant: SweptConstant) -> None:
         self._constant, self._column = constant, space.place_of(constant.column)
         self._places = list(constant.asked)
