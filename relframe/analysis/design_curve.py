@@ -128,7 +128,8 @@ def _none(
     advice = "Widen the range, and raise the budget"
     if in_doubt.any():
         doubted = values[in_doubt]
-        text += f", though it is too close to tell from {doubted[0]:.4g} to {doubted[-1]:.4g}"
+        text += f" as far as the runs tell (they leave doubt between {doubted[0]:.4g} and "
+        text += f"{doubted[-1]:.4g})"
     text += f", so the range holds no required value. {advice}: the stored runs still teach."
     return Caveat("no_required_value", text)
 

@@ -103,6 +103,14 @@ def _recorded_tables(
         # Inputs are identifiers, so a name with a space cannot clash with one.
         verdicts = pd.DataFrame({"has failed": runs[:, -1] <= 0})
         tables["runs"] = pd.concat([inputs.table(runs[:, :-1]), verdicts], axis=1)
+    return tables | history_table(record)
+
+
+def history_table(record: Record) -> "dict[str, DataFrame]":
+    """Under its name among a result's tables, if the runs have convergence histories."""
+    import pandas as pd
+
+    tables = {}
     histories = [
         (failed, history) for failed, kept in record.histories.items() for history in kept.rows
     ]

@@ -12,18 +12,21 @@ from relframe.analysis.common import FinishedRun, checked_estimate, share_among,
 from relframe.analysis.design_curve import Curve, Requirement, requirement
 from relframe.analysis.doubts import doubts, hint_note
 from relframe.analysis.evidence import runs_table
+from relframe.analysis.probability import history_table
 from relframe.contracts.caveat import NEVER_FAILED, Caveat
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.sampler import Array, Estimate
 from relframe.problem.swept import Swept
 from relframe.results.caveats import coded
-from relframe.results.result import Result
+from relframe.results.result import Result, beta_of
 from relframe.results.sweep import Sweep
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _EVERY = 4  # Of a range's values, those that the curve lists.
+_NEAR_THE_TARGET = 0.2  # In beta. Doubts about values further off are notes, not warnings.
+_NEGLIGIBLE = 1e-15  # Beyond such a Pf, that an extreme run has failed is no news.
 _COLUMNS = ["pf", "low", "high"]
 
 
@@ -80,7 +83,7 @@ def assemble_sweep(run: FinishedRun, answers: Mapping[int, Estimate]) -> Sweep:
         audit=audited.audit,
         modes=_modes(run, curve, ordered),
         runs=runs,
-        tables={"inputs": problem.inputs.summary()},
+        tables={"inputs": problem.inputs.summary(), **history_table(run.task.record)},
         setup={
             "failure": problem.condition and problem.condition.text,
             "modes": {name: mode.text for name, mode in problem.modes.items()} or None,
@@ -100,18 +103,16 @@ _NO_ESTIMATE = Caveat(
 )
 _BEYOND_THE_LAST_FAILURE = Caveat(
     NEVER_FAILED,
-    "No run failed. The bound is that of the nearest value with an estimate, and assumes that Pf "
-    "does not rise again.",
+    "No sample failed. The bound is taken from the last values with an estimate, and assumes that "
+    "Pf does not rise again.",
 )
 
 
 def _at(runs: "DataFrame", curve: Curve) -> NDArray[np.bool_]:
     """``(runs, values)``: which value each was made at."""
     name = curve.swept.name
-    return (
-        runs[name if name not in ("failed", "weight") else f"{name} (input)"].to_numpy()[:, None]
-        == curve.values
-    )
+    column = runs.get(f"{name} (input)", runs[name])  # If it is named like a column of the verdict.
+    return column.to_numpy()[:, None] == curve.values
 
 
 def _runs(run: FinishedRun, curve: Curve, answers: Sequence[Estimate]) -> "DataFrame | None":
@@ -129,30 +130,33 @@ def _runs(run: FinishedRun, curve: Curve, answers: Sequence[Estimate]) -> "DataF
 
 
 def _bounded(curve: Curve, runs: "DataFrame | None") -> tuple[Curve, NDArray[np.bool_]]:
-    """Where a falling curve goes out of reach, its last estimate bounds the rest of the range."""
+    """Where a falling curve goes out of reach, its last estimates bound the rest of the range."""
     estimates, unseen = curve.estimates.copy(), np.zeros(len(curve.places), dtype=bool)
     known = np.flatnonzero(estimates[:, 0] > 0)
     if not curve.swept.is_range or runs is None or len(known) < 2:
         return curve, unseen
     at = _at(runs, curve)
-    stood = at.any(axis=0) & ~at[runs["failed"].to_numpy()].any(axis=0)
-    for last, inner, rest in (
-        (known[0], known[1], slice(0, known[0])),
-        (known[-1], known[-2], slice(known[-1] + 1, None)),
-    ):
-        if estimates[last, 0] < estimates[inner, 0] and stood[rest].all():
-            estimates[rest, 2], unseen[rest] = estimates[rest, 2].clip(max=estimates[last, 2]), True
+    failed = at[runs["failed"].to_numpy()]
+    for inward, rest in ((known, slice(0, known[0])), (known[::-1], slice(known[-1] + 1, None))):
+        falls = np.cumprod(np.diff(estimates[inward, 0]) > 0).sum()
+        stood = estimates[inward[0], 0] < _NEGLIGIBLE or not failed[:, rest].any()
+        if falls and stood and at[:, rest].any(axis=0).all():
+            bound = estimates[inward[: falls + 1], 2].min()
+            estimates[rest, 2], unseen[rest] = estimates[rest, 2].clip(max=bound), True
     return replace(curve, estimates=estimates), unseen
 
 
 def _decisive(curve: Curve, found: Requirement, target: float | None) -> NDArray[np.bool_]:
-    """The values that the answer rests on: those about the required one, or else all."""
-    values, (_, low, high) = curve.values, curve.estimates.T
-    if found.interval is None or target is None:
+    """The values that the answer rests on: those near the target, or without one all."""
+    values, (pf, _, high) = curve.values, curve.estimates.T
+    if target is None:
         return np.ones(len(values), dtype=bool)
-    first = values[values <= found.interval[0]].max()
-    last = values[values >= found.interval[1]].min()
-    return ((values >= first) & (values <= last)) | ((low <= target) & (target < high))
+    misses = np.abs([beta_of(own) - beta_of(target) for own in pf])
+    decisive = np.where(pf > 0, misses <= max(misses.min(), _NEAR_THE_TARGET), high > target)
+    for start, end in [found.interval] if found.interval else [(x, x) for x in found.crossings]:
+        first, last = values[values <= start].max(), values[values >= end].min()
+        decisive |= (values >= first) & (values <= last)
+    return decisive
 
 
 def _by_value(
@@ -173,16 +177,16 @@ def _by_value(
 
 
 def _doubts(run: FinishedRun, curve: Curve, decisive: Sequence[Estimate]) -> list[str]:
-    """The core's own. Crashes and borderline runs are judged where their share is largest."""
+    """The core's own. Crashes may gather at one value, so their largest share counts."""
     record, pf = run.task.record, curve.estimates[:, 0]
     failures = [weighted_failures(answer, run.task.coordinates.width) for answer in decisive]
     crashed, borderline = (
-        max((share_among(*own, marked) or 0.0 for own in failures), default=None)
+        [share_among(*own, marked) or 0.0 for own in failures if len(own[0])] or [0.0]
         for marked in (record.crashed_points, record.borderline_points)
     )
     # A fragility curve may well reach 1. Only if all of it is high is failure not rare.
     least = Estimate(pf=float(pf.min()), interval=(0, 1), warnings=(_NO_ESTIMATE,))
-    return doubts(run, least, crashed, borderline)
+    return doubts(run, least, max(crashed), float(np.mean(borderline)))
 
 
 def _audited(

@@ -60,6 +60,7 @@ def of_sweep(result: "Sweep", status: records.Status) -> list[Builder]:
     return [
         lambda: sweep.curve(result),
         lambda: sweep.modes(result),
+        lambda: failures.histories(result.tables.get("histories")),
         lambda: records.crashes(result.crashes, treatment, status),
         *_ending(result, status),
     ]

@@ -59,7 +59,7 @@ class Sweep:
         give_codes(self)
 
     def figures(self) -> "dict[str, Figure]":
-        """The report's figures by name: ``curve``, and with named modes ``modes``."""
+        """The report's figures by name: ``curve``, and maybe ``modes`` and ``histories``."""
         from relframe.report import contents
 
         return contents.figures(contents.of_sweep(self, {}))

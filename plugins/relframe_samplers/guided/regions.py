@@ -87,7 +87,7 @@ def find_particles(
     distances += np.where(rng.random(distances.shape) < 0.2, -10, 0)
     followed = [np.array(group)[distances[group].argmin(axis=0)] for group in target.groups]
     for damping in _DAMPING:
-        sides = [_linearised(surrogate, own, points, members, target.held) for own in followed]
+        sides = [_linearised(surrogate, chosen, points, members) for chosen in followed]
         readings = surrogate.readings.linearised(points) if target.observed else []
         rest = [(r[members, rows], g[members, :, rows]) for r, g in readings]
         values, gradients = (np.stack(part, axis=1) for part in zip(*sides, *rest, strict=True))
@@ -125,7 +125,7 @@ def _starts(
 
 
 def _linearised(
-    surrogate: Surrogate, followed: Indices, points: Array, members: Indices, held: list[int]
+    surrogate: Surrogate, followed: Indices, points: Array, members: Indices
 ) -> tuple[Array, Array]:
     """Each point's distance to the boundary that it follows, and the unit normal."""
     distances, normals = np.empty(len(points)), np.zeros(points.shape)
@@ -137,7 +137,6 @@ def _linearised(
         values, gradients = boundary.committee.snapshot(points[rows])
         own = members[rows], np.arange(len(rows))
         gradients = gradients[own[0], :, own[1]]
-        gradients[:, held] = 0
         lengths = np.linalg.norm(gradients, axis=1) + 1e-9
         distances[rows], normals[rows] = values[own] / lengths, gradients / lengths[:, None]
     return distances, normals

@@ -19,6 +19,7 @@ from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.guided.conclusion import NoPosterior
 from relframe_samplers.guided.proposal import Candidates, choose, draw_candidates
 from relframe_samplers.guided.space import Space
+from relframe_samplers.guided.sweep_committee import HeldCommittee
 from relframe_samplers.guided.sweep_effort import efforts, foretold, halved
 from relframe_samplers.guided.targets import Pin, Target, targets_of
 
@@ -29,6 +30,7 @@ _SAMPLES_TO_JUDGE = 8  # Fewer at one value cannot show how well their batch was
 _SAMPLES_OF_A_SPARE = 12
 _RUNS_BEFORE_HALVING = 60
 _MOST_VALUES = 17
+_MOSTLY_FAILING = -1.0  # A beta.
 _DECIDING = 0.4  # Of the largest effort. A value with less need not meet `target_cov`.
 _BEYOND_THE_TARGET = 0.5  # Mechanisms with a beta so much higher are still searched for.
 
@@ -80,6 +82,13 @@ class SweepCampaign(Campaign):
         snapped[:, self._column] = coordinates[nearest]
         return snapped
 
+    def _learn(self) -> None:
+        if not self._batches:
+            rng = np.random.default_rng(self._root)
+            for boundary in self._surrogate.boundaries:
+                boundary.committee = HeldCommittee(self._space.relevance, self._column, rng)
+        super()._learn()
+
     def _locate(self, rng: np.random.Generator) -> None:
         self._pools, self._betas = {}, {}
         # Those that were sampled for another target stay, so that their runs still count.
@@ -126,7 +135,9 @@ class SweepCampaign(Campaign):
         return [target for own in lost for target in own], round(size * float(share))
 
     def _looking(self, lost: list[Target], count: int, rng: np.random.Generator) -> Array:
-        points = super()._looking(lost, count, rng)
+        # Beside values that are reached, a trail would only lead ever further out.
+        trailed = [target for target in lost if target.mode is not None or not self._betas]
+        points = super()._looking(trailed, count, rng)
         turns = resample(np.ones(len(lost)), count, rng) if count else np.empty(0, int)
         for point, turn in zip(points, rng.permutation(turns), strict=True):
             point[:] = lost[turn].pinned(point[None])[0]
@@ -166,7 +177,7 @@ class SweepCampaign(Campaign):
         width = len(self._space.relevance)
         points, log_weights = [np.empty((0, width))], [np.empty(0)]
         for place, own in self._shared_out(count, rng):
-            if self._pools:
+            if self._pools and not self._is_mostly_failing(place):
                 drawn, logs = choose(self._pools[place], own, rng)
             else:
                 drawn = self._targets_at(place)[0].pinned(rng.standard_normal((own, width)))
@@ -174,6 +185,11 @@ class SweepCampaign(Campaign):
             points.append(drawn)
             log_weights.append(logs + self._constant.log_masses[place] - math.log(own / count))
         return np.vstack(points), np.concatenate(log_weights)
+
+    def _is_mostly_failing(self, place: int) -> bool:
+        """Then the boundary is far from the probability, and plain draws tell more."""
+        is_plain = not (self._task.has_observations or self._task.modes)
+        return is_plain and self._betas.get(place, 0) < _MOSTLY_FAILING
 
     def _next_batch(self) -> tuple[Array, Array]:
         points, log_weights = super()._next_batch()
@@ -206,9 +222,18 @@ class SweepCampaign(Campaign):
         pool = self._pools.get(place) if sizes.any() else None
         answer = self._concluded(self._targets_at(place), runs, sizes, pool, final)
         plain = np.abs(runs.log_weights) < 1e-9
-        if answer.pf or self._task.has_observations or not plain.any():
+        if self._task.has_observations or not plain.any():
             return answer
-        return counted(int(np.sum(runs.values[plain] <= 0)), int(plain.sum()))
+        failed = plain & (runs.values <= 0)
+        count = counted(int(failed.sum()), int(plain.sum()))
+        if not answer.pf:
+            weights = plain[runs.batches >= 0] / plain.sum()
+            return replace(count, failure_points=runs.points[failed], run_weights=weights)
+        if self._is_mostly_failing(place) and count.interval[0] > answer.interval[0]:
+            # The corrected estimate is the steadier, but its interval is made for rare failure.
+            pf = float(np.clip(answer.pf, *count.interval))
+            return replace(answer, pf=pf, interval=count.interval, warnings=count.warnings)
+        return answer
 
     def _given(self, place: int) -> tuple[WeightedRuns, Array]:
         """The runs with their weights given this value, and its batches' numbers of samples.

@@ -91,9 +91,11 @@ def test_it_continues_and_another_question_costs_no_run(tmp_path):
 
 def test_a_wide_range_is_halved_about_the_target():
     steep = problem(lambda x: x["width"] - x["a"], target_beta=3.3)
-    found = rf.sweep(steep, {"width": (-4, 36)}, budget=200, seed=1)
+    found = rf.sweep(steep, {"width": (-4, 36)}, budget=300, seed=1)
     assert found.required == pytest.approx(3.3, abs=0.05)
     assert np.diff(found.estimates["width"]).min() < 1
+    assert found.curve["pf"].iloc[-1] == 0 and found.curve["high"].iloc[-1] < 1e-4
+    assert np.ptp(found.required_interval) < 0.3 and "never_failed" not in codes(found.warnings)
 
 
 def test_two_alternatives_and_their_modes():
@@ -124,7 +126,8 @@ def test_each_value_is_given_the_observations():
 def test_the_constant_may_be_a_parameter_of_a_distribution():
     inputs = {"level": 1.0, "load": rf.dist("normal", mean="level", std=1), "b": NORMAL}
     asked = problem(lambda x: 6 - x["load"] - x["b"], inputs=inputs)
-    curve = rf.sweep(asked, {"level": [0, 2, 7]}, budget=120, seed=1).curve
+    curve = rf.sweep(asked, {"level": [0, 2, 10]}, budget=120, seed=1).curve
+    assert curve["low"].iloc[-1] > 0.6  # Where nearly all fails, the runs are counted.
     truth = ndtr(-(6 - curve["level"]) / math.sqrt(2))
     assert np.allclose(curve["pf"], truth, rtol=0.15, atol=0) and covers(curve, truth)
 
