@@ -223,7 +223,9 @@ def through(answer: Estimate, levels: Array, curve: Array) -> Array:
     betas = ndtri(curve[:, 0].clip(1e-300, 0.99))
     fade = np.exp(-np.abs(betas - betas[zero]))[:, None]
     stated = np.log(np.maximum([answer.pf, *answer.interval], 1e-300) / answer.pf)
-    widths = np.sqrt((1 - fade**2) * np.log(curve / curve[:, :1]) ** 2 + (fade * stated) ** 2)
+    # The bend takes out the curve's own error at level 0, which only the nearest levels share.
+    left = 1 + fade**2 - 2 * fade**4
+    widths = np.sqrt(left.clip(min=0) * np.log(curve / curve[:, :1]) ** 2 + (fade * stated) ** 2)
     bent = curve[:, :1] * (answer.pf / curve[zero, 0]) ** fade * np.exp(widths * [0, -1, 1])
     bent[zero] = answer.pf, *answer.interval
     bent[zero:] = np.maximum.accumulate(bent[zero:])
