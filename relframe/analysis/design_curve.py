@@ -1,7 +1,7 @@
 """From Pf at a few values of a constant to a curve, and to the value that a target requires."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ _STEPS_OF_THE_SEARCH = 4096
 # Where one mechanism takes over from another in the middle of a cell, the curve is off by up to
 # this many times its miss at a value that is left out. Where beta is smooth, that miss is small.
 _AT_A_KINK = 2.0
-_FARTHEST_BETA = 37.0  # Stands for a probability of 0, or below zero for one of 1.
+_FAR_WIDER = 2.0  # Only then does an interval give way, so that no lucky neighbour narrows it.
+_FARTHEST_BETA = 37.0  # Stands for a probability of 0.
 _CERTAIN_BETA = -8.0  # From here down Pf is 1 to the last digit.
 
 
@@ -34,15 +35,31 @@ class Curve:
     def values(self) -> Array:
         return self.swept.values[self.places]
 
+    def supported(self) -> "Curve":
+        """A value that few runs have tested is known as well as any between its neighbours."""
+        from scipy.special import ndtr
+
+        nodes, estimates = self.swept.coordinates[self.places], self.estimates.copy()
+        for row in range(1, len(nodes) - 1) if self.swept.is_range else ():
+            if not estimates[row - 1 : row + 2, 0].all():
+                continue
+            others = Curve(self.swept, np.delete(self.places, row), np.delete(estimates, row, 0))
+            own, borrowed = _betas(estimates[row]), _betas(others.at(nodes[[row]])[0])
+            above, below = abs(own[0] - borrowed[0]) + np.abs(borrowed[1:] - borrowed[0])
+            if _FAR_WIDER * (above + below) < own[1] - own[2]:
+                ends = np.clip([own[0] + above, own[0] - below], own[2], own[1])
+                estimates[row, 1:] = ndtr(-ends)
+        return replace(self, estimates=estimates)
+
     def at(self, coordinates: Array) -> Array:
         """As `estimates`. Beside a value that has only a bound, so has the curve."""
-        from scipy.special import ndtr, ndtri
+        from scipy.special import ndtr
 
-        nodes, (pf, low, high) = self.swept.coordinates[self.places], self.estimates.T
+        nodes, (pf, _, high) = self.swept.coordinates[self.places], self.estimates.T
         cell = (np.searchsorted(nodes, coordinates) - 1).clip(0, len(nodes) - 2)
         found = np.zeros((len(coordinates), 3))
         found[:, 2] = np.maximum(high[cell], high[cell + 1])
-        betas = -ndtri(np.array([pf, low, high])).clip(-_FARTHEST_BETA, -_CERTAIN_BETA)
+        betas = _betas(self.estimates.T)
         known = np.flatnonzero(pf > 0)
         for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
             rows = np.isin(cell, run[:-1])
@@ -51,6 +68,12 @@ class Curve:
         on_a_node, own = np.nonzero(np.abs(coordinates[:, None] - nodes) < 1e-9)
         found[on_a_node] = self.estimates[own]
         return found
+
+
+def _betas(probabilities: Array) -> Array:
+    from scipy.special import ndtri
+
+    return np.clip(-ndtri(probabilities), _CERTAIN_BETA, _FARTHEST_BETA)
 
 
 def _between(nodes: Array, betas: Array, places: Array) -> Array:
@@ -139,7 +162,7 @@ def _several(crossings: tuple[float, ...], starts_safe: bool, name: str) -> Cave
         f"Pf crosses the target {len(crossings)} times, at {name} = "
         f"{', '.join(f'{value:.4g}' for value in crossings)}, so there is no single required "
         f"value. The target is {'met' if starts_safe else 'not met'} below the first of these. "
-        "Look at the curve, and narrow the range to the crossing that you want."
+        "Look at the curve. To settle one crossing, narrow the range and raise the budget."
     )
     return Caveat("several_required_values", text)
 

@@ -36,7 +36,7 @@ def curve_of(swept: Swept, answers: Mapping[int, Estimate], method: str) -> Curv
     places = sorted(answers)
     bare = (replace(answers[place], failure_points=None) for place in places)
     estimates = [checked_estimate(answer, method, 0) for answer in bare]
-    return Curve(swept, np.array(places), np.minimum(estimates, 1.0))
+    return Curve(swept, np.array(places), np.minimum(estimates, 1.0)).supported()
 
 
 def assemble_sweep(run: FinishedRun, answers: Mapping[int, Estimate]) -> Sweep:

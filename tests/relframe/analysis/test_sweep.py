@@ -178,8 +178,8 @@ def test_a_method_or_a_model_that_cannot_sweep_is_refused():
 class Told(Sampler):
     """Gives the betas that it was told, give or take 0.05."""
 
-    def __init__(self, beta_at):
-        self.beta_at = beta_at
+    def __init__(self, beta_at, untested=None):
+        self.beta_at, self.untested = beta_at, untested
 
     def run(self, task):
         raise AssertionError
@@ -188,8 +188,9 @@ class Told(Sampler):
         places = range(0, len(constant.coordinates), 16 if constant.is_range else 1)
         shares = np.interp(constant.coordinates, constant.coordinates[[0, -1]], [0, 1])
         betas = {place: self.beta_at(2 + 4 * shares[place]) for place in places}
+        errors = {place: 3 if place == self.untested else 0.05 for place in places}
         return {
-            place: Estimate(pf=ndtr(-b), interval=(ndtr(-b - 0.05), ndtr(-b + 0.05)))
+            place: Estimate(pf=ndtr(-b), interval=ndtr([-b - errors[place], -b + errors[place]]))
             for place, b in betas.items()
         }
 
@@ -212,6 +213,13 @@ def test_the_interval_allows_for_a_kink_between_the_values(kink):
 
     curve = told(kinked).curve
     assert covers(curve, ndtr(-kinked(curve["width"])))
+
+
+def test_an_untested_value_leans_on_its_neighbours_only_as_far_as_it_agrees_with_them():
+    for dip, least, most in ((0, 1.2, 2), (1, 5, 100)):
+        method = Told(lambda width, dip=dip: beta(width) - dip * (abs(width - 4) < 0.1), 64)
+        middle = rf.sweep(problem(never), RANGE, method).estimates.iloc[4]
+        assert least < middle["high"] / middle["pf"] < most
 
 
 def test_it_says_when_the_range_holds_no_required_value_or_several():
