@@ -6,7 +6,7 @@ five times its budget, counts as an estimate of 0.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import openturns as ot
@@ -92,7 +92,9 @@ class Peer(Sampler):
         return Estimate(pf=pf if 0 <= pf <= 1 else 0.0, interval=(0, 1))
 
 
-def answers(benchmark: Benchmark, seed: int) -> Iterator[tuple[str, list[tuple[float, int]]]]:
+def answers(
+    benchmark: Benchmark, budgets: Sequence[int], seed: int
+) -> Iterator[tuple[str, list[tuple[float, int]]]]:
     """Each method's name, with its Pf and its calls for each of the budgets."""
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
@@ -102,6 +104,6 @@ def answers(benchmark: Benchmark, seed: int) -> Iterator[tuple[str, list[tuple[f
             rf.estimate(
                 problem, Peer(method, size, benchmark.reference), budget=5 * size, seed=seed
             )
-            for size in BUDGETS
+            for size in budgets
         ]
         yield label, [(result.pf, result.calls) for result in results]

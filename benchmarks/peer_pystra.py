@@ -10,7 +10,7 @@ calls are a quarter as large, to save time. A run that raises keeps the calls th
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -77,9 +77,11 @@ class Peer(Sampler):
         )
 
 
-def answers(benchmark: Benchmark, seed: int) -> Iterator[tuple[str, list[tuple[float, int]]]]:
+def answers(
+    benchmark: Benchmark, budgets: Sequence[int], seed: int
+) -> Iterator[tuple[str, list[tuple[float, int]]]]:
     """The method's name, with its Pf and its calls for each of the budgets."""
-    rf.estimate(benchmark.problem(), peer := Peer(), budget=max(BUDGETS), seed=seed)
-    calls = [min(budget, len(peer.values)) for budget in BUDGETS]
+    rf.estimate(benchmark.problem(), peer := Peer(), budget=max(budgets), seed=seed)
+    calls = [min(budget, len(peer.values)) for budget in budgets]
     found = {count: peer.pf_after(count, seed) for count in set(calls)}
     yield "PySTRA", [(found[count], count) for count in calls]

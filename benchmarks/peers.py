@@ -22,20 +22,22 @@ def main() -> None:
     parser.add_argument("library", choices=["openturns", "pystra"])
     parser.add_argument("problems", nargs="*")
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--budgets", type=int, nargs="+")
     parser.add_argument("--only", choices=["auto", "peer"])
     asked = parser.parse_args()
     peer = importlib.import_module(f"peer_{asked.library}")
-    print("| Problem | Method | " + " | ".join(f"{b:,} calls" for b in peer.BUDGETS) + " |")
-    print("|---" * (2 + len(peer.BUDGETS)) + "|")
+    budgets = asked.budgets or peer.BUDGETS
+    print("| Problem | Method | " + " | ".join(f"{b:,} calls" for b in budgets) + " |")
+    print("|---" * (2 + len(budgets)) + "|")
     for name in asked.problems or peer.PROBLEMS:
         benchmark, rows = BENCHMARKS[name], defaultdict(list)
         for seed in range(1, asked.seeds + 1):
             if asked.only != "peer":
                 problem = benchmark.problem()
-                results = [rf.estimate(problem, budget=size, seed=seed) for size in peer.BUDGETS]
+                results = [rf.estimate(problem, budget=size, seed=seed) for size in budgets]
                 rows["auto"].append([(result.pf, result.calls) for result in results])
             if asked.only != "auto":
-                for label, answers in peer.answers(benchmark, seed):
+                for label, answers in peer.answers(benchmark, budgets, seed):
                     rows[label].append(answers)
         for label, answers in rows.items():
             cells = [
