@@ -183,9 +183,10 @@ class Campaign:
     def _exploring(self, searching: int, surveying: int, rng: np.random.Generator) -> list[Array]:
         reached, beta = list(self._envelopes), self._surrogate.beta
         particles = self._particles[reached[self._batches % len(reached)]]
+        relevance, stable = self._space.relevance, self._runs.points[self._runs.values > 0]
         turns = int(self._searched) + np.arange(searching)
         return [
-            exploration.searching(self._space.relevance, self._distances, beta, turns, rng),
+            exploration.searching(relevance, self._distances, stable, beta, turns, rng),
             exploration.on_boundaries(particles, self._distances, beta, surveying, rng),
         ]
 
@@ -199,7 +200,7 @@ class Campaign:
     def _looking(self, lost: list[Target], count: int, rng: np.random.Generator) -> Array:
         """Bold draws; and where a margin leads toward failure, the points that it ends at."""
         space = self._space
-        points = exploration.opening(space.relevance, space.to_level, len(self._runs), count, rng)
+        points = exploration.opening(space.relevance, space.to_level, self._runs, count, rng)
         trails = [self._particles[target].points for target in lost if target in self._particles]
         if trails:
             points[: count // 2] = rng.permutation(np.vstack(trails))[: count // 2]

@@ -6,6 +6,7 @@ itself by fitting the run that checks it.
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ _EVENNESS = (0.02, 0.3, 0.05, 0.15)  # One member to each: from sparse to nearly
 MEMBERS = len(_EVENNESS)
 _MOST_RUNS = 1000  # To fit to. More would cost time and hardly move the boundary.
 _NUMBERS_AT_ONCE = 30_000  # To evaluate; so that the terms stay in the processor's cache.
+_LEVELS_OFF = 0.65  # Of the way from a hint's value at the boundary to its least.
 _Singles = NDArray[np.float32]
 
 
@@ -122,24 +124,31 @@ class Committee:
         outputs: Array,
         rng: np.random.Generator,
         *,
-        decides: bool = True,
+        kind: Literal["margin", "hint", "reading"] = "margin",
         guide: Snapshot | None = None,
     ) -> None:
-        """An output is NaN where it is unknown. One that `decides` must get its sign right."""
+        """An output is NaN where it is unknown. Only a margin's sign is a verdict."""
         # Three rounds to settle from a new start, and more where many runs came at once.
         rescaled = self._rescale(layout.points, outputs)
         afresh = rescaled or len(outputs) > 2 * self.fitted_at
         rounds = 1 if not afresh else 3 if len(outputs) < self.fitted_at + 100 else 8
         values = self.scaled(outputs)
-        signs = np.where(outputs <= 0, -1.0, 1.0) * (decides | np.isnan(values))
+        if kind == "hint":
+            # Many level off on the stable side, as the steps to converge do. Fitting that bend
+            # would spoil the plane, so the lowest hints count only as low.
+            values[values > _LEVELS_OFF * np.nanmax(values, initial=0)] = np.nan
+        signs = np.where(outputs <= 0, -1.0, 1.0) * ((kind == "margin") | np.isnan(values))
         rows = self._instructive(layout.points, signs, ~np.isnan(outputs), rng)
         points, values, signs = layout.points[rows], values[rows], signs[rows]
         radius = np.sqrt(layout.beta**2 + points.shape[1]) + 1  # The probability lies within it.
         beyond = np.maximum(np.sqrt(squared_radii(points)) - radius, 0)
         remoteness = np.hypot(np.nan_to_num(values), beyond)
         guides = guide.values(points) if guide else np.zeros((MEMBERS, len(rows)))
+        # By the member that has not seen the run, or a guide that fits noise would seem perfect.
+        folds = layout.folds[rows]
+        guides[:, folds >= 0] = guides[folds, np.arange(len(rows))][folds >= 0]
         for member, network in enumerate(self._networks):
-            seen = layout.folds[rows] != member
+            seen = folds != member
             seen |= not seen.any()
             columns = (points, signs, values, remoteness, guides[member])
             network.fit(TrainingSet(*(column[seen] for column in columns)), rounds, rng)

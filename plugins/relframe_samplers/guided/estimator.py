@@ -107,7 +107,7 @@ def estimate_mean(
     forecasts = trust[folds] * expected.mean[blind]
     known = float(trust @ means) / MEMBERS
     squares = trust @ integrals.products @ trust / MEMBERS**2 / integrals.count
-    known_variance = max(squares - known**2, 0) / integrals.count
+    known_variance = max(float(squares) - known**2, 0.0) / integrals.count
     plain, forecast_sum = float(factors @ quantities), float(factors @ forecasts)
     if not plain > 0:
         return None

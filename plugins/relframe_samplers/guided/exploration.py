@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relframe.plugin import Array
+from relframe.plugin import Array, WeightedRuns
 from relframe.sampling import resample
 from relframe_samplers.arrays import Indices, squared_radii
 from relframe_samplers.guided.regions import Particles
@@ -21,24 +21,49 @@ FOLLOW_UPS = 4
 _TRIES = 30
 _LEVELS = np.geomspace(0.02, 3, 40)
 _BEYOND_BETA = 1.5  # No single input matters further out, and a solver may crash there.
-_MOST_AXES = 16
+_MOST_AXES, _PROBE_EVERY = 16, 5
+_IMAGINED, _MOST_STABLE = 600, 3000
+_THOUGHT_STABLE = 0.5  # A forecast distance.
+# The beta that the opening looks for: at first, its growth with the runs, and at most.
+_FIRST_BOLDNESS, _RUNS_A_DEVIATION, _BOLDEST = 3.3, 10, 7.5
 
 
 def opening(
-    relevance: Array, to_level: ToLevel | None, runs: int, count: int, rng: np.random.Generator
+    relevance: Array,
+    to_level: ToLevel | None,
+    runs: WeightedRuns,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
-    """Ever bolder draws, half of them at the family's levels, until failure shows itself."""
-    beta = min(3.3 + runs / 10, 7.5)
+    """Ever bolder draws until failure shows itself. Half follow the family, or the hint."""
+    beta = min(_FIRST_BOLDNESS + len(runs) / _RUNS_A_DEVIATION, _BOLDEST)
     points = _far(relevance, beta, count, rng)
+    led = points[1::2]
     if to_level is not None:
         usual = 1.2 * rng.standard_normal((max(count, 16), len(relevance)))
         for level in _LEVELS:
-            if np.mean(to_level(usual, float(level)) ** 2, axis=0).max() > beta**2:
+            if np.mean(to_level(usual, float(level)) ** 2, axis=0).max() > (beta + 1) ** 2:
                 break
-        points[2::3] = to_level(usual, level * rng.uniform(0.5, 1, len(usual)))[2:count:3]
-    probes = points[::3]
-    probes[:] = _along_axes(relevance, beta, runs // 3 + np.arange(len(probes)), rng)
+        led[:] = to_level(usual, level * rng.uniform(0.6, 1, len(usual)))[: len(led)]
+    if (rise := _rise_of_hint(runs)) is not None:
+        led[::2] = rise * (beta + 1) * rng.uniform(0.8, 1.3, (len(led[::2]), 1))
+        led[::2] += rng.standard_normal(led[::2].shape)
+    probes = points[::4]
+    probes[:] = _along_axes(relevance, beta, len(runs) // 4 + np.arange(len(probes)), rng)
     return _within_reach(points, beta)
+
+
+def _rise_of_hint(runs: WeightedRuns) -> Array | None:
+    """The direction in which the hint's rank grows fastest, if it varies."""
+    hints = runs.hints[:, 0] if runs.hints.shape[1] else np.full(len(runs), np.nan)
+    points, hints = runs.points[~np.isnan(hints)], hints[~np.isnan(hints)]
+    distinct, ranks = np.unique(hints, return_inverse=True)
+    if len(distinct) < 3:
+        return None
+    points = points - points.mean(axis=0)
+    gram = points.T @ points + len(points) * np.eye(points.shape[1])
+    rise = np.linalg.solve(gram, points.T @ ranks)
+    return rise / (np.linalg.norm(rise) + 1e-12)
 
 
 def _far(relevance: Array, beta: float, count: int, rng: np.random.Generator) -> Array:
@@ -66,14 +91,41 @@ def _along_axes(relevance: Array, beta: float, turns: Indices, rng: np.random.Ge
 
 
 def searching(
-    relevance: Array, distances: Distances, beta: float, turns: Indices, rng: np.random.Generator
+    relevance: Array,
+    distances: Distances,
+    stable: Array,
+    beta: float,
+    turns: Indices,
+    rng: np.random.Generator,
 ) -> Array:
-    """Far points that are thought stable. `turns` count them through the study."""
-    count = len(turns)
-    probes = _along_axes(relevance, beta, turns[turns % 4 == 3] // 4, rng)
-    points = _within_reach(np.vstack([probes, _far(relevance, beta, 8 * count + 2, rng)]), beta)
-    doubted = distances(points).mean(axis=0) < 0.5
-    return points[np.argsort(doubted, kind="stable")[:count]]
+    """Far points that are thought stable, each chosen to rule out the most unknown mechanisms.
+
+    A mechanism as likely as the known ones is imagined as a plane at `beta`, and any `stable` run
+    beyond it rules it out. `turns` count such points through the study.
+    """
+    probes = _along_axes(relevance, beta, turns[turns % _PROBE_EVERY == 0] // _PROBE_EVERY, rng)
+    chosen = list(probes[distances(probes).mean(axis=0) > _THOUGHT_STABLE])
+    points = _far(relevance, beta, _TRIES * min(len(turns), 4) + 8 * len(turns) + 2, rng)
+    points = _within_reach(points, beta)
+    normals = _imagined_normals(relevance, rng)
+    normals = normals[(stable[-_MOST_STABLE:] @ normals.T < beta).all(axis=0)]
+    rules_out = points @ normals.T > beta
+    worth = np.where(distances(points).mean(axis=0) > _THOUGHT_STABLE, 0.0, -1e6)
+    while len(chosen) < len(turns):
+        best = np.argmax(worth + rules_out.sum(axis=1))
+        chosen.append(points[best])
+        worth[best], rules_out = -np.inf, rules_out[:, ~rules_out[best]]
+    return np.reshape(chosen, (-1, len(relevance)))
+
+
+def _imagined_normals(relevance: Array, rng: np.random.Generator) -> Array:
+    """Of mechanisms that turn on one input, on a few, or on all."""
+    normals = rng.standard_normal((_IMAGINED, len(relevance))) * np.sqrt(relevance)
+    involved = np.resize([1, 2, 3, len(relevance)], _IMAGINED).clip(max=len(relevance))
+    sizes = np.abs(normals)
+    least = np.sort(sizes, axis=1)[np.arange(_IMAGINED), -involved]
+    normals *= sizes >= least[:, None]
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
 def on_boundaries(

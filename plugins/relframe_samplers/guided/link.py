@@ -32,6 +32,8 @@ _ODDS_WITH_A_MARGIN = 0.03  # A bare verdict often comes of an iteration that ma
 _RULED_OUT = 0.012  # Posterior odds against the likeliest kind.
 _USUAL_WIDTH, _WIDTH_FACTOR = 0.2, 4.0  # The prior's median, and its spread as a factor.
 _UNEXPLAINED = 1e-3  # So that one run in an unknown mechanism does not blur the known ones.
+# Part of the width is a tilt of the forecast, which unlike true scatter adds no probability.
+_SHARPENED = 0.75
 _LEAST_BETA = 4.5
 _NEAR = 0.7  # Within this distance a margin's residual speaks of the boundary.
 
@@ -48,11 +50,13 @@ class Link:
     width: float
     strays: float
     reach: float
+    score: float = 0.0
+    """How well the forecasts foretold the runs, as a log-likelihood."""
     rivals: tuple["Link", ...] = ()
     """Other kinds of strays that the runs do not rule out."""
 
     def __call__(self, distances: Array) -> Array:
-        return _chance(distances, self.width, self.strays, self.reach)
+        return _chance(distances, _SHARPENED * self.width, self.strays, self.reach)
 
     def unseen(self, masses: Array) -> float:
         """The probability of failure that the runs cannot rule out, beyond this link's own.
@@ -88,4 +92,4 @@ def fit_link(distances: Array, failed: Flags, errors: Array, beta: float) -> Lin
         for row in np.argsort(-odds)
         if odds[row] >= _RULED_OUT * odds.max()
     )
-    return replace(best, rivals=tuple(rivals))
+    return replace(best, score=float(fits.max() + np.log(odds.sum())), rivals=tuple(rivals))

@@ -34,7 +34,7 @@ class Readings:
                 self._committees[column] = Committee(self._relevance, rng, most)
         for column, committee in self._committees.items():
             if committee.has_grown(layout, 0.2 if errors.get(column, 1) > _GOOD_ENOUGH else 2.0):
-                committee.fit(layout, residuals[:, column], rng, decides=False)
+                committee.fit(layout, residuals[:, column], rng, kind="reading")
         residuals = residuals[:, list(self._committees)]
         if np.isfinite(runs.log_likelihoods).any():
             best = runs.log_likelihoods.argmax()

@@ -1,8 +1,6 @@
 """Forecasts of all that a run says: each part of the failure condition, and the observations."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -17,6 +15,7 @@ OUT_OF_REACH = 50.0
 """The distance to a boundary of which no run has given a sign."""
 _FIRST_BETA = 4.5  # Until there is a forecast.
 _SHARP = 0.012  # A boundary known this well is fitted again only as the runs grow by half.
+_TRUST_IN_HINTS = 0.5  # In log-likelihood: it decides while there are few samples.
 _LINK_RUNS = (60, 1500)  # The least and the most of the latest samples that calibrate a link.
 
 
@@ -43,7 +42,7 @@ class Boundary:
         layout: Layout,
         outputs: Array,
         rng: np.random.Generator,
-        guide: Callable[[], Snapshot | None] = lambda: None,
+        guide: Snapshot | None = None,
     ) -> None:
         """An output is NaN where it is unknown."""
         both_sides = (outputs <= 0).any() and (outputs > 0).any()
@@ -52,7 +51,7 @@ class Boundary:
             self._everywhere = -OUT_OF_REACH if (outputs <= 0).any() else OUT_OF_REACH
             return
         if self._is_due(layout, outputs):
-            self.committee.fit(layout, outputs, rng, guide=guide())
+            self.committee.fit(layout, outputs, rng, guide=guide)
             self._fitted_to = outputs
         assert self.committee.snapshot
         rows = np.flatnonzero((layout.folds >= 0) & ~np.isnan(outputs))
@@ -97,6 +96,9 @@ class Surrogate:
 
     def __init__(self, relevance: Array, parts: int, rng: np.random.Generator) -> None:
         self.boundaries = [Boundary(relevance, rng) for _ in range(2 * parts + 1)]
+        self._without_and_with_hint = [
+            (own, Boundary(relevance, rng)) for own in self.boundaries[1::2]
+        ]
         self.readings = Readings(relevance)
         self._hint = Committee(relevance, rng)
         self._hint_centre = 0.0
@@ -121,7 +123,7 @@ class Surrogate:
         # A collapse, or a crash that counts as one, is a failure of each part that it left out.
         collapsed = (runs.values <= 0) & ~(runs.modes <= 0).any(axis=1)
         for index, part in enumerate(runs.modes.T):
-            smooth, sudden = self.boundaries[2 * index : 2 * index + 2]
+            smooth = self.boundaries[2 * index]
             part = np.where(collapsed & np.isnan(part), -np.inf, part)
             telling = informative(part)
             bare = (part <= 0) & ~telling
@@ -129,7 +131,15 @@ class Surrogate:
             verdicts = np.where(np.isnan(part), np.nan, np.where(bare, -1.0, 1.0))
             foreseen = smooth.distances(runs.points[bare]).mean(axis=0) <= 0
             verdicts[np.flatnonzero(bare)[foreseen]] = np.nan
-            sudden.learn(layout, verdicts, rng, partial(self._guide, layout, runs, bare, rng))
+            # A hint may mislead. It is used only while it makes for the better forecasts.
+            sudden, hinted = self._without_and_with_hint[index]
+            sudden.learn(layout, verdicts, rng)
+            if sudden.committee.snapshot and (guide := self._guide(layout, runs, bare, rng)):
+                hinted.learn(layout, verdicts, rng, guide)
+                sudden = (
+                    hinted if hinted.link.score + _TRUST_IN_HINTS > sudden.link.score else sudden
+                )
+            self.boundaries[2 * index + 1] = sudden
         self.boundaries[-1].learn(layout, runs.conditions, rng)
         self.readings.learn(layout, runs, rng)
 
@@ -139,10 +149,10 @@ class Surrogate:
         """The hint's forecast. How it bears on the verdict is for the boundary to learn."""
         if not runs.hints.shape[1] or not informative(hints := runs.hints[:, 0]).any():
             return None
-        if self._hint.fitted_at < len(runs):
+        if self._hint.has_grown(layout, 0.2 * (len(runs) > 200)):
             if self._hint.fitted_at < 100:
                 self._hint_centre = _best_split(hints, failed)
-            self._hint.fit(layout, self._hint_centre - hints, rng, decides=False)
+            self._hint.fit(layout, self._hint_centre - hints, rng, kind="hint")
         return self._hint.snapshot
 
 
