@@ -7,7 +7,7 @@ one, and a study whose question has changed learns anew from the batches that it
 import numpy as np
 
 from relframe.plugin import Array, Estimate, Task, WeightedRuns
-from relframe_samplers.arrays import squared_radii
+from relframe_samplers.arrays import Indices, squared_radii
 from relframe_samplers.guided import exploration
 from relframe_samplers.guided.conclusion import Findings, conclude
 from relframe_samplers.guided.estimator import Integrals, Mean, estimate_mean
@@ -24,6 +24,7 @@ _PLAIN_FROM = 150  # Runs without a failure. Should it never show, only plain dr
 # Shares of a batch, against the runs made: for new mechanisms, and where the members disagree.
 _SEARCHING = ([0, 100, 400, 1000, 4000], [0.2, 0.25, 0.2, 0.1, 0.03])
 _SURVEYING = ([0, 400, 1000, 4000], [0.12, 0.12, 0.06, 0.01])
+_GROWTH = ([1000, 4000], [1 / 7, 1 / 3])  # A batch's size, as a share of the calls made.
 _MOST_SURPRISES = 2
 _SURPRISING, _ALARMING = 0.3, 1.5  # Forecast distances of a failure: to follow it, to warn of it.
 # Far runs in a row without an alarm. A mechanism that matters would have shown in one of twenty.
@@ -98,6 +99,7 @@ class Campaign:
                 self._searched_at_alarm = self._searched
         else:  # The first failures of a model without a margin are all that leads the way.
             surprising = failed & (self._task.returns == "failed" and failed.mean() < 0.5)
+            self._on_a_trail = bool(surprising.any())
         surprises = new.points[surprising]
         self._surprises = surprises[np.argsort(squared_radii(surprises))[:_MOST_SURPRISES]]
 
@@ -144,7 +146,7 @@ class Campaign:
 
     def _size(self) -> int:
         # Each round by hand takes a person's time, and each fit with many runs the computer's.
-        share = 1 if self._task.by_hand else 1 / 7 if self.calls < 1000 else 1 / 3
+        share = 1 if self._task.by_hand else np.interp(self.calls, *_GROWTH)
         most = _NUMBERS_IN_A_BATCH // _CANDIDATES_A_RUN // min(len(self._space.relevance), 100)
         return max(self._least_batch, min(int(share * self.calls), max(most, 2000)))
 
@@ -183,12 +185,21 @@ class Campaign:
     def _exploring(self, searching: int, surveying: int, rng: np.random.Generator) -> list[Array]:
         reached, beta = list(self._envelopes), self._surrogate.beta
         particles = self._particles[reached[self._batches % len(reached)]]
-        relevance, stable = self._space.relevance, self._runs.points[self._runs.values > 0]
         turns = int(self._searched) + np.arange(searching)
         return [
-            exploration.searching(relevance, self._distances, stable, beta, turns, rng),
+            self._searching(self._distances, beta, turns, rng),
             exploration.on_boundaries(particles, self._distances, beta, surveying, rng),
         ]
+
+    def _searching(
+        self,
+        distances: exploration.Distances,
+        beta: float,
+        turns: Indices,
+        rng: np.random.Generator,
+    ) -> Array:
+        stable = self._runs.points[self._runs.values > 0]
+        return exploration.searching(self._space.relevance, distances, stable, beta, turns, rng)
 
     def _sampled(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         if self._candidates is None:

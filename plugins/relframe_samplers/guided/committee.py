@@ -23,6 +23,7 @@ MEMBERS = len(_EVENNESS)
 _MOST_RUNS = 1000  # To fit to. More would cost time and hardly move the boundary.
 _NUMBERS_AT_ONCE = 30_000  # To evaluate; so that the terms stay in the processor's cache.
 _LEVELS_OFF = 0.65  # Of the way from a hint's value at the boundary to its least.
+_RUNS_TO_JUDGE_NOISE, _NOISE_IN_A_MISS = 100, 0.6
 _Singles = NDArray[np.float32]
 
 
@@ -147,7 +148,9 @@ class Committee:
         # By the member that has not seen the run, or a guide that fits noise would seem perfect.
         folds = layout.folds[rows]
         guides[:, folds >= 0] = guides[folds, np.arange(len(rows))][folds >= 0]
+        least_noise = 0.0 if rescaled else self._least_noise(points, values, folds)
         for member, network in enumerate(self._networks):
+            network.loss.least_noise = least_noise
             seen = folds != member
             seen |= not seen.any()
             columns = (points, signs, values, remoteness, guides[member])
@@ -158,6 +161,19 @@ class Committee:
         if guide:
             self.snapshot = self.snapshot.plus(guide, factors)
         self.fitted_at = len(outputs)
+
+    def _least_noise(self, points: Array, values: Array, folds: Indices) -> float:
+        """With more weights than runs, a network can meet every run and take the noise for nil.
+
+        Its misses on runs that it has not seen show better.
+        """
+        rows = np.flatnonzero((folds >= 0) & ~np.isnan(values))[-_RUNS_TO_JUDGE_NOISE:]
+        if self.snapshot is None or len(rows) < 5:
+            return 0.0
+        misses = (
+            self.snapshot.values(points[rows])[folds[rows], np.arange(len(rows))] - values[rows]
+        )
+        return _NOISE_IN_A_MISS * float(np.median(np.abs(misses)))
 
     def _rescale(self, points: Array, outputs: Array) -> bool:
         """Choose the scale anew as the first runs double. Returns whether it has changed."""

@@ -18,7 +18,8 @@ from relframe_samplers.guided.targets import Target
 
 _ROUGH = 4.0  # An interval that spans more than this factor gets a warning.
 _FEW_TESTING_RUNS = 5
-_OPEN_TRAIL = 5.0  # The factor on the top while a new mechanism is being followed.
+# While a new mechanism is being followed, the top goes this share of the way to 1, in logarithms.
+_OPEN_TRAIL = 0.5
 _FEW_POSTERIOR_SAMPLES = 20
 _CLOUD = 3000
 _FAIR_SURROGATE = 0.4  # The log of the largest correction under which its failures are shown.
@@ -89,7 +90,7 @@ def _probability(
         text = "The runs leave Pf uncertain, and it may well be higher. Raise the budget."
         warnings.append(Caveat("rough", text))
     if findings.on_a_trail:
-        above += math.log(_OPEN_TRAIL)
+        above += max(-_OPEN_TRAIL * log_pf, 1)
         text = (
             "One of the last runs failed where failure was not expected, which may be a mechanism "
             "that the estimate does not cover yet. Pf may be too low, so the interval was widened "

@@ -25,11 +25,12 @@ from relframe_samplers.guided.targets import Target
 _ROOM = 3.0
 _UNTESTED = 4.0  # The log of the least factor by which a forecast that nothing tests may be off.
 _TESTS_TO_TRUST = 2.0  # With each so many testing runs, that doubt falls by the factor e.
+_IGNORANCE_BY_WIDTH = ([0.45, 0.6], [0, 0.6])  # So wide a link means that no boundary was found.
 _UNCONFIRMED = 0.2  # If the failed samples alone give less of the value, the interval holds theirs.
 _LARGEST_PART = 0.5
 _MERE_NOISE = 1.5  # Standard errors.
 _COMMON_ERROR = 0.4  # Of the misclassification width, the part that all members may share.
-_WILD_MEMBER = 2.0  # A member's mean counts up to this many times the median.
+_WILD_MEMBER = 3.5  # A member's mean counts up to this many times the median.
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Integrals:
     count: int = 0
     means: Array = field(default_factory=lambda: np.zeros(MEMBERS))
     products: Array = field(default_factory=lambda: np.zeros((MEMBERS, MEMBERS)))
-    tested: float = 0.0
+    tested: Array = field(default_factory=lambda: np.zeros(MEMBERS))
     masses: dict[int, Array] = field(default_factory=dict)
     """For each boundary, the probability at each of the link's distances."""
 
@@ -48,7 +49,7 @@ class Integrals:
         self.count += len(candidates.points)
         self.means += expected.mean.sum(axis=1)
         self.products += expected.mean @ expected.mean.T
-        self.tested += float(expected.tested.sum()) / MEMBERS
+        self.tested += expected.tested.sum(axis=1)
         fitted = [i for i in target.failing if surrogate.boundaries[i].committee.snapshot]
         if not fitted:
             return
@@ -93,15 +94,16 @@ def estimate_mean(
 ) -> Mean | None:
     """None if no sample counts for the target. `sizes` are the batches' numbers of samples."""
     means = integrals.means / integrals.count
-    if not (np.isfinite(log_quantities).any() and np.median(means) > 0):
+    usual = np.sort(means)[(MEMBERS - 1) // 2]
+    if not (np.isfinite(log_quantities).any() and usual > 0):
         return None
     expected = target.expectations(surrogate, forecast, samples.log_weights - scale)
     quantities = np.exp((log_quantities + samples.log_weights - scale).clip(max=300))
-    tests = expected.tested.mean(axis=0) / (integrals.tested / integrals.count)
-    factors = _factors(tests.clip(max=1e30), samples.batches, sizes)
-
     # A member that sees failure where the others do not would swamp them until it is tested.
-    trust = np.minimum(_WILD_MEMBER * np.median(means) / (means + 1e-300), 1)
+    # It is left out, and the samples that it is blind to then count as they are.
+    trust = 1.0 * (means <= _WILD_MEMBER * usual)
+    tests = (trust @ expected.tested / (trust @ integrals.tested / integrals.count)).clip(max=1e30)
+    factors = _factors(tests, samples.batches, sizes)
     folds = folds_of(samples)
     blind = folds, np.arange(len(samples))
     forecasts = trust[folds] * expected.mean[blind]
@@ -122,13 +124,14 @@ def estimate_mean(
         known_variance=known_variance / known**2,
         least_variance=noise,
     )
-    spread = np.var(np.log(trust * means + 1e-300), ddof=1)
+    spread = np.var(np.log(means.clip(usual / _WILD_MEMBER, usual * _WILD_MEMBER)), ddof=1)
     spread += (_COMMON_ERROR * surrogate.beta * surrogate.width) ** 2
     value = _steadied(found.mean, parts, noise, spread, min(least, 1))
 
     testing_runs = 1 / float(np.sum((factors * tests) ** 2) + (1 - factors @ tests) ** 2)
     # With hardly a test, nothing is known but that a probability is at most 1.
     ignorance = math.exp(min(1 - testing_runs, 0) / _TESTS_TO_TRUST)
+    ignorance = max(ignorance, float(np.interp(surrogate.width, *_IGNORANCE_BY_WIDTH)))
     doubt = _ROOM / max(testing_runs, 1) + ignorance * max(-math.log(known) - scale, _UNTESTED)
     above = math.log(max(found.interval[1] / value, 1))
     below = math.log(value / np.clip(found.interval[0], 1e-3 * value, value))

@@ -34,6 +34,8 @@ _USUAL_WIDTH, _WIDTH_FACTOR = 0.2, 4.0  # The prior's median, and its spread as 
 _UNEXPLAINED = 1e-3  # So that one run in an unknown mechanism does not blur the known ones.
 # Part of the width is a tilt of the forecast, which unlike true scatter adds no probability.
 _SHARPENED = 0.75
+_WIDEST = 0.28  # A wider link would send the samples far to the stable side, where few fail.
+_FEARED = 1.25  # Forecasts err more where no sample has been than where the samples test them.
 _LEAST_BETA = 4.5
 _NEAR = 0.7  # Within this distance a margin's residual speaks of the boundary.
 
@@ -56,7 +58,7 @@ class Link:
     """Other kinds of strays that the runs do not rule out."""
 
     def __call__(self, distances: Array) -> Array:
-        return _chance(distances, _SHARPENED * self.width, self.strays, self.reach)
+        return _chance(distances, min(_SHARPENED * self.width, _WIDEST), self.strays, self.reach)
 
     def unseen(self, masses: Array) -> float:
         """The probability of failure that the runs cannot rule out, beyond this link's own.
@@ -64,6 +66,7 @@ class Link:
         `masses` is the probability of the inputs at each of the `DISTANCES`.
         """
         totals = [link(DISTANCES) @ masses for link in (self, *self.rivals)]
+        totals.append(_chance(DISTANCES, _FEARED * self.width, 0, 1) @ masses)
         return float(max(totals) - totals[0])
 
 

@@ -32,6 +32,8 @@ class Loss:
     def __init__(self) -> None:
         self._noise = np.array([0.3, 0.15]) ** 2
         """Variances: of every value, and for each squared unit of remoteness."""
+        self.least_noise = 0.0
+        """The standard deviation below which the noise is not taken to be."""
 
     def __call__(self, predicted: Array, runs: TrainingSet) -> tuple[float, Array, Array]:
         """The loss, with its slope and a positive curvature in each predicted value."""
@@ -71,3 +73,4 @@ class Loss:
         surprise = squares / variance * (_OUTLIER + 1) / (_OUTLIER + squares / variance)
         change = parts @ (surprise / variance) / (parts @ (1 / variance))
         self._noise = np.clip(self._noise * change.clip(0.1, 10), _LEAST_NOISE**2, 1)
+        self._noise[0] = max(self._noise[0], self.least_noise**2)

@@ -24,7 +24,7 @@ _DOUBLE_PRECISION_UP_TO = 3e7  # Multiplications for a Gram matrix.
 # For each kind of weight: the prior variance to start from, the least and the most.
 _VARIANCES = {
     "linear": (1.0, 1e-3, 100.0),
-    "square": (0.01, 1e-6, 0.5),
+    "square": (0.02, 1e-6, 30.0),
     "knee": (0.03, 1e-5, 30.0),
     "height": (0.15, 1e-4, 1.0),
 }
@@ -105,7 +105,7 @@ class Network:
             _, self.weights, system = best
             determined = system.determined()
             self.loss.update_noise(self._values(self.weights, runs, plain), runs, determined.sum())
-            self._update_prior(determined)
+            self._update_prior(determined, np.isnan(runs.values).all())
 
     def _values(self, flat: Array, runs: TrainingSet, plain: Array) -> Array:
         """`plain` holds the terms in which the network is linear, a row to a weight."""
@@ -202,7 +202,7 @@ class Network:
         normal *= 1.5 / np.sqrt(near @ ((runs.points - centre) @ normal) ** 2 + 1e-12)
         return normal, float(-normal @ centre), float(-0.3 * np.sign(bends[best]))
 
-    def _update_prior(self, determined: Array) -> None:
+    def _update_prior(self, determined: Array, only_signs: bool) -> None:
         sizes = self._split((self.weights / self._deviations() - self._anchor) ** 2)
         counts = self._split(determined)
         for name, size, count in (
@@ -212,7 +212,9 @@ class Network:
             ("height", sizes.heights, counts.heights),
         ):
             changed = self._variances[name] * (size.sum() + 0.3) / (count.sum() + 0.3)
-            self._variances[name] = float(np.clip(changed, *_VARIANCES[name][1:]))
+            first, least, most = _VARIANCES[name]
+            # Verdicts that a network cannot explain yet would pass for noise, and end its learning.
+            self._variances[name] = float(np.clip(changed, first if only_signs else least, most))
         # Ramps that stood in for the plane would have many more weights free to fit noise.
         self._variances["linear"] = max(self._variances["linear"], 2 * self._variances["height"])
         size = sizes.curves.sum(axis=0) + sizes.normals.sum(axis=0)

@@ -26,7 +26,8 @@ _HIGHEST_BETA = 11.5  # Pf is 1e-30.
 _PILOT, _RESAMPLED = 1500, 500
 _MOST_DIRECTIONS = 24
 _MOST_COMPONENTS, _POINTS_A_DIRECTION = 5, 10  # A component needs so many points to be fitted.
-_SHIFTED_SHARE, _OVERALL_SHARE = 0.3, 0.15
+_SHIFTED_SHARE = ([8, 24], [0.3, 0.7])  # Against the directions: a fit in many is poor.
+_OVERALL_SHARE = 0.15
 _MOST_SHIFTS = 96
 
 
@@ -52,11 +53,12 @@ class Envelope:
     fitted: Mixture
     centres: Array
     shares: Array
+    """Of the centres. What they leave is the fitted mixture's."""
     pin: Pin | None
     """Both parts are standard normal in its column, so the ratio holds given its value too."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        shifted = rng.binomial(count, _SHIFTED_SHARE)
+        shifted = rng.binomial(count, self.shares.sum())
         centres = self.centres[resample(self.shares, shifted, rng)]
         about = centres + rng.standard_normal(centres.shape)
         points = np.vstack([about, self.fitted.draw(count - shifted, rng)])
@@ -64,13 +66,13 @@ class Envelope:
 
     def log_ratio(self, points: Array) -> Array:
         """The log of its density over the standard normal's."""
-        constants = np.log(_SHIFTED_SHARE * self.shares) - 0.5 * squared_radii(self.centres)
+        constants = np.log(self.shares) - 0.5 * squared_radii(self.centres)
         parts = self.centres.astype(np.float32) @ points.T.astype(np.float32)
         parts += constants[:, None].astype(np.float32)
         top = parts.max(axis=0)
         parts -= top
         shifted = top + np.log(np.exp(np.maximum(parts, -60, out=parts), out=parts).sum(axis=0))
-        fitted = np.log1p(-_SHIFTED_SHARE) + self.fitted.log_ratio(points)
+        fitted = np.log1p(-self.shares.sum()) + self.fitted.log_ratio(points)
         return log_sum(np.array([shifted, fitted]))
 
 
@@ -171,6 +173,7 @@ def envelope_of(
     strengths, axes = np.linalg.eigh(products)
     basis = axes[:, -int(np.clip(np.sum(strengths > 0.003), 1, _MOST_DIRECTIONS)) :]
     rank = basis.shape[1]
+    shares *= np.interp(rank, *_SHIFTED_SHARE) / shares.sum()
     overall = fit_mixture(points, basis, 1, rng, prior=1)
 
     def about(points: Array, independent: float) -> Envelope:
@@ -182,7 +185,7 @@ def envelope_of(
             np.vstack([fitted.means, overall.means]),
             np.vstack([fitted.covariances, overall.covariances]),
         )
-        return Envelope(both.with_wider_copy(0.3, 0.5), centres, shares / shares.sum(), target.pin)
+        return Envelope(both.with_wider_copy(0.3, 0.5), centres, shares, target.pin)
 
     first = about(points, len(points))
     pilot = first.draw(_PILOT, rng)

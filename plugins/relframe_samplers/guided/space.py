@@ -7,7 +7,7 @@ from relframe_samplers.arrays import Indices
 
 MOST_INPUTS = 300
 """Beyond this a fit takes longer than a quick solver, and more runs than it saves."""
-_MOST_SCALES = 100  # Of all fields together.
+_MOST_SCALES = 32  # Of all fields together. More fit noise, at the budgets that can be paid.
 _FEWEST_SCALES = 12
 _KEPT_VARIANCE = 0.97  # Of the fields. The finest scales average out along any slip surface.
 

@@ -159,9 +159,7 @@ class SweepCampaign(Campaign):
                 return self._distances(self._targets_at(place)[0].pinned(points))
 
             own, turns = turns[:count], turns[count:]
-            found.append(
-                pinned(exploration.searching(self._space.relevance, distances, beta, own, rng))
-            )
+            found.append(pinned(self._searching(distances, beta, own, rng)))
         for place, count in self._shared_out(surveying, rng):
             reached = list(self._pools[place].expected)
             target = reached[self._batches % len(reached)]
