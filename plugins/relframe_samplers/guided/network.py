@@ -105,7 +105,7 @@ class Network:
             _, self.weights, system = best
             determined = system.determined()
             self.loss.update_noise(self._values(self.weights, runs, plain), runs, determined.sum())
-            self._update_prior(determined, np.isnan(runs.values).all())
+            self._update_prior(determined, bool(np.isnan(runs.values).all()))
 
     def _values(self, flat: Array, runs: TrainingSet, plain: Array) -> Array:
         """`plain` holds the terms in which the network is linear, a row to a weight."""

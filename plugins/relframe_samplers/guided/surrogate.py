@@ -16,7 +16,7 @@ OUT_OF_REACH = 50.0
 _FIRST_BETA = 4.5  # Until there is a forecast.
 _SHARP = 0.012  # A boundary known this well is fitted again only as the runs grow by half.
 _TRUST_IN_HINTS = 0.5  # In log-likelihood: it decides while there are few samples.
-_LINK_RUNS = (60, 1500)  # The least and the most of the latest samples that calibrate a link.
+_LINK_RUNS = 2000  # The latest samples, which calibrate a link.
 
 
 class Boundary:
@@ -54,8 +54,7 @@ class Boundary:
             self.committee.fit(layout, outputs, rng, guide=guide)
             self._fitted_to = outputs
         assert self.committee.snapshot
-        rows = np.flatnonzero((layout.folds >= 0) & ~np.isnan(outputs))
-        rows = rows[-np.clip(2 * len(rows) // 3, *_LINK_RUNS) :]
+        rows = np.flatnonzero((layout.folds >= 0) & ~np.isnan(outputs))[-_LINK_RUNS:]
         values, slopes = self.committee.snapshot.values_and_slopes(layout.points[-300:])
         nearest = np.argsort(np.abs(values).mean(axis=0))[: max(values.shape[1] // 3, 5)]
         self._steepest = 1.5 * np.median(slopes[:, nearest], axis=1, keepdims=True)
