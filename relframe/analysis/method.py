@@ -1,7 +1,9 @@
 """A method's way from its name to a saved result, for estimating and updating alike."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from relframe.analysis.audit import with_audit
@@ -37,6 +39,34 @@ def run_method(
     assembler: Callable[[FinishedRun, _Answer], _Result],
 ) -> _Result:
     """Run the sampler, assemble its answer, and save it."""
+    with started(problem, method, options, policy, budget, seed, out, progress) as start:
+        sampler, run, folder = start
+        task, name = run.task, run.method
+        answer = sampler.run(task)
+        task.finish()
+        if not isinstance(answer, expected):
+            kind = "an Estimate" if expected is Estimate else "a PosteriorEstimate"
+            raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
+        result = with_evidence(assembler(run, widened(answer, task)), run, answer)
+        if isinstance(result, Result):
+            result = with_audit(result, run)
+        if folder is not None:
+            write_output(result, folder, report)
+    return result
+
+
+@contextmanager
+def started(
+    problem: Problem,
+    method: str | Sampler,
+    options: Mapping[str, Any],
+    policy: RunPolicy,
+    budget: int | None,
+    seed: int | None,
+    out: str | os.PathLike[str] | None,
+    progress: Callable[[Progress], object] | None,
+) -> Iterator[tuple[Sampler, FinishedRun, Path | None]]:
+    """The sampler, the run that it is to finish, and the output folder, which is held meanwhile."""
     name, sampler = prepare(problem, method, options)
     if sampler.uses_relevance:
         problem = problem.by_scale()
@@ -54,18 +84,7 @@ def run_method(
             progress=progress,
         ) as task,
     ):
-        answer = sampler.run(task)
-        task.finish()
-        if not isinstance(answer, expected):
-            kind = "an Estimate" if expected is Estimate else "a PosteriorEstimate"
-            raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
-        run = FinishedRun(problem, task, name, options, policy)
-        result = with_evidence(assembler(run, widened(answer, task)), run, answer)
-        if isinstance(result, Result):
-            result = with_audit(result, run)
-        if folder is not None:
-            write_output(result, folder, report)
-    return result
+        yield sampler, FinishedRun(problem, task, name, options, policy), folder
 
 
 def prepare(

@@ -8,15 +8,13 @@ from relframe.analysis.common import FinishedRun
 from relframe.analysis.design_curve import requirement
 from relframe.analysis.estimate import DEFAULT_METHOD
 from relframe.analysis.evidence import with_evidence
-from relframe.analysis.method import prepare
+from relframe.analysis.method import started
 from relframe.analysis.output import write_output
 from relframe.analysis.sweep_result import assemble_sweep, curve_of
 from relframe.contracts.errors import InputError
 from relframe.contracts.sampler import Estimate, Progress, Sampler
 from relframe.contracts.sweep import SweptConstant
 from relframe.evaluation.policy import AUDITS, RunPolicy
-from relframe.evaluation.session import open_task, output_folder
-from relframe.evaluation.task import ModelTask
 from relframe.problem.problem import Problem
 from relframe.results.sweep import Sweep
 
@@ -58,38 +56,22 @@ def sweep(
     if not isinstance(problem, Problem):
         raise InputError("The first argument must be an rf.Problem.")
     problem = problem.swept_over(over)
-    name, sampler = prepare(problem, method, options)
-    if sampler.uses_relevance:
-        problem = problem.by_scale()
-    folder = output_folder(problem, out, policy)
-    with (
-        problem.checked_once(),
-        open_task(
-            problem,
-            sampler,
-            method=name,
-            budget=budget,
-            seed=seed,
-            folder=folder,
-            policy=policy,
-            progress=progress,
-        ) as task,
-    ):
-        answers = sampler.run_sweep(task, _described(problem, task, name))
-        task.finish()
-        run = FinishedRun(problem, task, name, options, policy)
+    with started(problem, method, options, policy, budget, seed, out, progress) as start:
+        sampler, run, folder = start
+        answers = sampler.run_sweep(run.task, _described(run))
+        run.task.finish()
         result = with_evidence(assemble_sweep(run, answers), run, None)
         if folder is not None:
             write_output(result, folder, report)
     return result
 
 
-def _described(problem: Problem, task: ModelTask, method: str) -> SweptConstant:
-    swept = problem.swept
+def _described(run: FinishedRun) -> SweptConstant:
+    problem, task, swept = run.problem, run.task, run.problem.swept
     assert swept is not None
 
     def report(answers: Mapping[int, Estimate]) -> None:
-        curve = curve_of(swept, answers, method)
+        curve = curve_of(swept, answers, run.method)
         found, unit = requirement(curve, problem.target_pf, {}), problem.units.get(swept.name, "")
         known = curve.estimates[:, 0] > 0
         values, pf = curve.values[known], curve.estimates[known, 0]

@@ -44,7 +44,9 @@ class Campaign:
         self._batches = 0
         self._recorded = recorded = task.recall()
         self._targets = targets_of(task, recorded.modes.shape[1])
-        self._surrogate = Surrogate(space.relevance, recorded.modes.shape[1], self._rng(_SURVEY))
+        self._surrogate = Surrogate(
+            space.relevance, recorded.modes.shape[1], self._rng(_SURVEY), space.held
+        )
         self._safety = Safety(task, space, self._surrogate, self._tests_factor)
         self._all = recorded[recorded.batches < 0]
         self._runs = self._all

@@ -58,12 +58,12 @@ class Snapshot:
         """For any number of points, like the next."""
         return np.hstack([self._forward(part)[0] for part in self._parts(points)], dtype=float)
 
-    def values_and_slopes(self, points: Array) -> tuple[Array, Array]:
-        """The values and the lengths of their gradients."""
-        found = [
-            (values, np.sqrt(np.einsum("kin,kin->kn", gradients, gradients)))
-            for values, gradients in map(self, self._parts(points))
-        ]
+    def values_and_slopes(self, points: Array, held: list[int]) -> tuple[Array, Array]:
+        """The values, and the lengths of their gradients in all columns but the `held` ones."""
+        found = []
+        for own, gradients in map(self, self._parts(points)):
+            gradients[:, held] = 0
+            found.append((own, np.sqrt(np.einsum("kin,kin->kn", gradients, gradients))))
         values, slopes = np.concatenate(found, axis=2, dtype=float)
         return values, slopes + 1e-9
 

@@ -139,6 +139,7 @@ def _linearised(
         values, gradients = boundary.committee.snapshot(points[rows])
         own = members[rows], np.arange(len(rows))
         gradients = gradients[own[0], :, own[1]]
+        gradients[:, boundary.held] = 0
         lengths = np.linalg.norm(gradients, axis=1) + 1e-9
         distances[rows], normals[rows] = values[own] / lengths, gradients / lengths[:, None]
     return distances, normals

@@ -68,7 +68,7 @@ class Guided(Sampler):
                 f"has {task.dimension - 1}. Estimate Pf at each value in a study of its own."
             )
         with threadpool_limits(1):
-            campaign = SweepCampaign(task, Space(task), self._batch_for(task), constant)
+            campaign = SweepCampaign(task, self._batch_for(task), constant)
             while campaign.has_recorded or task.remaining:
                 campaign.step()
                 if campaign.has_recorded or not task.remaining:

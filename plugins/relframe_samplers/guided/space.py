@@ -25,17 +25,15 @@ def leading_columns(task: Task) -> Indices:
 class Space:
     """The other coordinates are drawn from the inputs' own distribution, and act as scatter."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, swept: int | None = None) -> None:
         self._task, self._columns = task, leading_columns(task)
         self.relevance = task.relevance[self._columns]
+        self.held: list[int] = np.flatnonzero(self._columns == swept).tolist()
+        """Among its own columns, that of the task's `swept` one, if it has one."""
         self.is_whole = len(self._columns) == task.dimension
         if not self.is_whole:
             task.keep_coordinates(self._columns)
         self.to_level = None if task.family is None else self._to_level
-
-    def place_of(self, column: int) -> int:
-        """Among its own, that of one of the task's coordinates which it keeps."""
-        return int(np.searchsorted(self._columns, column))
 
     def _to_level(self, points: Array, level: float | Array) -> Array:
         assert self._task.family

@@ -22,7 +22,9 @@ _LINK_RUNS = 2000  # The latest samples, which calibrate a link.
 class Boundary:
     """Where one output is at most 0."""
 
-    def __init__(self, relevance: Array, rng: np.random.Generator) -> None:
+    def __init__(self, relevance: Array, rng: np.random.Generator, held: list[int]) -> None:
+        self.held = held
+        """A swept constant's column. It is no direction to fail in, so no distance counts it."""
         self.committee = Committee(relevance, rng)
         self.link = fit_link(np.empty(0), np.empty(0, dtype=bool), np.empty(0), _FIRST_BETA)
         self._everywhere = OUT_OF_REACH
@@ -33,7 +35,7 @@ class Boundary:
         """Each member's forecast, in standard deviations and positive on the stable side."""
         if self.committee.snapshot is None:
             return np.full((MEMBERS, len(points)), self._everywhere)
-        values, slopes = self.committee.snapshot.values_and_slopes(points)
+        values, slopes = self.committee.snapshot.values_and_slopes(points, self.held)
         # A margin that flattens toward zero would otherwise seem near it everywhere.
         return values / np.minimum(slopes, self._steepest)
 
@@ -55,10 +57,10 @@ class Boundary:
             self._fitted_to = outputs
         assert self.committee.snapshot
         rows = np.flatnonzero((layout.folds >= 0) & ~np.isnan(outputs))[-_LINK_RUNS:]
-        values, slopes = self.committee.snapshot.values_and_slopes(layout.points[-300:])
+        values, slopes = self.committee.snapshot.values_and_slopes(layout.points[-300:], self.held)
         nearest = np.argsort(np.abs(values).mean(axis=0))[: max(values.shape[1] // 3, 5)]
         self._steepest = 1.5 * np.median(slopes[:, nearest], axis=1, keepdims=True)
-        values, slopes = self.committee.snapshot.values_and_slopes(layout.points[rows])
+        values, slopes = self.committee.snapshot.values_and_slopes(layout.points[rows], self.held)
         blind = layout.folds[rows], np.arange(len(rows))
         values, slopes = values[blind], np.minimum(slopes, self._steepest)[blind]
         errors = (values - self.committee.scaled(outputs)[rows]) / slopes
@@ -93,10 +95,12 @@ class Surrogate:
     failures that give none, as a collapse does. The last is that of the conditions known to hold.
     """
 
-    def __init__(self, relevance: Array, parts: int, rng: np.random.Generator) -> None:
-        self.boundaries = [Boundary(relevance, rng) for _ in range(2 * parts + 1)]
+    def __init__(
+        self, relevance: Array, parts: int, rng: np.random.Generator, held: list[int]
+    ) -> None:
+        self.boundaries = [Boundary(relevance, rng, held) for _ in range(2 * parts + 1)]
         self._without_and_with_hint = [
-            (own, Boundary(relevance, rng)) for own in self.boundaries[1::2]
+            (own, Boundary(relevance, rng, held)) for own in self.boundaries[1::2]
         ]
         self.readings = Readings(relevance)
         self._hint = Committee(relevance, rng)

@@ -19,7 +19,6 @@ from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.guided.conclusion import NoPosterior
 from relframe_samplers.guided.proposal import Candidates, choose, draw_candidates
 from relframe_samplers.guided.space import Space
-from relframe_samplers.guided.sweep_committee import HeldCommittee
 from relframe_samplers.guided.sweep_effort import efforts, foretold, halved
 from relframe_samplers.guided.targets import Pin, Target, targets_of
 
@@ -40,8 +39,9 @@ class SweepCampaign(Campaign):
 
     _tests_factor = False  # A sweep has no curve against safety factor.
 
-    def __init__(self, task: Task, space: Space, batch: int, constant: SweptConstant) -> None:
-        self._constant, self._column = constant, space.place_of(constant.column)
+    def __init__(self, task: Task, batch: int, constant: SweptConstant) -> None:
+        space = Space(task, constant.column)
+        self._constant, self._column = constant, space.held[0]
         self._places = list(constant.asked)
         if constant.is_range:
             self._places = sorted(self._places + [(a + b) // 2 for a, b in pairwise(self._places)])
@@ -81,13 +81,6 @@ class SweepCampaign(Campaign):
         nearest = np.abs(points[:, [self._column]] - coordinates).argmin(axis=1)
         snapped[:, self._column] = coordinates[nearest]
         return snapped
-
-    def _learn(self) -> None:
-        if not self._batches:
-            rng = np.random.default_rng(self._root)
-            for boundary in self._surrogate.boundaries:
-                boundary.committee = HeldCommittee(self._space.relevance, self._column, rng)
-        super()._learn()
 
     def _locate(self, rng: np.random.Generator) -> None:
         self._pools, self._betas = {}, {}

@@ -132,6 +132,11 @@ def test_the_constant_may_be_a_parameter_of_a_distribution():
     assert np.allclose(curve["pf"], truth, rtol=0.15, atol=0) and covers(curve, truth)
 
 
+def test_it_stops_at_target_cov():
+    found = rf.sweep(problem(), {"width": {"values": [2, 6]}}, seed=1, target_cov=0.2)
+    assert found.calls < 500 and not found.warnings
+
+
 def test_a_model_that_never_fails_gives_bounds_and_no_required_value():
     asked = problem(lambda x: x["a"] > 99, returns="failed", target_beta=3)
     found = rf.sweep(asked, RANGE, budget=400, seed=1)
