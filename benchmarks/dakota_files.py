@@ -90,7 +90,7 @@ def by_relframe(folder, form):
 
 
 def seen(folder):
-    """Without the two known differences, which docs/own-solver.md states."""
+    """Without the two known differences, which docs/reference/adapters.md states."""
     found = json.loads((folder / "seen.json").read_text())
     (folder / "seen.json").unlink()
     text = found["parameters"]

@@ -1,4 +1,4 @@
-"""The code in README.md and docs/.
+"""The code and links in README.md and docs/, and the site that is built from them.
 
 A page's blocks are taken in order, in a folder with the beam example's files and with examples/.
 
@@ -35,7 +35,9 @@ BLOCK = re.compile(
     r"^(?:<!-- (?P<note>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<code>.*?)^```$", re.M | re.S
 )
 every_page = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    "page",
+    [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 
 
@@ -117,14 +119,35 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("module", ["", ".plugin", ".sampling", ".external", ".testing"])
-def test_every_public_name_is_in_the_api_page(module):
-    text = (ROOT / "docs/python-api.md").read_text(encoding="utf-8")
-    names = import_module("relframe" + module).__all__
-    assert [name for name in names if not re.search(rf"`(rf\.)?{name}\b", text)] == []
+def sources():
+    for folder in ("relframe", "plugins", "adapters", "benchmarks"):
+        for path in (ROOT / folder).rglob("*.py"):
+            yield path.read_text(encoding="utf-8")
 
 
-def test_every_hook_is_in_the_reference():
-    text = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
-    hooks = {name for name in vars(hookspecs) if name.startswith("relframe_")}
-    assert set(re.findall(r"^\| `(relframe_\w+)\(", text, re.M)) == hooks
+def test_the_pages_that_the_code_names_exist():
+    named = {page for text in sources() for page in re.findall(r"docs/[\w/-]+\.md", text)}
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_every_code_of_a_warning_is_explained():
+    pattern = re.compile(r'(?:Caveat\(\s*|doubts\[)"(\w+)"')
+    codes = {code for text in sources() for code in pattern.findall(text)}
+    text = (ROOT / "docs/reference/codes.md").read_text(encoding="utf-8")
+    assert "new_mechanism" in codes
+    assert [code for code in codes if not re.search(rf"`(mode_)?{code}`", text)] == []
+
+
+def test_the_site_has_the_whole_reference_and_needs_no_network(tmp_path):
+    pytest.importorskip("mkdocs", reason="The site needs the extra 'docs'.")
+    build = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    site = "".join(page.read_text(encoding="utf-8") for page in tmp_path.rglob("*.html"))
+
+    modules = ["relframe" + part for part in ("", ".plugin", ".sampling", ".external", ".testing")]
+    anchors = [f"{module}.{name}" for module in modules for name in import_module(module).__all__]
+    anchors += [f"{hookspecs.__name__}.{n}" for n in vars(hookspecs) if n.startswith("relframe_")]
+    anchors += [f"relframe-{name}" for name in typer.main.get_command(app).commands]
+    assert [anchor for anchor in anchors if f'id="{anchor}"' not in site] == []
+    assert re.findall(r'<(?:script|link|img)[^>]*="(?:https?:)?//[^>]*', site) == []

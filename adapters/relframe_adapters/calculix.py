@@ -28,7 +28,7 @@ _INCREMENT = re.compile(r"^ *\d+ +\d+ +\d+ +\d+ +(\S+)", re.MULTILINE)
 
 
 class Calculix(Adapter):
-    """The ``calculix`` adapter. Its keys are described in docs/own-solver.md."""
+    """The ``calculix`` adapter. Its keys are described in docs/reference/adapters.md."""
 
     def __init__(
         self,

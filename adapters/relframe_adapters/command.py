@@ -27,7 +27,7 @@ _UNBUFFERED = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 
 
 class Command(Adapter):
-    """The ``command`` adapter. Its keys are described in docs/own-solver.md."""
+    """The ``command`` adapter. Its keys are described in docs/reference/adapters.md."""
 
     def __init__(
         self,

@@ -27,7 +27,7 @@ _VALUE = re.compile(r"[-+.\d*].*|nan\b.*|inf|infinity", re.IGNORECASE)
 
 
 class Dakota(Adapter):
-    """The ``dakota`` adapter. Its keys are described in docs/own-solver.md."""
+    """The ``dakota`` adapter. Its keys are described in docs/reference/adapters.md."""
 
     def __init__(
         self,

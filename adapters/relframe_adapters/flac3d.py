@@ -24,7 +24,7 @@ _WRAPPER, _PLAIN_NAME = "wrapper.dat", "wrapped.dat"
 
 
 class Flac3d(Adapter):
-    """The ``flac3d`` adapter. Its keys are described in docs/flac3d.md."""
+    """The ``flac3d`` adapter. Its keys are described in docs/guides/flac3d.md."""
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ def python_model(
     timeout: float | None = None,
     environment: Mapping[str, Any] | None = None,
 ) -> "PythonModel":
-    """The ``python`` adapter. Its keys are described in docs/own-solver.md."""
+    """The ``python`` adapter. Its keys are described in docs/reference/adapters.md."""
     options = {"returns": returns, "vectorized": vectorized, "cache": cache}
     definition = (function, gradient, base_dir, files, options)
     if timeout is None and not environment:

@@ -16,7 +16,7 @@ Gradients = dict[str, Array]
 
 
 class Distribution(ABC):
-    """A continuous input. Arrays have shape ``(n,)``, or ``(n, size)`` for a vector."""
+    """A random input. Arrays have shape ``(n,)``, or ``(n, size)`` for a vector."""
 
     size: int | None = None
     support: tuple[float, float] = (-math.inf, math.inf)

@@ -29,7 +29,10 @@ _SECONDS_FOR_AN_INTERRUPT = 0.5
 
 @dataclass(frozen=True)
 class Runner:
-    """An adapter with the care of its job folder. It can be pickled and called anywhere."""
+    """An adapter with the care of its job folder. It can be pickled and called anywhere.
+
+    ``runner(inputs, folder, cancelled)`` makes one run, and gives its `Outcome`.
+    """
 
     adapter: Adapter
     keep: bool = False

@@ -130,7 +130,7 @@ class _Formula:
 
 
 class Expression(_Formula):
-    """A number computed from named values, such as ``span / 250``."""
+    """A number computed from named values, such as ``span / 250``. It reads its ``names``."""
 
     def __init__(self, text: str, variables: Iterable[str] = ()) -> None:
         super().__init__(text, variables, as_condition=False)

@@ -17,6 +17,10 @@ _RETURNS = ("margin", "failed", "log_likelihood", "outputs")
 class Function(Adapter):
     """A model that is a function of one mapping from input name to value.
 
+    Stored runs depend on its code, and on the values, functions, classes and modules of your own
+    that it reaches. They do not depend on installed libraries, or on files that it opens: after
+    changing one of those, choose a new ``out``.
+
     Args:
         function: The model.
         returns: ``"margin"`` (failure is ``<= 0``), ``"failed"`` (true is failure),

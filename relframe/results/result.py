@@ -31,14 +31,17 @@ class Result:
     interval: tuple[float, float]
     """95 %. When failure was never seen, `pf` is 0 and the top is a bound."""
     cov: float | None
+    """The estimated relative standard error of `pf`."""
     method: str
     seed: int
     budget: int
     calls: int
+    """All evaluations of the model, stored or not."""
     solver: str
     solver_runs: int
     """Calls that ran the model this time."""
     cache_hits: int
+    """Calls that the store answered."""
     crashes: int
     warnings: tuple[str, ...]
     """Each is a `Caveat`, a string with a ``code``, and so is each note."""
@@ -48,7 +51,12 @@ class Result:
     borderline_share: float | None = None
     """The share of `pf` from failures that are in doubt. The rest is from clear ones."""
     audit: Mapping[str, Any] | None = None
-    """What became of the early failures that were run in full. None if there are none."""
+    """What became of the early failures that were run in full. None if there are none.
+
+    It has the counts ``audited``, ``overturned`` and ``crashed``; the audit's ``solver_runs`` this
+    time and its ``steps``; the shares of Pf ``early_share`` and ``overturned_share``; and the
+    ``pf`` that it suggests.
+    """
     target_pf: float | None = None
     prior_pf: float | None = None
     """With observations, `pf` is the probability given them, and this the one without."""
@@ -61,6 +69,7 @@ class Result:
     units: Mapping[str, str] = field(default_factory=dict, repr=False)
     """Of the inputs and outputs that have one."""
     design_point: Mapping[str, Any] | None = field(default=None, repr=False)
+    """The likeliest failure, by input name. For most methods it is one run."""
     modes: "DataFrame | None" = field(default=None, repr=False)
     """``pf``, ``low`` and ``high`` of each named failure mode."""
     design_values: "DataFrame | None" = field(default=None, repr=False)
@@ -68,14 +77,22 @@ class Result:
     mechanisms: "DataFrame | None" = field(default=None, repr=False)
     """The same for every mechanism, with its name, its ``share`` of `pf` and its ``beta``."""
     curve: "DataFrame | None" = field(default=None, repr=False)
+    """Pf against a safety factor or a threshold."""
     sensitivities: "DataFrame | None" = field(default=None, repr=False)
+    """Of ``ln pf`` to the log of each input's ``mean`` and ``cov``."""
     failure_samples: "DataFrame | None" = field(default=None, repr=False)
     """Equally weighted draws from the failures, so a row may repeat."""
     runs: "DataFrame | None" = field(default=None, repr=False)
-    """A row for each call: inputs, outputs, ``failed``, and its ``weight`` in `pf`."""
+    """A row for each call: inputs, outputs, ``failed``, and its ``weight`` in `pf`.
+
+    The failed rows' weights sum to `pf`, and a weight that the method does not give is NaN. Vectors
+    of more than 1,000 numbers are left out. Of very many calls that are not stored, it holds an
+    even selection.
+    """
     tables: "Mapping[str, DataFrame]" = field(default_factory=dict, repr=False)
     """``trace`` (the estimate against calls), ``runs``, ``inputs`` and the method's own."""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The method's single diagnostics, by name."""
     setup: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """Options, failure condition and versions."""
 

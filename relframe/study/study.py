@@ -114,7 +114,13 @@ class Study:
 
 
 def load_study(path: str | Path) -> Study:
-    """Read and check a study file. This runs the Python files that it names."""
+    """Read and check a study file. This runs the Python files that it names.
+
+    The study has ``problem``, ``title``, ``path``, ``out`` and ``run(**keywords)``. That takes the
+    keywords of `estimate`, which go before the file's keys. It calls `update` for a model that
+    gives a log-likelihood, and `sweep` for a file with ``[sweep]``. A study's ``plugins`` stay
+    registered until another study is loaded or run; each runs with its own.
+    """
     from relframe.study.schema import validated
     from relframe.study.toml_file import read_toml
 

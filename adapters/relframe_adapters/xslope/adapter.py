@@ -18,7 +18,7 @@ _INSTALL = "Install relframe with its 'xslope' extra, or: pip install \"xslope[f
 
 
 class Xslope(PersistentAdapter):
-    """The ``xslope`` adapter. Its keys are described in docs/xslope.md."""
+    """The ``xslope`` adapter. Its keys are described in docs/guides/xslope.md."""
 
     def __init__(
         self,

@@ -37,7 +37,7 @@ class ASTPA(Sampler):
         likelihood: ``"logistic"``, or the paper's ``"gaussian"``.
         sigma: The likelihood's width, on the margin normalised as in the paper's eq. 6.
         path_length: The length of a trajectory (tau).
-        chains: How many move side by side; by default 8 to 32, as the budget allows.
+        chains: How many move side by side; by default 12 to 32, or fewer on a small budget.
         target_cov: Stop once the estimate's relative standard error is this small.
     """
 
