@@ -13,6 +13,7 @@ theme:
   font: false  # The theme would fetch its fonts from the network.
   palette: { primary: blue grey }
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [site.css]
 
 validation:
   omitted_files: warn
@@ -35,7 +36,7 @@ plugins:
             heading_level: 3
             members_order: source
             merge_init_into_class: true
-            filters: ["!^_", "!^test_"]
+            filters: ["!^_", "!^test_", "^__call__$"]
             show_if_no_docstring: true
             show_root_heading: true
             show_root_full_path: false

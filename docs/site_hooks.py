@@ -24,12 +24,13 @@ _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 _GENERATED = re.compile(r"^<!-- generated: (\S+) -->$", re.M)
 _LANGUAGES = {".py": "python", ".toml": "toml"}
 _LONGEST_SHOWN = 20_000  # Characters. Longer files are meshes.
+_GENERATED_IN_SEARCH = 0.01  # Or a name in the API would come before the guide that explains it.
 # The other members of these classes serve the core.
 _PUBLIC_MEMBERS = {
     "Function": "",
     "Problem": "inputs returns",
-    "Inputs": "names random distributions constants dimension coordinates to_physical to_normal "
-    "log_density pull_back block typical table summary",
+    "Inputs": "names coordinates to_physical to_normal log_density pull_back block typical table "
+    "summary",
     "Program": "files name_of fingerprint check filled_lines start fill",
 }
 
@@ -57,6 +58,8 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     markdown = _relinked(markdown, path, path)
     # GitHub needs a bar in a table's code to be escaped, and here the backslash would show.
     markdown = re.sub(r"^\|.*", lambda row: row[0].replace(r"\|", "|"), markdown, flags=re.M)
+    if _GENERATED.search(markdown):
+        page.meta["search"] = {"boost": _GENERATED_IN_SEARCH}
     return _GENERATED.sub(lambda marker: "\n".join(_reference(marker[1])), markdown)
 
 

@@ -36,7 +36,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def to_normal(self, x: Array) -> Array:
-        """The inverse of `from_normal`."""
+        """The inverse of `from_normal`. For a discrete value, the median of its interval."""
 
     @abstractmethod
     def log_density(self, x: Array) -> Array:

@@ -28,8 +28,8 @@ class Inputs:
     """The joint distribution of a problem's inputs, as a family sees it.
 
     Points `u` have shape ``(n, dimension)``. Values map each name to an array with samples on
-    its first axis. A family needs `distributions`, `constants`, `dimension`, `coordinates`,
-    `block`, `to_physical`, `to_normal` and `log_density`; the rest serves the core.
+    its first axis. `distributions` and `constants` are mappings by input name, `random` has the
+    names of the former, and `dimension` is the number of standard normal coordinates.
 
     Correlations first mix the points into each input's normal scores. Each input then maps its
     scores to values, after its parents.
