@@ -81,8 +81,8 @@ class Sampling:
         taught = list(teachers(self._problem, versions, series, self._coordinates, unused))
         if count := sum(map(len, taught)):
             text = (
-                f"{count:,} earlier runs of unknown sampling density, such as imported ones, "
-                "steered the method. They count neither as samples nor as calls."
+                f"{count:,} stored runs helped to place the new ones. They were imported, or not "
+                "drawn for this estimate, so they count neither in Pf nor in the budget."
             )
             self.notes.append(Caveat("teachers", text))
         recorded = series.batches()
