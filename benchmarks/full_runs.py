@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -104,6 +105,16 @@ def draw(case: Case, names: tuple[str, ...], seed: int) -> tuple[np.ndarray, np.
     return u[kept], np.log(np.maximum(weights[kept], case.least_weight) * kept.mean())
 
 
+def built(folder: Path, template: Template, sample: Mapping[str, Any]) -> Session:
+    """The model, ready to be cycled."""
+    # In place of the field's file, which the adapter would write. The zones' ids count from 1.
+    cohesions = enumerate(np.atleast_1d(sample["c"]).tolist(), 1)
+    soil = "\n".join(f"zone property cohesion {c!r} range id {zone}" for zone, c in cohesions)
+    session = Session(folder)
+    session.run(template.render(sample).decode().replace("program call 'soil.dat'", soil))
+    return session
+
+
 def cycle_in_full(session: Session) -> np.ndarray:
     """The ratio at each of CHECKS, and NaN after the one that is below the tolerance."""
     ratios = np.full(len(CHECKS), math.nan)
@@ -129,12 +140,8 @@ def full_runs(name: str, folder: Path) -> dict[str, np.ndarray]:
             ratios, readings = list(saved["ratios"]), list(saved["readings"])
     folder.mkdir(parents=True, exist_ok=True)
     for row in range(len(ratios), len(u)):
-        session = Session(study.parent)
         sample = inputs.constants | {key: values[key][row].tolist() for key in inputs.random}
-        # In place of the field's file, which the adapter would write. The zones' ids count from 1.
-        cohesions = enumerate(np.atleast_1d(sample["c"]).tolist(), 1)
-        soil = "\n".join(f"zone property cohesion {c!r} range id {zone}" for zone, c in cohesions)
-        session.run(template.render(sample).decode().replace("program call 'soil.dat'", soil))
+        session = built(study.parent, template, sample)
         ratios.append(cycle_in_full(session))
         readings.append([session.evaluate(reading) for reading in case.readings])
         if (done := row + 1) % SAVE_EVERY == 0 or done == len(u):
