@@ -48,6 +48,9 @@ plugins:
 
 nav:
   - Start: index.md
+  - Tutorial:
+      - tutorial.md
+      - gallery.md
   - Guides:
       - guides/inputs.md
       - guides/fields.md
