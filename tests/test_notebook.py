@@ -10,7 +10,7 @@ NOTEBOOK = Path(__file__).parents[1] / "examples/footing.ipynb"
 CHECKS = """
 assert result.interval[0] < exact_pf < result.interval[1] < 2 * result.interval[0]
 assert sweep.required_interval[0] < exact_width < sweep.required_interval[1]
-assert not result.warnings and not sweep.warnings
+assert not result.warnings and not sweep.warnings, (result.warnings, sweep.warnings)
 """
 
 
