@@ -134,9 +134,7 @@ def main():
     study = tomllib.loads(STUDY.read_text(encoding="utf-8"))
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument(
-        "--budget", type=int, default=study["sampler"]["budget"], help="twice for pass/fail"
-    )
+    parser.add_argument("--budget", type=int, default=150, help="twice for pass/fail")
     parser.add_argument("--samples", type=int, default=50_000, help="of the reference")
     asked = parser.parse_args()
     if asked.samples:
