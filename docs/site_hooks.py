@@ -24,7 +24,8 @@ _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 _GENERATED = re.compile(r"^<!-- generated: (\S+) -->$", re.M)
 _LANGUAGES = {".py": "python", ".toml": "toml"}
 _LONGEST_SHOWN = 20_000  # Characters. Longer files are meshes.
-_GENERATED_IN_SEARCH = 0.01  # Or a name in the API would come before the guide that explains it.
+# Search counts a heading 1,000 times, and every name in the API is one. The guides should lead.
+_GENERATED_IN_SEARCH = 1e-4
 # The other members of these classes serve the core.
 _PUBLIC_MEMBERS = {
     "Function": "",
