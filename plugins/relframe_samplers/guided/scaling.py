@@ -8,6 +8,8 @@ from relframe.plugin import Array
 from relframe_samplers.arrays import Flags
 
 _FEWEST_VALUES = 6  # Fewer different ones may be a solver's codes, not a margin.
+_FEWEST_ON_A_PLATEAU = 3  # A symmetric model gives ties in pairs.
+_STANDS_OUT = 5
 _CLEAR_GAIN = 0.85  # A scale is bent, or changed, only if that lowers the misfit this far.
 
 
@@ -35,9 +37,15 @@ class Scaling:
 def informative(margins: Array) -> Flags:
     """Whether each margin says more than its sign: it is finite, and not on a plateau."""
     values, which, counts = np.unique(margins, return_inverse=True, return_counts=True)
-    # Where a solver rounds, ties are everywhere; and a symmetric model gives them in pairs.
-    rounds = np.sum(counts > 2) > 2
-    telling = np.isfinite(values) & (counts < max(3, 0.05 * len(margins) * rounds))
+    finite = np.isfinite(values)
+    telling = finite & (counts < _FEWEST_ON_A_PLATEAU)
+    gaps = np.diff(values[finite])
+    on_a_grid = len(gaps) and np.sum(gaps < 1.000001 * gaps.min()) > 2
+    if on_a_grid or np.sum(counts > 2) > 2:
+        # The solver rounds, so ties are everywhere. A plateau stands out from the values beside it.
+        beside = np.pad(counts * finite, 1)
+        beside = np.maximum(beside[:-2], beside[2:])
+        telling |= finite & (counts < np.maximum(0.05 * len(margins), _STANDS_OUT * beside))
     return telling[which] & (telling.sum() >= _FEWEST_VALUES)
 
 
