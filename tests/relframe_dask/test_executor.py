@@ -277,7 +277,9 @@ def test_a_cluster_without_workers_is_pointed_out(study):
         command += ["--scheduler", empty.scheduler_address]
         process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
         try:
-            assert "has no workers" in process.stderr.readline()
+            assert "has no workers" in next(
+                line for line in process.stderr if not line.startswith("waiting for")
+            )
         except BaseException:
             process.kill()
             raise

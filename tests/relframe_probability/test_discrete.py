@@ -79,10 +79,12 @@ def test_the_result_gives_pf_given_each_value(method, limit, budget, tmp_path):
 
 def test_observations_change_how_likely_each_value_is():
     seen = [{"output": "weak", "value": 1, "std": 0.7}]
-    result = rf.estimate(layered(3.5, observations=seen), budget=1500, seed=1)
+    result = rf.estimate(layered(3.5, observations=seen), budget=800, seed=1)
     given, exact = result.pf_given.loc["weak"], stats.norm.sf([3.5, 2.5])
     odds = 0.3 / 0.7 * math.exp(0.5 / 0.7**2)
-    assert given["probability"].iloc[1] == pytest.approx(odds / (1 + odds), abs=0.06)
+    error = 0.5 / math.sqrt(result.details["effective_samples"])
+    assert 3 * error < odds / (1 + odds) - 0.3  # So the prior's probability would not pass.
+    assert given["probability"].iloc[1] == pytest.approx(odds / (1 + odds), abs=3 * error)
     assert ((given["low"] <= exact) & (exact <= given["high"])).all()
 
 

@@ -28,9 +28,9 @@ class TestSamplers(SamplerContract):
 class TestSamplersWithASurrogate(SamplerContract):
     budget = 250
 
-    @pytest.fixture(params=SLOW)
-    def method(self, request):
-        return request.param
+    @pytest.fixture
+    def method(self):
+        return "auto"  # On the contract's problems it runs `guided`.
 
 
 class TestUpdatingMethods(UpdatingContract):

@@ -37,6 +37,7 @@ def test_the_keywords_are_those_of_estimate():
         {name: p.default for name, p in inspect.signature(f).parameters.items() if name != "method"}
         for f in (rf.update, rf.estimate)
     )
+    del of_estimate["audit"]  # It checks verdicts, and a likelihood has none.
     assert of_update == of_estimate
 
 

@@ -208,5 +208,5 @@ def test_the_reader_and_fallback_for_windows(tmp_path, monkeypatch):
         assert (found, process.wait()) == (["100000"], 4)
     with start(tmp_path, "sleep 600 & echo $! $$ > pids; echo ready; yes") as process:
         next(process.watch(READY))
-    assert survivors(tmp_path) == []
+    eventually(lambda: survivors(tmp_path) == [])
     eventually(lambda: all(thread.name != "relframe-console" for thread in threading.enumerate()))

@@ -79,9 +79,9 @@ def test_a_bad_observation_is_refused_by_its_number(keys, message):
         problem(SAG, keys)
 
 
-@pytest.mark.parametrize("method", ["awh", "guided", "monte_carlo", "subset"])
+@pytest.mark.parametrize("method", ["awh", "monte_carlo", "subset"])
 def test_a_method_that_would_give_the_prior_is_refused_before_any_run(method):
-    with pytest.raises(rf.InputError, match=r"cannot take observations.*Use one of: auto\."):
+    with pytest.raises(rf.InputError, match=r"cannot take observations.*of: auto, guided\."):
         rf.estimate(problem(SAG, solve=lambda x: pytest.fail("ran")), method)
 
 

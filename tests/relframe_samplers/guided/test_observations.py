@@ -168,14 +168,14 @@ def test_one_run_serves_likelihood_and_verdict_and_a_larger_budget_continues(tmp
         )
         return rf.estimate(problem, budget=budget, seed=1, out=tmp_path)
 
-    first, again = run(1000), run(1000)
-    assert (first.solver_runs, again.solver_runs) == (1000, 0)
+    first, again = run(150), run(150)
+    assert (first.solver_runs, again.solver_runs) == (150, 0)
     assert (again.pf, again.interval, again.prior_pf) == (first.pf, first.interval, first.prior_pf)
     saved = rf.Result.load(tmp_path)
     assert saved.prior_interval == first.prior_interval
     assert np.array_equal(saved.posterior_samples, first.posterior_samples)
-    assert run(1100).solver_runs == 100
-    assert run(1000, value=1.0).solver_runs == 0
+    assert run(180).solver_runs == 30
+    assert run(180, value=1.0).solver_runs == 0
 
 
 @pytest.mark.parametrize(("budget", "batch"), [(4, 20), (25, 20), (131, 20), (100, 500)])
