@@ -33,6 +33,8 @@ def pytest_configure(config):
     # A shell starts a background job with Ctrl-C ignored, and the runs that tests interrupt would
     # inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP"):  # And nohup does the same with a hang-up.
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture(autouse=True)

@@ -145,11 +145,12 @@ def test_no_part_reads_anothers_underscored_names():
 
 
 def test_the_core_names_no_plugin():
+    built_in = {top(module) for module in MODULES} - {"relframe"}
     words = {"flac3d", "calculix", "dakota", "safety_factor", "spread_factor"} | {
         entry.name
         for entry in registry().entries
         # The other names, such as "python" and "beta", are everyday words too.
-        if entry.plugin != "relframe" and (entry.role or entry.kind in ("sampler", "family"))
+        if entry.plugin in built_in and (entry.role or entry.kind in ("sampler", "family"))
     }
     # The two default methods are named in the signatures of `estimate` and `update`.
     found = {

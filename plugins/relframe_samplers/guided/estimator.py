@@ -154,7 +154,7 @@ def estimate_mean(
 
 
 def _steadied(mean: float, parts: Array, noise: float, spread: float, least: float) -> float:
-    """The point estimate, which stays within the interval of the unbiased `mean`.
+    """The point estimate. The interval's top remains that of the unbiased `mean`.
 
     No single run counts for more than a share of the surrogate's mean. And a correction that is
     mere noise, beside the surrogate's own `spread`, is made only in part; the part that is held
