@@ -20,6 +20,9 @@ _ROUGH = 4.0  # An interval that spans more than this factor gets a warning.
 _FEW_TESTING_RUNS = 5
 # While a new mechanism is being followed, the top goes this share of the way to 1, in logarithms.
 _OPEN_TRAIL = 0.5
+# After so many runs, a mechanism far likelier than the known ones would have shown before. Far runs
+# that still surprise mostly meet a margin's bends, and the top is raised only by the factor e.
+_WELL_SEARCHED = 500
 _FEW_POSTERIOR_SAMPLES = 20
 _CLOUD = 3000
 _FAIR_SURROGATE = 0.4  # The log of the largest correction under which its failures are shown.
@@ -90,7 +93,7 @@ def _probability(
         text = "The runs leave Pf uncertain, and it may well be higher. Raise the budget."
         warnings.append(Caveat("rough", text))
     if findings.on_a_trail:
-        above += max(-_OPEN_TRAIL * log_pf, 1)
+        above += max(-_OPEN_TRAIL * log_pf * (len(findings.runs) < _WELL_SEARCHED), 1)
         text = (
             "One of the last runs failed where failure was not expected, which may be a mechanism "
             "that the estimate does not cover yet. Pf may be too low, so the interval was widened "
