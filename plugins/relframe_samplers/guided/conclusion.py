@@ -22,7 +22,7 @@ _FEW_TESTING_RUNS = 5
 _OPEN_TRAIL = 0.5
 # After so many runs, a mechanism far likelier than the known ones would have shown before. Far runs
 # that still surprise mostly meet a margin's bends, and the top is raised only by the factor e.
-_WELL_SEARCHED = 500
+_WELL_SEARCHED = 1000
 _FEW_POSTERIOR_SAMPLES = 20
 _CLOUD = 3000
 _FAIR_SURROGATE = 0.4  # The log of the largest correction under which its failures are shown.
