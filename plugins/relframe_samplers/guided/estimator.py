@@ -128,7 +128,7 @@ def estimate_mean(
     spread += (_COMMON_ERROR * surrogate.beta * surrogate.width) ** 2
     value = _steadied(found.mean, parts, noise, spread, min(least, 1))
 
-    testing_runs = 1 / float(np.sum((factors * tests) ** 2) + (1 - factors @ tests) ** 2)
+    testing_runs = worth_as_a_test(factors * tests)
     # With hardly a test, nothing is known but that a probability is at most 1.
     ignorance = math.exp(min(1 - testing_runs, 0) / _TESTS_TO_TRUST)
     ignorance = max(ignorance, float(np.interp(surrogate.width, *_IGNORANCE_BY_WIDTH)))
@@ -151,6 +151,11 @@ def estimate_mean(
         testing_runs=testing_runs,
         log_weights=samples.log_weights + np.log(factors) + math.log(value * known / plain),
     )
+
+
+def worth_as_a_test(parts: Array) -> float:
+    """The number of equal runs that would recover a known sum of 1 as well as these parts do."""
+    return 1 / float(parts @ parts + (1 - parts.sum()) ** 2)
 
 
 def _steadied(mean: float, parts: Array, noise: float, spread: float, least: float) -> float:

@@ -20,6 +20,7 @@ from scipy.special import ndtri, stdtrit
 from relframe.plugin import Array, BoundFamily, Estimate, WeightedRuns
 from relframe.sampling import Mixture, resample, weighted_estimate
 from relframe_samplers.arrays import Flags, Indices
+from relframe_samplers.guided.estimator import worth_as_a_test
 from relframe_samplers.guided.factor import Factor, along_lines
 from relframe_samplers.guided.regions import Envelope
 
@@ -195,23 +196,18 @@ class _Lines:
         factors, total = np.zeros(len(tests)), 0.0
         for kind in (self._bridging, ~self._bridging):
             excess = max(tests[kind].sum(), 1)
-            share = max(1 / _untested(tests[kind] / excess) - 1, 1e-9)
+            share = max(worth_as_a_test(tests[kind] / excess) - 1, 1e-9)
             factors[kind], total = used[kind] * share / excess, total + share
         factors /= total
         tests = tests * factors
         # The forecast fails at this level where the true crossing is lower by its miss.
         gaps = self._masses[:, node] - self._at(self._masses, self._levels[index] - misses)
-        worth = 1 / _untested(tests)
+        worth = worth_as_a_test(tests)
         square = (worth * tests @ misses**2 + _BORROWED * self._usual_square) / (
             worth * tests.sum() + _BORROWED
         )
         student = stdtrit(worth + _BORROWED, 0.975) / ndtri(0.975)
         return factors * gaps, float(student * np.sqrt(square / worth))
-
-
-def _untested(tests: Array) -> float:
-    """The squared error with which these recover 1."""
-    return float(tests @ tests + (1 - tests.sum()) ** 2)
 
 
 def through(answer: Estimate, levels: Array, curve: Array) -> Array:

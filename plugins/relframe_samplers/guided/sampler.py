@@ -98,11 +98,11 @@ class Guided(Sampler):
             campaign = Campaign(task, Space(task), batch)
             while campaign.has_recorded or task.remaining:
                 campaign.step()
+                if campaign.has_recorded:
+                    continue
                 with suppress(NoPosterior):
                     may_stop = self.target_cov and campaign.calls >= _CALLS_BEFORE_STOPPING
                     answer = campaign.estimate(final=bool(may_stop))
-                    if campaign.has_recorded:
-                        continue
                     if answer.pf:
                         task.report(answer.pf, answer.interval)
                     gave_way = self._gives_way(task, answer)
