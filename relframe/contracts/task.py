@@ -137,3 +137,7 @@ class Task(ABC):
     @abstractmethod
     def report(self, pf: float, interval: tuple[float, float] | None = None) -> None:
         """Tell the running estimate, for the progress bar and the result's trace."""
+
+    def report_recalled(self, calls: int, pf: float, interval: tuple[float, float]) -> None:
+        """Tell the estimate from the first so many `calls` of those that `recall` gave."""
+        self.report(pf, interval)

@@ -176,9 +176,12 @@ class ModelTask(Task):
         return values, np.where(np.isfinite(gradients) & np.isfinite(values)[:, None], gradients, 0)
 
     def report(self, pf: float, interval: tuple[float, float] | None = None) -> None:
+        self.report_recalled(self._answered, pf, interval)
+
+    def report_recalled(self, calls: int, pf: float, interval: tuple[float, float] | None) -> None:
         self.latest = (pf, interval)
         if self.record.trace.wanted(1):
-            self.record.trace.rows.append((self._answered, pf, *(interval or (np.nan, np.nan))))
+            self.record.trace.rows.append((calls, pf, *(interval or (np.nan, np.nan))))
         self._notify()
 
     def report_in_words(self, summary: str) -> None:

@@ -30,6 +30,7 @@ _SURPRISING, _ALARMING = 0.3, 1.5  # Forecast distances of a failure: to follow 
 # Far runs in a row without an alarm. A mechanism that matters would have shown in one of twenty.
 _CLEAR_SEARCH = 70
 _CANDIDATES, _CANDIDATES_A_RUN = 2500, 12
+_WORTH_A_RUN, _MOST_LACK = 4, 6.0
 _FINAL_CANDIDATES, _FINAL_CANDIDATES_A_RUN = 30_000, 60
 _NUMBERS_IN_A_BATCH = 2_000_000
 _LEARNING, _SURVEY, _DRAWING, _INTEGRATING = range(4)  # Each use has a generator of its own.
@@ -94,7 +95,7 @@ class Campaign:
         if self._envelopes:
             distances = self._distances(new.points).clip(-_ALARMING * 2, _ALARMING * 2).mean(axis=0)
             # A follow-up needs less to count as a surprise: its trail is known to lead somewhere.
-            surprising = failed & (distances > _SURPRISING + 2 * surrogate.width * (not following))
+            surprising = failed & (distances > _SURPRISING + (2 - following) * surrogate.width)
             self._on_a_trail &= bool(surprising.any())
             if (failed & (distances > _ALARMING)).any():
                 self._on_a_trail |= self._searched - self._searched_at_alarm < _CLEAR_SEARCH
@@ -119,7 +120,12 @@ class Campaign:
     def _locate(self, rng: np.random.Generator) -> None:
         if envelopes := self._cover(self._targets, rng):
             count = max(_CANDIDATES * len(envelopes), _CANDIDATES_A_RUN * self._size())
-            self._candidates = draw_candidates(self._surrogate, envelopes, count, rng)
+            candidates = draw_candidates(self._surrogate, envelopes, count, rng)
+            # Envelopes fit many mechanisms loosely, and most candidates then lie beside the point.
+            lack = min(_WORTH_A_RUN * self._size() / candidates.worth, _MOST_LACK)
+            if lack > 1.5:
+                candidates = draw_candidates(self._surrogate, envelopes, int(lack * count), rng)
+            self._candidates = candidates
             self._note_rarest()
 
     def _cover(self, targets: list[Target], rng: np.random.Generator) -> dict[Target, Envelope]:

@@ -4,8 +4,7 @@ A sample is judged by the member that has not seen it (cross-fitting), so a netw
 itself by fitting the run that checks it.
 """
 
-from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -15,76 +14,15 @@ from relframe.plugin import Array
 from relframe_samplers.arrays import Indices, squared_radii
 from relframe_samplers.guided.loss import Loss, TrainingSet
 from relframe_samplers.guided.network import Network
+from relframe_samplers.guided.ramps import Ramps
 from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
-from relframe_samplers.guided.terms import curve_terms
+from relframe_samplers.guided.snapshot import Snapshot
 
 _EVENNESS = (0.02, 0.3, 0.05, 0.15)  # One member to each: from sparse to nearly isotropic.
 MEMBERS = len(_EVENNESS)
 _MOST_RUNS = 1000  # To fit to. More would cost time and hardly move the boundary.
-_NUMBERS_AT_ONCE = 30_000  # To evaluate; so that the terms stay in the processor's cache.
 _LEVELS_OFF = 0.65  # Of the way from a hint's value at the boundary to its least.
 _RUNS_TO_JUDGE_NOISE, _NOISE_IN_A_MISS = 100, 0.6
-_Singles = NDArray[np.float32]
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """The members' weights at one moment, with the members on the first axis."""
-
-    constant: _Singles
-    curves: _Singles
-    normals: _Singles
-    offsets: _Singles
-    heights: _Singles
-
-    def __call__(self, points: Array) -> tuple[_Singles, _Singles]:
-        """The values, ``(members, n)``, and their gradients, ``(members, dimension, n)``."""
-        values, slopes, gains = self._forward(points)
-        gradients = self.normals.transpose(0, 2, 1) @ gains
-        gradients += (self.curves.transpose(2, 0, 1) @ slopes.transpose(1, 0, 2)).transpose(1, 0, 2)
-        return values, gradients
-
-    def _forward(self, points: Array) -> tuple[_Singles, _Singles, _Singles]:
-        """The values, and the slopes of the curves' terms and of the ramps."""
-        columns = np.ascontiguousarray(points.T, dtype=np.float32)
-        terms, slopes = curve_terms(columns)
-        z = self.normals @ columns + self.offsets[:, :, None]
-        root = np.sqrt(z * z + 1)
-        ramps = (z + root) * (0.5 * self.heights[:, :, None])
-        curves = np.tensordot(self.curves, terms, 2)
-        return self.constant + curves + ramps.sum(axis=1), slopes, ramps / root
-
-    def values(self, points: Array) -> Array:
-        """For any number of points, like the next."""
-        return np.hstack([self._forward(part)[0] for part in self._parts(points)], dtype=float)
-
-    def values_and_slopes(self, points: Array, held: list[int]) -> tuple[Array, Array]:
-        """The values, and the lengths of their gradients in all columns but the `held` ones."""
-        found = []
-        for own, gradients in map(self, self._parts(points)):
-            gradients[:, held] = 0
-            found.append((own, np.sqrt(np.einsum("kin,kin->kn", gradients, gradients))))
-        values, slopes = np.concatenate(found, axis=2, dtype=float)
-        return values, slopes + 1e-9
-
-    def _parts(self, points: Array) -> list[Array]:
-        numbers = len(points) * max(points.shape[1], self.offsets.size // MEMBERS)
-        return np.array_split(points, min(numbers // _NUMBERS_AT_ONCE, len(points) // 200) + 1)
-
-    @classmethod
-    def joined(cls, snapshots: "Iterable[Snapshot]") -> "Snapshot":
-        """One whose members are those of all, which is quicker to evaluate than each alone."""
-        return cls(*map(np.concatenate, zip(*map(astuple, snapshots), strict=True)))
-
-    def plus(self, other: "Snapshot", factors: _Singles) -> "Snapshot":
-        """With a multiple of another, which is again a network of this form."""
-        return Snapshot(
-            self.constant + factors * other.constant,
-            self.curves + factors[:, None] * other.curves,
-            np.hstack([self.normals, other.normals]),
-            np.hstack([self.offsets, other.offsets]),
-            np.hstack([self.heights, factors * other.heights]),
-        )
 
 
 @dataclass(frozen=True)
@@ -99,10 +37,16 @@ class Layout:
 
 
 class Committee:
-    def __init__(self, relevance: Array, rng: np.random.Generator, most: int = 0) -> None:
+    def __init__(
+        self,
+        relevance: Array,
+        rng: np.random.Generator,
+        most: int = 0,
+        network: type[Network] = Ramps,
+    ) -> None:
         """It is fitted to at `most` so many runs."""
         self._most = most or max(_MOST_RUNS, 25 * min(len(relevance), 80))
-        self._networks = [Network(relevance, evenness, rng) for evenness in _EVENNESS]
+        self._networks = [network(relevance, evenness, rng) for evenness in _EVENNESS]
         self._scaled_at = 0
         self.scaling: Scaling | None = None
         self.snapshot: Snapshot | None = None
@@ -127,12 +71,14 @@ class Committee:
         *,
         kind: Literal["margin", "hint", "reading"] = "margin",
         guide: Snapshot | None = None,
+        afresh: bool = False,
     ) -> None:
         """An output is NaN where it is unknown. Only a margin's sign is a verdict."""
         # Three rounds to settle from a new start, and more where many runs came at once.
         rescaled = self._rescale(layout.points, outputs)
-        afresh = rescaled or len(outputs) > 2 * self.fitted_at
-        rounds = 1 if not afresh else 3 if len(outputs) < self.fitted_at + 100 else 8
+        rounds = 3 if afresh else 1
+        if rescaled or len(outputs) > 2 * self.fitted_at:
+            rounds = 3 if len(outputs) < self.fitted_at + 100 else 8
         values = self.scaled(outputs)
         if kind == "hint":
             # Many level off on the stable side, as the steps to converge do. Fitting that bend
@@ -155,11 +101,10 @@ class Committee:
             seen |= not seen.any()
             columns = (points, signs, values, remoteness, guides[member])
             network.fit(TrainingSet(*(column[seen] for column in columns)), rounds, rng)
-        parts = zip(*(network.by_input() for network in self._networks), strict=True)
-        constant, factors, *rest = (np.array(part, dtype=np.float32) for part in parts)
-        self.snapshot = Snapshot(constant, *rest)
+        self.snapshot = Snapshot.joined(network.snapshot() for network in self._networks)
         if guide:
-            self.snapshot = self.snapshot.plus(guide, factors)
+            factors = [[network.guide_factor] for network in self._networks]
+            self.snapshot = self.snapshot.plus(guide, np.array(factors, dtype=np.float32))
         self.fitted_at = len(outputs)
 
     def _least_noise(self, points: Array, values: Array, folds: Indices) -> float:

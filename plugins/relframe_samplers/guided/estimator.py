@@ -23,13 +23,16 @@ from relframe_samplers.guided.targets import Target
 # Runs that all agree with the surrogate still leave room for a wrong share of this over their
 # number (the rule of three).
 _ROOM = 3.0
+# A verdict tells at most one bit, so it takes more runs to rule out a mechanism among many inputs.
+_ROOM_AN_INPUT = 0.7
 _UNTESTED = 4.0  # The log of the least factor by which a forecast that nothing tests may be off.
 _TESTS_TO_TRUST = 2.0  # With each so many testing runs, that doubt falls by the factor e.
 _IGNORANCE_BY_WIDTH = ([0.45, 0.6], [0, 0.6])  # So wide a link means that no boundary was found.
 _UNCONFIRMED = 0.2  # If the failed samples alone give less of the value, the interval holds theirs.
 _LARGEST_PART = 0.5
 _MERE_NOISE = 1.5  # Standard errors.
-_COMMON_ERROR = 0.4  # Of the misclassification width, the part that all members may share.
+_HEAD_START = 0.3  # Added to both sides of a ratio, which few samples would otherwise throw far.
+_COMMON_ERROR = 0.2  # Of the misclassification width, the part that all members may share.
 _WILD_MEMBER = 3.5  # A member's mean counts up to this many times the median.
 
 
@@ -102,10 +105,11 @@ def estimate_mean(
     # A member that sees failure where the others do not would swamp them until it is tested.
     # It is left out, and the samples that it is blind to then count as they are.
     trust = 1.0 * (means <= _WILD_MEMBER * usual)
-    tests = (trust @ expected.tested / (trust @ integrals.tested / integrals.count)).clip(max=1e30)
-    factors = _factors(tests, samples.batches, sizes)
     folds = folds_of(samples)
     blind = folds, np.arange(len(samples))
+    # By the blind member: the others move toward a run that failed, and would discount its batch.
+    tests = trust[folds] * expected.tested[blind] / (integrals.tested[folds] + 1e-200)
+    factors = _factors((tests * integrals.count).clip(max=1e30), samples.batches, sizes)
     forecasts = trust[folds] * expected.mean[blind]
     known = float(trust @ means) / MEMBERS
     squares = trust @ integrals.products @ trust / MEMBERS**2 / integrals.count
@@ -124,11 +128,13 @@ def estimate_mean(
         known_variance=known_variance / known**2,
         least_variance=noise,
     )
-    spread = np.var(np.log(means.clip(usual / _WILD_MEMBER, usual * _WILD_MEMBER)), ddof=1)
-    spread += (_COMMON_ERROR * surrogate.beta * surrogate.width) ** 2
-    value = _steadied(found.mean, parts, noise, spread, min(least, 1))
+    logs = np.log(means.clip(usual / _WILD_MEMBER, usual * _WILD_MEMBER) / known)
+    spread = np.var(logs, ddof=1) + (_COMMON_ERROR * surrogate.beta * surrogate.width) ** 2
+    centre = trust @ logs / trust.sum()
+    value = _steadied(found.mean, parts, factors * forecasts / known, noise, centre, spread)
 
-    testing_runs = worth_as_a_test(factors * tests)
+    tests = (trust @ expected.tested / (trust @ integrals.tested / integrals.count)).clip(max=1e30)
+    testing_runs = worth_as_a_test(_factors(tests, samples.batches, sizes) * tests)
     # With hardly a test, nothing is known but that a probability is at most 1.
     ignorance = math.exp(min(1 - testing_runs, 0) / _TESTS_TO_TRUST)
     ignorance = max(ignorance, float(np.interp(surrogate.width, *_IGNORANCE_BY_WIDTH)))
@@ -141,6 +147,8 @@ def estimate_mean(
         below = max(below, math.log(value * known / plain) + 1)
     unseen = sum(surrogate.boundaries[i].link.unseen(m) for i, m in integrals.masses.items())
     above = max(above, math.log1p(unseen / integrals.count / known / value))
+    if any(surrogate.boundaries[i].has_only_verdicts for i in integrals.masses):
+        above = math.hypot(above, _ROOM_AN_INPUT * samples.points.shape[1] / max(testing_runs, 3))
     return Mean(
         log_value=math.log(value * known) + scale,
         cov=math.hypot(min(found.cov, 10), doubt / 3),
@@ -158,16 +166,24 @@ def worth_as_a_test(parts: Array) -> float:
     return 1 / float(parts @ parts + (1 - parts.sum()) ** 2)
 
 
-def _steadied(mean: float, parts: Array, noise: float, spread: float, least: float) -> float:
+def _steadied(
+    mean: float, parts: Array, forecasts: Array, noise: float, centre: float, spread: float
+) -> float:
     """The point estimate. The interval's top remains that of the unbiased `mean`.
 
-    No single run counts for more than a share of the surrogate's mean. And a correction that is
-    mere noise, beside the surrogate's own `spread`, is made only in part; the part that is held
-    back is limited, so a real error is still corrected (Efron and Morris, JASA 66, 1971).
+    The samples give a ratio of failures to `forecasts`, in which no single run counts for more than
+    a share of the surrogate's mean. Its log is weighed against the members' `centre`, which has the
+    variance `spread`. Only what could be mere `noise` is held back in this way, so a real error is
+    still corrected (Efron and Morris, JASA 66, 1971).
     """
-    value = max(mean - np.maximum(parts - _LARGEST_PART, 0).sum(), least)
+    excess = np.maximum(parts - _LARGEST_PART, 0)
+    failures = forecasts + parts - excess
+    found = failures.sum() + _HEAD_START
+    ratio = found / (forecasts.sum() + _HEAD_START)
+    variance = np.sum((failures - ratio * forecasts) ** 2) / found**2
+    value = math.exp(centre + (math.log(ratio) - centre) * spread / (spread + variance + 1e-30))
     limit = _MERE_NOISE * math.sqrt(noise)
-    return float(value - np.clip(value - 1, -limit, limit) * noise / (noise + spread + 1e-30))
+    return float(np.clip(value, mean - excess.sum() - limit, mean + limit))
 
 
 def _factors(tests: Array, batches: Indices, sizes: Array) -> Array:

@@ -23,6 +23,7 @@ _LEVELS = np.geomspace(0.02, 3, 40)
 _BEYOND_BETA = 1.5  # No single input matters further out, and a solver may crash there.
 _MOST_AXES, _PROBE_EVERY = 16, 5
 _IMAGINED, _MOST_STABLE = 600, 3000
+_TO_THE_CORNERS = 0.7  # An exponent: 0 leaves a point where it is, and 1 takes it all the way.
 _THOUGHT_STABLE = 0.5  # A forecast distance.
 # The beta that the opening looks for: at first, its growth with the runs, and at most.
 _FIRST_BOLDNESS, _RUNS_A_DEVIATION, _BOLDEST = 3.3, 10, 7.5
@@ -106,6 +107,9 @@ def searching(
     probes = _along_axes(relevance, beta, turns[turns % _PROBE_EVERY == 0] // _PROBE_EVERY, rng)
     chosen = list(probes[distances(probes).mean(axis=0) > _THOUGHT_STABLE])
     points = _far(relevance, beta, _TRIES * min(len(turns), 4) + 8 * len(turns) + 2, rng)
+    # Half are drawn toward the corners, where each passes more planes that turn on a few inputs.
+    bold, ends = points[len(points) // 2 :], np.abs(points).max(axis=0)
+    bold *= np.where(ends > beta, (np.abs(bold) / ends + 1e-12) ** -_TO_THE_CORNERS, 1)
     points = _within_reach(points, beta)
     normals = _imagined_normals(relevance, rng)
     normals = normals[(stable[-_MOST_STABLE:] @ normals.T < beta).all(axis=0)]

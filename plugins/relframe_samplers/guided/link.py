@@ -34,7 +34,9 @@ _USUAL_WIDTH, _WIDTH_FACTOR = 0.2, 4.0  # The prior's median, and its spread as 
 _UNEXPLAINED = 1e-3  # So that one run in an unknown mechanism does not blur the known ones.
 # Part of the width is a tilt of the forecast, which unlike true scatter adds no probability.
 _SHARPENED = 0.75
-_WIDEST = 0.28  # A wider link would send the samples far to the stable side, where few fail.
+# A wider link would send the samples far to the stable side, where few fail.
+_WIDEST, _WIDEST_SCATTER = 0.28, 0.38
+_STUDENT = 1.35  # The standard deviation of a margin's errors over their width.
 _FEARED = 1.25  # Forecasts err more where no sample has been than where the samples test them.
 _LEAST_BETA = 4.5
 _NEAR = 0.7  # Within this distance a margin's residual speaks of the boundary.
@@ -52,13 +54,15 @@ class Link:
     width: float
     strays: float
     reach: float
+    blur: float
+    """The width with which it forecasts."""
     score: float = 0.0
     """How well the forecasts foretold the runs, as a log-likelihood."""
     rivals: tuple["Link", ...] = ()
     """Other kinds of strays that the runs do not rule out."""
 
     def __call__(self, distances: Array) -> Array:
-        return _chance(distances, min(_SHARPENED * self.width, _WIDEST), self.strays, self.reach)
+        return _chance(distances, self.blur, self.strays, self.reach)
 
     def unseen(self, masses: Array) -> float:
         """The probability of failure that the runs cannot rule out, beyond this link's own.
@@ -66,12 +70,17 @@ class Link:
         `masses` is the probability of the inputs at each of the `DISTANCES`.
         """
         totals = [link(DISTANCES) @ masses for link in (self, *self.rivals)]
-        totals.append(_chance(DISTANCES, _FEARED * self.width, 0, 1) @ masses)
+        totals.append(_chance(DISTANCES, max(_FEARED * self.width, self.blur), 0, 1) @ masses)
         return float(max(totals) - totals[0])
 
 
-def fit_link(distances: Array, failed: Flags, errors: Array, beta: float) -> Link:
-    """`errors` are forecast less true distances; NaN where a run gave only its verdict."""
+def fit_link(
+    distances: Array, failed: Flags, errors: Array, beta: float, *, scatter: bool = False
+) -> Link:
+    """`errors` are forecast less true distances; NaN where a run gave only its verdict.
+
+    With `scatter`, the whole width is taken to add probability.
+    """
     measured = ~np.isnan(errors) & (np.abs(distances) < _NEAR)
     verdicts = ~measured & (np.abs(distances) < FARTHEST)
     errors, distances, failed = errors[measured], distances[verdicts], failed[verdicts]
@@ -82,7 +91,9 @@ def fit_link(distances: Array, failed: Flags, errors: Array, beta: float) -> Lin
     odds[1:] *= _ODDS_WITH_A_MARGIN if len(errors) > len(distances) else 1
     prior = -0.5 * (np.log(_WIDTHS / _USUAL_WIDTH) / np.log(_WIDTH_FACTOR)) ** 2
     fits = np.add.outer(np.log(odds), prior)
-    kinds = [(strays, reach / max(beta, _LEAST_BETA)) for strays, reach in _STRAYS]
+    kinds = [
+        (strays, reach / max(beta, _LEAST_BETA)) for strays, reach in _STRAYS
+    ]
     for fit, (strays, reach) in zip(fits, kinds, strict=True):
         chances = core + strays * ndtr(-distances / reach) * (1 - core)
         far = 0.4 / reach * np.exp(-0.5 * (errors / reach) ** 2) * (errors > 0)
@@ -90,9 +101,14 @@ def fit_link(distances: Array, failed: Flags, errors: Array, beta: float) -> Lin
         fit += np.log((1 - strays / 2) * near + strays * far + _UNEXPLAINED).sum(axis=1)
     belief = np.exp(fits - fits.max())
     odds = belief.sum(axis=1)
-    best, *rivals = (
-        Link(float(np.exp(belief[row] @ np.log(_WIDTHS) / odds[row])), *kinds[row])
-        for row in np.argsort(-odds)
-        if odds[row] >= _RULED_OUT * odds.max()
-    )
+    factor, widest = _SHARPENED, _WIDEST
+    if scatter:
+        has_margins = len(errors) > len(distances) / 3
+        factor, widest = (_STUDENT if has_margins else 1.0), _WIDEST_SCATTER
+    links = []
+    for row in np.argsort(-odds)[: np.sum(odds >= _RULED_OUT * odds.max())]:
+        width = float(np.exp(belief[row] @ np.log(_WIDTHS) / odds[row]))
+        strays, reach = kinds[row]
+        links.append(Link(width, strays, reach, min(factor * width, widest)))
+    best, *rivals = links
     return replace(best, score=float(fits.max() + np.log(odds.sum())), rivals=tuple(rivals))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relframe.plugin import Array
-from relframe.sampling import log_sum, resample
+from relframe.sampling import effective_count, log_sum, resample
 from relframe_samplers.guided.regions import Envelope, unit_mean
 from relframe_samplers.guided.surrogate import Forecast, Surrogate
 from relframe_samplers.guided.targets import Expectations, Target
@@ -31,6 +31,11 @@ class Candidates:
     """For each target, the log of the unit in which its expectations are given."""
     expected: Mapping[Target, Expectations]
     """Times the weights, so that their averages are the target's integrals."""
+
+    @property
+    def worth(self) -> float:
+        """The effective number of those that count for the worst served target."""
+        return min(effective_count(unit_mean(e.mean) + 1e-100) for e in self.expected.values())
 
 
 def draw_candidates(

@@ -3,8 +3,9 @@
 import numpy as np
 
 from relframe.plugin import Array, WeightedRuns
-from relframe_samplers.guided.committee import MEMBERS, Committee, Layout, Snapshot
+from relframe_samplers.guided.committee import MEMBERS, Committee, Layout
 from relframe_samplers.guided.scaling import informative
+from relframe_samplers.guided.snapshot import Snapshot
 
 _LARGEST_RESIDUAL = 1e6
 _MOST_RUNS = 300  # To fit to. A reading is smooth, and there may be hundreds of them.

@@ -28,7 +28,7 @@ _MOST_DIRECTIONS = 24
 _MOST_COMPONENTS, _POINTS_A_DIRECTION = 5, 10  # A component needs so many points to be fitted.
 _SHIFTED_SHARE = ([8, 24], [0.3, 0.7])  # Against the directions: a fit in many is poor.
 _OVERALL_SHARE = 0.15
-_MOST_SHIFTS = 96
+_SHIFTS, _SHIFTS_A_DIRECTION = 96, 12  # With fewer, one of many mechanisms may go without.
 
 
 @dataclass(frozen=True)
@@ -165,15 +165,17 @@ def envelope_of(
 ) -> Envelope:
     """Fitted to the particles, and then again to its own draws in their true proportions."""
     points, centres = rng.permutation(particles.points[particles.arrived]), particles.design_points
-    centres = rng.permutation(centres[particles.arrived])[:_MOST_SHIFTS]
-    # Far mechanisms get more than their due, for the surrogate knows them least.
-    shares = softmax(0.3 * log_ndtr(-np.sqrt(squared_radii(centres)))) + 1e-9
     directions = particles.directions.reshape(-1, points.shape[1])
     products = directions.T @ directions / len(points)
     products[target.held, target.held] = -1  # Never among the axes, however weak the others are.
     strengths, axes = np.linalg.eigh(products)
     basis = axes[:, -int(np.clip(np.sum(strengths > 0.003), 1, _MOST_DIRECTIONS)) :]
     rank = basis.shape[1]
+    centres = rng.permutation(centres[particles.arrived])[
+        : max(_SHIFTS, _SHIFTS_A_DIRECTION * rank)
+    ]
+    # Far mechanisms get more than their due, for the surrogate knows them least.
+    shares = softmax(0.3 * log_ndtr(-np.sqrt(squared_radii(centres)))) + 1e-9
     shares *= np.interp(rank, *_SHIFTED_SHARE) / shares.sum()
     overall = fit_mixture(points, basis, 1, rng, prior=1)
 

@@ -98,9 +98,11 @@ class Guided(Sampler):
             campaign = Campaign(task, Space(task), batch)
             while campaign.has_recorded or task.remaining:
                 campaign.step()
-                if campaign.has_recorded:
-                    continue
                 with suppress(NoPosterior):
+                    if campaign.has_recorded:
+                        if (answer := campaign.estimate()).pf:
+                            task.report_recalled(campaign.calls, answer.pf, answer.interval)
+                        continue
                     may_stop = self.target_cov and campaign.calls >= _CALLS_BEFORE_STOPPING
                     answer = campaign.estimate(final=bool(may_stop))
                     if answer.pf:

@@ -64,8 +64,16 @@ def simplest_scaling(points: Array, margins: Array, present: Scaling | None) -> 
     terms = [points, points**2] if len(points) > 4 * points.shape[1] else [points]
     features = np.column_stack([np.ones(len(points)), *terms])
     misfits = np.abs(scaled**3).mean(axis=0)  # With too few runs to fit, avoid heavy tails.
+    unexplained = np.ones(len(candidates))
     if len(points) > 1.5 * features.shape[1]:
-        misfits = (scaled - features @ np.linalg.lstsq(features, scaled)[0]).std(axis=0)
+        unexplained = (scaled - features @ np.linalg.lstsq(features, scaled)[0]).std(axis=0)
+        misfits = unexplained.copy()
+    # A scale can seem to fit by keeping little but the sign. In the margin's own unit it then fits
+    # worse than none (Box and Cox, 1964).
+    # The steepest place is left out, since a logarithm that is centred on a run is singular there.
+    logs = np.sort(np.log([candidate.slope(margins) for candidate in candidates]))
+    in_own_unit = unexplained * spreads / np.exp(logs[:, :-1].mean(axis=1))
+    misfits[in_own_unit > in_own_unit[1]] = np.inf
     misfits[:2] *= _CLEAR_GAIN
     best = int(misfits.argmin())
     if best == 0 and present is not None:

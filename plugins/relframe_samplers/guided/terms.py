@@ -6,6 +6,8 @@ import numpy as np
 
 from relframe.plugin import Array
 
+SOFTNESS = 0.2
+"""How far the edges between planes are rounded, in standard deviations."""
 _KNEES = (-3.0, -1.5, 1.5, 3.0)  # Where an input's curve may bend, in standard deviations.
 _MOST_INPUTS_WITH_KNEES = 24  # With more, they cost more runs to learn than they save.
 _FEWEST_IN_A_SERIES = 13
@@ -14,6 +16,15 @@ _SHORTEST_STRETCH = 4
 
 def ramp(z: Any) -> Any:
     return 0.5 * (z + np.sqrt(z * z + 1))
+
+
+def soft_least(planes: Any) -> tuple[Any, Any]:
+    """A smooth minimum over the last axis but one, and each plane's share in it."""
+    least = planes.min(axis=-2, keepdims=True)
+    # Smaller shares would make subnormal numbers in a fit, which are very slow.
+    shares = np.exp(np.maximum((least - planes) / SOFTNESS, -16))
+    total = shares.sum(axis=-2, keepdims=True)
+    return (least - SOFTNESS * np.log(total))[..., 0, :], shares / total
 
 
 def knees_for(dimension: int) -> tuple[float, ...]:
