@@ -24,6 +24,7 @@ _FIRST_CONTEST = 60  # Runs.
 # The factor by which the runs grow until the next contest; and after one that was lost clearly,
 # which is by more than this log-likelihood a run.
 _NEXT_CONTEST, _AFTER_A_DEFEAT, _DEFEAT = 1.4, 2.0, 0.04
+_TO_TAKE_OVER = 0.012  # Likewise.
 
 
 class Boundary:
@@ -37,8 +38,8 @@ class Boundary:
         self.held = held
         """A swept constant's column. It is no direction to fail in, so no distance counts it."""
         self.committee = Committee(relevance, rng, network=network)
-        # What a polytope misses is mostly scatter, and what ramps miss is partly their own error.
-        self._scatter = network is Polytope
+        # What a polytope misses of a field is mostly the fine scales, which it does not see.
+        self._scatter = network is Polytope and bool((relevance < 1).any())
         self.link = fit_link(np.empty(0), np.empty(0, dtype=bool), np.empty(0), FIRST_BETA)
         self._everywhere = OUT_OF_REACH
         self._steepest = np.ones((MEMBERS, 1))
@@ -123,7 +124,9 @@ class Contest:
             rival = self._rival or self._new_rival(rng)
             rival.learn(layout, outputs, rng, behind=True)
             lead = leader.link.score - rival.link.score
-            self.leader, self._rival = (leader, rival) if lead >= 0 else (rival, leader)
+            # The samples have tested the rival only where the leader sent them, so it needs more.
+            stays = lead > -_TO_TAKE_OVER * len(outputs)
+            self.leader, self._rival = (leader, rival) if stays else (rival, leader)
             is_clear = abs(lead) > _DEFEAT * len(outputs)
             self._due = len(outputs) * (_AFTER_A_DEFEAT if is_clear else _NEXT_CONTEST)
         return self.leader

@@ -32,11 +32,10 @@ _ODDS_WITH_A_MARGIN = 0.03  # A bare verdict often comes of an iteration that ma
 _RULED_OUT = 0.012  # Posterior odds against the likeliest kind.
 _USUAL_WIDTH, _WIDTH_FACTOR = 0.2, 4.0  # The prior's median, and its spread as a factor.
 _UNEXPLAINED = 1e-3  # So that one run in an unknown mechanism does not blur the known ones.
-# Part of the width is a tilt of the forecast, which unlike true scatter adds no probability.
-_SHARPENED = 0.75
-# A wider link would send the samples far to the stable side, where few fail.
-_WIDEST, _WIDEST_SCATTER = 0.28, 0.38
-_STUDENT = 1.35  # The standard deviation of a margin's errors over their width.
+# A link forecasts with a multiple of its width, up to a limit: a wider one would send the samples
+# far to the stable side, where few fail. Part of the width is usually a tilt of the forecast, which
+# unlike true scatter adds no probability. The errors of a margin have heavy tails.
+_BLUR, _BLUR_OF_SCATTER, _BLUR_OF_SCATTERED_MARGINS = (0.75, 0.28), (1.0, 0.42), (1.35, 0.36)
 _FEARED = 1.25  # Forecasts err more where no sample has been than where the samples test them.
 _LEAST_BETA = 4.5
 _NEAR = 0.7  # Within this distance a margin's residual speaks of the boundary.
@@ -91,9 +90,7 @@ def fit_link(
     odds[1:] *= _ODDS_WITH_A_MARGIN if len(errors) > len(distances) else 1
     prior = -0.5 * (np.log(_WIDTHS / _USUAL_WIDTH) / np.log(_WIDTH_FACTOR)) ** 2
     fits = np.add.outer(np.log(odds), prior)
-    kinds = [
-        (strays, reach / max(beta, _LEAST_BETA)) for strays, reach in _STRAYS
-    ]
+    kinds = [(strays, reach / max(beta, _LEAST_BETA)) for strays, reach in _STRAYS]
     for fit, (strays, reach) in zip(fits, kinds, strict=True):
         chances = core + strays * ndtr(-distances / reach) * (1 - core)
         far = 0.4 / reach * np.exp(-0.5 * (errors / reach) ** 2) * (errors > 0)
@@ -101,10 +98,10 @@ def fit_link(
         fit += np.log((1 - strays / 2) * near + strays * far + _UNEXPLAINED).sum(axis=1)
     belief = np.exp(fits - fits.max())
     odds = belief.sum(axis=1)
-    factor, widest = _SHARPENED, _WIDEST
+    factor, widest = _BLUR
     if scatter:
         has_margins = len(errors) > len(distances) / 3
-        factor, widest = (_STUDENT if has_margins else 1.0), _WIDEST_SCATTER
+        factor, widest = _BLUR_OF_SCATTERED_MARGINS if has_margins else _BLUR_OF_SCATTER
     links = []
     for row in np.argsort(-odds)[: np.sum(odds >= _RULED_OUT * odds.max())]:
         width = float(np.exp(belief[row] @ np.log(_WIDTHS) / odds[row]))
