@@ -24,7 +24,8 @@ _FIRST_CONTEST = 60  # Runs.
 # The factor by which the runs grow until the next contest; and after one that was lost clearly,
 # which is by more than this log-likelihood a run.
 _NEXT_CONTEST, _AFTER_A_DEFEAT, _DEFEAT = 1.4, 2.0, 0.04
-_TO_TAKE_OVER = 0.012  # Likewise.
+# The lead that a rival needs, likewise. Ramps that catch up are apt to invent a mechanism.
+_TO_TAKE_OVER = {Polytope: 0.012, Ramps: 0.04}
 
 
 class Boundary:
@@ -35,6 +36,7 @@ class Boundary:
         held: list[int],
         network: type[Network] = Ramps,
     ) -> None:
+        self.network = network
         self.held = held
         """A swept constant's column. It is no direction to fail in, so no distance counts it."""
         self.committee = Committee(relevance, rng, network=network)
@@ -125,7 +127,7 @@ class Contest:
             rival.learn(layout, outputs, rng, behind=True)
             lead = leader.link.score - rival.link.score
             # The samples have tested the rival only where the leader sent them, so it needs more.
-            stays = lead > -_TO_TAKE_OVER * len(outputs)
+            stays = lead > -_TO_TAKE_OVER[rival.network] * len(outputs)
             self.leader, self._rival = (leader, rival) if stays else (rival, leader)
             is_clear = abs(lead) > _DEFEAT * len(outputs)
             self._due = len(outputs) * (_AFTER_A_DEFEAT if is_clear else _NEXT_CONTEST)

@@ -123,7 +123,9 @@ class Committee:
     def _rescale(self, points: Array, outputs: Array) -> bool:
         """Choose the scale anew as the first runs double. Returns whether it has changed."""
         known = informative(outputs)
-        if self._scaled_at > max(50, 3 * points.shape[1]) or known.sum() <= 1.9 * self._scaled_at:
+        is_open = self._scaled_at <= max(50, 3 * points.shape[1])
+        is_open |= self.scaling is not None and self.scaling.is_overrun(outputs[known])
+        if not is_open or known.sum() <= 1.9 * self._scaled_at:
             return False
         before, self._scaled_at = self.scaling, int(known.sum())
         self.scaling = simplest_scaling(points[known], outputs[known], before)

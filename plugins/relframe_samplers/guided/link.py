@@ -82,6 +82,8 @@ def fit_link(
     """
     measured = ~np.isnan(errors) & (np.abs(distances) < _NEAR)
     verdicts = ~measured & (np.abs(distances) < FARTHEST)
+    # An error on the failed side, as where a margin plunges, tells nothing of strays.
+    on_stable_side = distances[measured] > 0
     errors, distances, failed = errors[measured], distances[verdicts], failed[verdicts]
     widths = _WIDTHS[:, None]
     near = 0.375 / widths * (1 + (errors / widths) ** 2 / 4) ** -2.5  # Student's, for outliers.
@@ -95,7 +97,8 @@ def fit_link(
         chances = core + strays * ndtr(-distances / reach) * (1 - core)
         far = 0.4 / reach * np.exp(-0.5 * (errors / reach) ** 2) * (errors > 0)
         fit += np.log(np.where(failed, chances, 1 - chances) + _UNEXPLAINED).sum(axis=1)
-        fit += np.log((1 - strays / 2) * near + strays * far + _UNEXPLAINED).sum(axis=1)
+        share = strays * on_stable_side
+        fit += np.log((1 - share / 2) * near + share * far + _UNEXPLAINED).sum(axis=1)
     belief = np.exp(fits - fits.max())
     odds = belief.sum(axis=1)
     factor, widest = _BLUR

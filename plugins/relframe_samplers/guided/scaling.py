@@ -29,6 +29,10 @@ class Scaling:
     def slope(self, margins: Array) -> Array:
         return self.gain / np.hypot(self.width, margins - self.centre)
 
+    def is_overrun(self, margins: Array) -> bool:
+        """Whether it was centred on the end of the margins' range, and some now lie beyond."""
+        return bool((np.sign(self.centre) * (margins - self.centre) > self.width).any())
+
     def undone(self, values: Array) -> Array:
         bent = values / self.gain - np.arcsinh(self.centre / self.width)
         return self.centre + self.width * np.sinh(bent.clip(-100, 100))
