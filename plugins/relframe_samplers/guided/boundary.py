@@ -7,7 +7,7 @@ import numpy as np
 from relframe.plugin import Array
 from relframe_samplers.guided.committee import MEMBERS, Committee, Layout
 from relframe_samplers.guided.link import fit_link
-from relframe_samplers.guided.network import Network
+from relframe_samplers.guided.network import NewNetwork
 from relframe_samplers.guided.polytope import Polytope
 from relframe_samplers.guided.ramps import Ramps
 from relframe_samplers.guided.scaling import informative
@@ -25,7 +25,7 @@ _FIRST_CONTEST = 60  # Runs.
 # which is by more than this log-likelihood a run.
 _NEXT_CONTEST, _AFTER_A_DEFEAT, _DEFEAT = 1.4, 2.0, 0.04
 # The lead that a rival needs, likewise. Ramps that catch up are apt to invent a mechanism.
-_TO_TAKE_OVER = {Polytope: 0.012, Ramps: 0.04}
+_TO_TAKE_OVER, _TO_TAKE_BACK = 0.012, 0.04
 
 
 class Boundary:
@@ -34,14 +34,14 @@ class Boundary:
         relevance: Array,
         rng: np.random.Generator,
         held: list[int],
-        network: type[Network] = Ramps,
+        network: NewNetwork = Ramps,
     ) -> None:
-        self.network = network
+        self.is_polytope = network is not Ramps
         self.held = held
         """A swept constant's column. It is no direction to fail in, so no distance counts it."""
         self.committee = Committee(relevance, rng, network=network)
         # What a polytope misses of a field is mostly the fine scales, which it does not see.
-        self._scatter = network is Polytope and bool((relevance < 1).any())
+        self._scatter = self.is_polytope and bool((relevance < 1).any())
         self.link = fit_link(np.empty(0), np.empty(0, dtype=bool), np.empty(0), FIRST_BETA)
         self._everywhere = OUT_OF_REACH
         self._steepest = np.ones((MEMBERS, 1))
@@ -114,7 +114,7 @@ class Contest:
 
     def __init__(self, relevance: Array, rng: np.random.Generator, held: list[int]) -> None:
         self.leader = Boundary(relevance, rng, held)
-        self._new_rival = partial(Boundary, relevance, held=held, network=Polytope)
+        self._relevance = relevance
         self._rival: Boundary | None = None
         self._due: float = _FIRST_CONTEST
 
@@ -123,11 +123,12 @@ class Contest:
         leader = self.leader
         leader.learn(layout, outputs, rng)
         if leader.committee.snapshot and leader.link.width > _BLURRED and len(outputs) > self._due:
-            rival = self._rival or self._new_rival(rng)
+            polytope = partial(Polytope, verdicts=leader.has_only_verdicts)
+            rival = self._rival or Boundary(self._relevance, rng, leader.held, polytope)
             rival.learn(layout, outputs, rng, behind=True)
             lead = leader.link.score - rival.link.score
             # The samples have tested the rival only where the leader sent them, so it needs more.
-            stays = lead > -_TO_TAKE_OVER[rival.network] * len(outputs)
+            stays = lead > -(_TO_TAKE_OVER if rival.is_polytope else _TO_TAKE_BACK) * len(outputs)
             self.leader, self._rival = (leader, rival) if stays else (rival, leader)
             is_clear = abs(lead) > _DEFEAT * len(outputs)
             self._due = len(outputs) * (_AFTER_A_DEFEAT if is_clear else _NEXT_CONTEST)

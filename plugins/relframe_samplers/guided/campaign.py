@@ -29,6 +29,9 @@ _MOST_SURPRISES = 2
 _SURPRISING, _ALARMING = 0.3, 1.5  # Forecast distances of a failure: to follow it, to warn of it.
 # Far runs in a row without an alarm. A mechanism that matters would have shown in one of twenty.
 _CLEAR_SEARCH = 70
+_TRAIL = (
+    32  # Runs after an alarm. A network meets the one failure long before it knows the mechanism.
+)
 _CANDIDATES, _CANDIDATES_A_RUN = 2500, 12
 _WORTH_A_RUN, _MOST_LACK = 4, 6.0
 _FINAL_CANDIDATES, _FINAL_CANDIDATES_A_RUN = 30_000, 60
@@ -54,7 +57,7 @@ class Campaign:
         """Those that the present inputs could give."""
         self._surprises = np.empty((0, len(space.relevance)))
         self._searched = self._searched_at_alarm = 0.0
-        self._on_a_trail = False
+        self._on_a_trail, self._trail_ends = False, 0
         self._particles: dict[Target, Particles] = {}
         self._envelopes: dict[Target, Envelope] = {}
         self._candidates: Candidates | None = None
@@ -96,10 +99,10 @@ class Campaign:
             distances = self._distances(new.points).clip(-_ALARMING * 2, _ALARMING * 2).mean(axis=0)
             # A follow-up needs less to count as a surprise: its trail is known to lead somewhere.
             surprising = failed & (distances > _SURPRISING + (2 - following) * surrogate.width)
-            self._on_a_trail &= bool(surprising.any())
+            self._on_a_trail &= bool(surprising.any()) or self.calls < self._trail_ends
             if (failed & (distances > _ALARMING)).any():
                 self._on_a_trail |= self._searched - self._searched_at_alarm < _CLEAR_SEARCH
-                self._searched_at_alarm = self._searched
+                self._searched_at_alarm, self._trail_ends = self._searched, self.calls + _TRAIL
         else:  # The first failures of a model without a margin are all that leads the way.
             surprising = failed & (self._task.returns == "failed" and failed.mean() < 0.5)
             self._on_a_trail = bool(surprising.any())

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from relframe.plugin import Array
 from relframe_samplers.arrays import Indices, squared_radii
 from relframe_samplers.guided.loss import Loss, TrainingSet
-from relframe_samplers.guided.network import Network
+from relframe_samplers.guided.network import NewNetwork
 from relframe_samplers.guided.ramps import Ramps
 from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
 from relframe_samplers.guided.snapshot import Snapshot
@@ -42,7 +42,7 @@ class Committee:
         relevance: Array,
         rng: np.random.Generator,
         most: int = 0,
-        network: type[Network] = Ramps,
+        network: NewNetwork = Ramps,
     ) -> None:
         """It is fitted to at `most` so many runs."""
         self._most = most or max(_MOST_RUNS, 25 * min(len(relevance), 80))

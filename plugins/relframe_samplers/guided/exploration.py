@@ -22,7 +22,9 @@ _TRIES = 30
 _LEVELS = np.geomspace(0.02, 3, 40)
 _BEYOND_BETA = 1.5  # No single input matters further out, and a solver may crash there.
 _MOST_AXES, _PROBE_EVERY = 16, 5
-_IMAGINED, _MOST_STABLE = 600, 3000
+_IMAGINED, _MOST_STABLE, _FAR_TRIES = 1000, 3000, 300
+# Shares of the known beta, cut off at 1. To miss a likelier mechanism would be far worse.
+_IMAGINED_BETAS = (0.4, 1.2)
 _TO_THE_CORNERS = 0.7  # An exponent: 0 leaves a point where it is, and 1 takes it all the way.
 _THOUGHT_STABLE = 0.5  # A forecast distance.
 # The beta that the opening looks for: at first, its growth with the runs, and at most.
@@ -101,19 +103,20 @@ def searching(
 ) -> Array:
     """Far points that are thought stable, each chosen to rule out the most unknown mechanisms.
 
-    A mechanism as likely as the known ones is imagined as a plane at `beta`, and any `stable` run
+    A mechanism that matters is imagined as a plane at `beta` or nearer, and any `stable` run
     beyond it rules it out. `turns` count such points through the study.
     """
     probes = _along_axes(relevance, beta, turns[turns % _PROBE_EVERY == 0] // _PROBE_EVERY, rng)
     chosen = list(probes[distances(probes).mean(axis=0) > _THOUGHT_STABLE])
-    points = _far(relevance, beta, _TRIES * min(len(turns), 4) + 8 * len(turns) + 2, rng)
+    points = _far(relevance, beta, _FAR_TRIES + 8 * len(turns), rng)
     # Half are drawn toward the corners, where each passes more planes that turn on a few inputs.
     bold, ends = points[len(points) // 2 :], np.abs(points).max(axis=0)
     bold *= np.where(ends > beta, (np.abs(bold) / ends + 1e-12) ** -_TO_THE_CORNERS, 1)
     points = _within_reach(points, beta)
     normals = _imagined_normals(relevance, rng)
-    normals = normals[(stable[-_MOST_STABLE:] @ normals.T < beta).all(axis=0)]
-    rules_out = points @ normals.T > beta
+    normals /= beta * np.minimum(rng.uniform(*_IMAGINED_BETAS, (len(normals), 1)), 1)
+    normals = normals[(stable[-_MOST_STABLE:] @ normals.T < 1).all(axis=0)]
+    rules_out = points @ normals.T > 1
     worth = np.where(distances(points).mean(axis=0) > _THOUGHT_STABLE, 0.0, -1e6)
     while len(chosen) < len(turns):
         best = np.argmax(worth + rules_out.sum(axis=1))

@@ -6,7 +6,7 @@ Neural Computation 4, 1992).
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -208,3 +208,7 @@ class Network(ABC):
         relevance = self._relevance * np.clip((size + 0.01) / (count + 0.01), 0.3, 3)
         relevance = np.maximum(relevance / relevance.sum(), self._least_relevance)
         self._relevance = relevance / relevance.sum()
+
+
+NewNetwork = Callable[[Array, float, np.random.Generator], Network]
+"""From the inputs' relevance, and its evenness."""

@@ -15,7 +15,8 @@ from relframe_samplers.guided.snapshot import Snapshot
 from relframe_samplers.guided.terms import SOFTNESS, soft_least, stretches_of
 
 _PLANE_WEIGHTS = 530  # Of the free planes. They set the cost of a fit.
-_MOST_INPUTS_WITH_PLANES = 32  # With more, only their stretches have planes of their own.
+# With more inputs, only their stretches have planes of their own. Verdicts can teach fewer.
+_MOST_INPUTS_WITH_PLANES, _MOST_BY_VERDICTS = 64, 32
 _EVENNESS = 0.7  # For every member: a mechanism that is not yet met may turn on any input.
 _FIRST_CLEARANCE = 2.0  # Of the planes that turn on one input.
 _IDLE = 1.5  # A plane that decides fewer runs is free for other work.
@@ -33,10 +34,13 @@ class Polytope(Network):
         "height": Variance(0.25, 0.25, 0.25),
     }
 
-    def __init__(self, relevance: Array, evenness: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, relevance: Array, evenness: float, rng: np.random.Generator, *, verdicts: bool = False
+    ) -> None:
+        most = _MOST_BY_VERDICTS if verdicts else _MOST_INPUTS_WITH_PLANES
         plain = np.flatnonzero(relevance >= 1)
         stretches = len(relevance) + np.arange(len(stretches_of(relevance)))
-        own = stretches if len(plain) > _MOST_INPUTS_WITH_PLANES else np.append(plain, stretches)
+        own = stretches if len(plain) > most else np.append(plain, stretches)
         self._own = np.tile(own, 2)
         """The column of each plane that turns on one alone."""
         super().__init__(relevance, max(evenness, _EVENNESS), rng)
