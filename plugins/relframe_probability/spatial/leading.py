@@ -17,7 +17,7 @@ class Rotated(Chain):
 
     def __init__(self, base: Scores) -> None:
         sampled = np.random.default_rng(0).permutation(base.size)[:_SAMPLED_POINTS]
-        columns = np.concatenate([part[:, sampled] for part in base.leading_columns()])
+        columns = np.concatenate([part[:, sampled] for part in base.leading_columns()], dtype=float)
         with one_thread():
             self._variances, axes = modes_of(columns @ columns.T / len(sampled))
         axes *= np.where(columns.sum(axis=1) @ axes < 0, -1.0, 1.0)

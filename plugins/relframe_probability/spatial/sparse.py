@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from relframe.plugin import Array
 from relframe_probability.spatial.autocorrelation import Autocorrelation
 from relframe_probability.spatial.ordering import Indices, coarse_to_fine, compact_groups
-from relframe_probability.spatial.scores import Scores, one_thread, product
+from relframe_probability.spatial.scores import LEADING, Scores, batches, one_thread, product
 
 MOST_EXACT = 2048
 """The coarsest points, which all depend on each other."""
@@ -123,11 +123,21 @@ class Vecchia(Scores):
         return np.multiply(matrix, 1 - nugget_of(self._model), out=matrix)
 
     def times(self, u: Array, quick: bool = False) -> Array:
-        x = np.array(u.T, dtype=float, order="C")
+        return np.ascontiguousarray(self._down(np.array(u.T, dtype=float, order="C"), quick).T)
+
+    def leading_columns(self) -> Iterator[Array]:
+        """In single precision, which halves the time. They only rank the scales."""
+        for rows in batches(min(LEADING, self.size), -(-self.size // 2)):
+            units = np.eye(self.size, rows.stop - rows.start, -rows.start, dtype=np.float32)
+            yield self._down(units, quick=True).T
+
+    def _down(self, x: Array, quick: bool) -> Array:
+        """From the coarse points to the fine ones, for each column. The array is overwritten."""
         with one_thread():
             for start, stop, sources, weights in self._blocks:
-                x[start:stop] = product(x[sources].T, weights.astype(float).T, quick).T
-        return np.ascontiguousarray(x[self._rank].T)
+                own = weights.astype(x.dtype, copy=False)
+                x[start:stop] = product(x[sources].T, own.T, quick).T
+        return x[self._rank]
 
     def transposed_times(self, rows: Array, quick: bool = False) -> Array:
         x = np.asarray(rows, dtype=float).T[self._order]
