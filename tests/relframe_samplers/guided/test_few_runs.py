@@ -29,7 +29,8 @@ def test_a_smooth_margin_needs_a_hundred_runs():
         ("branch", 600, 0.3),
         ("far_input", 600, 0.3),
         ("hidden_steep", 200, 0.3),
-        ("twenty_mechanisms", 1000, 0.3),
+        ("twenty_mechanisms", 400, 0.3),
+        ("pile_row", 600, 0.3),
     ],
 )
 def test_rough_ground(name, budget, error):
@@ -41,7 +42,7 @@ def test_rough_ground(name, budget, error):
 
 def test_twenty_mechanisms_that_are_not_all_found_are_warned_of():
     benchmark = BENCHMARKS["twenty_mechanisms"]
-    result = rf.estimate(benchmark.problem(), budget=400, seed=1)
+    result = rf.estimate(benchmark.problem(), budget=80, seed=1)
     assert holds(result, benchmark.reference)
     assert result.warnings
 

@@ -67,6 +67,14 @@ def test_a_larger_budget_continues_a_smaller_one(tmp_path):
     assert rf.estimate(problem, "auto", budget=300, seed=1, out=tmp_path).solver_runs == 67
 
 
+def test_a_replayed_study_has_its_whole_trace(tmp_path):
+    problem = rf.Problem({"u": rf.dist("normal", mean=0, std=1)}, rf.Function(lambda x: 4 - x["u"]))
+    first, again = (rf.estimate(problem, budget=80, seed=1, out=tmp_path) for _ in range(2))
+    assert again.solver_runs == 0
+    assert len(first.tables["trace"]) > 4
+    assert again.tables["trace"].to_numpy() == pytest.approx(first.tables["trace"].to_numpy())
+
+
 def test_a_boundary_that_is_mostly_noise_is_warned_of():
     def fails(u):
         noise = 4 * (np.abs(u[:, 2]) * 1e5 % 1) ** 40

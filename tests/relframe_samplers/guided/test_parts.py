@@ -7,25 +7,39 @@ from relframe_samplers.guided.committee import MEMBERS, Committee, Layout
 from relframe_samplers.guided.estimator import _factors, _steadied
 from relframe_samplers.guided.link import DISTANCES, fit_link
 from relframe_samplers.guided.newton import System
+from relframe_samplers.guided.polytope import Polytope
 from relframe_samplers.guided.proposal import _under_cap
-from relframe_samplers.guided.scaling import informative, simplest_scaling
+from relframe_samplers.guided.ramps import Ramps
+from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
 
 
-def fitted(points, outputs):
+def fitted(points, outputs, network=Ramps):
     rng = np.random.default_rng(1)
-    committee = Committee(np.ones(points.shape[1]), rng)
+    committee = Committee(np.ones(points.shape[1]), rng, network=network)
     committee.fit(Layout(points, np.arange(len(points)) % MEMBERS, 4.0), outputs, rng)
     return committee
 
 
 @pytest.mark.parametrize("dimension", [3, 15])
-def test_a_committees_gradients_are_those_of_its_values(dimension):
+@pytest.mark.parametrize("network", [Ramps, Polytope])
+def test_a_committees_gradients_are_those_of_its_values(dimension, network):
     points = 2 * np.random.default_rng(2).standard_normal((80, dimension))
-    snapshot = fitted(points, 3 - np.abs(points[:, 0]) - 0.2 * points[:, 1] * points[:, 2]).snapshot
+    margins = 3 - np.abs(points[:, 0]) - 0.2 * points[:, 1] * points[:, 2]
+    snapshot = fitted(points, margins, network).snapshot
     gradients = snapshot(points)[1]
     for column, step in enumerate(0.02 * np.eye(dimension)):
         rise = snapshot.values(points + step) - snapshot.values(points - step)
         assert rise / 0.04 == pytest.approx(gradients[:, column], abs=0.02)
+
+
+def test_a_polytope_learns_the_weakest_of_many_elements_where_ramps_cannot():
+    points, fresh = 2 * np.random.default_rng(11).standard_normal((2, 200, 16))
+    misses = {}
+    for network in (Ramps, Polytope):
+        committee = fitted(points, 3 + points.min(axis=1), network)
+        forecasts = committee.scaling.undone(committee.snapshot.values(fresh))
+        misses[network] = np.median(np.abs(forecasts - 3 - fresh.min(axis=1)))
+    assert misses[Polytope] < misses[Ramps] / 3
 
 
 def test_a_member_does_not_see_the_runs_that_judge_it():
@@ -73,10 +87,10 @@ def test_a_batch_counts_by_how_well_it_covers_the_boundary():
 
 
 def test_steadying_holds_back_noise_but_not_a_real_correction():
-    parts = np.full(100, 0.001)
-    assert 1 < _steadied(1.1, parts, noise=0.01, spread=1e-4, least=0) < 1.01
-    assert _steadied(3.0, 20 * parts, noise=0.01, spread=1e-4, least=0) > 2.8
-    assert _steadied(41.0, np.array([40.0]), noise=1e-6, spread=0.1, least=0) < 2
+    forecasts, parts = np.full(100, 0.01), np.resize([0.011, -0.009], 100)
+    assert 1 < _steadied(1.1, parts, forecasts, noise=0.01, centre=0, spread=1e-4) < 1.01
+    assert _steadied(3.0, parts + 0.019, forecasts, noise=0.01, centre=0, spread=1e-4) > 2.8
+    assert 1.2 < _steadied(41.0, np.array([40.0]), np.ones(1), 1e-6, centre=0, spread=0.1) < 2
 
 
 def test_capped_chances_still_average_one():
@@ -117,3 +131,26 @@ def test_the_scaling_straightens_a_margin_that_plunges():
     assert np.corrcoef(scaling(margins), points[:, 0] + points[:, 1])[0, 1] < -0.98
     assert scaling.undone(scaling(margins)) == pytest.approx(margins)
     assert scaling(np.zeros(1)) == pytest.approx(0, abs=1e-9)
+
+
+def test_no_scale_is_chosen_that_leaves_only_the_sign():
+    rng = np.random.default_rng(12)
+    # The far runs fail and the near ones do not, so parabolas fit the sign better than the margin.
+    points = np.vstack([rng.standard_normal((60, 20)), rng.uniform(-6, 6, (60, 20))])
+    margins = 4.5 - points.max(axis=1)
+    slopes = simplest_scaling(points, margins, None).slope(np.array([0.0, 1.0]))
+    assert slopes[0] < 3 * slopes[1]
+
+
+def test_a_scale_knows_when_the_margins_pass_the_end_that_it_is_centred_on():
+    scaling = Scaling(centre=-2, width=0.01)
+    assert not scaling.is_overrun(np.array([-2.0, 50]))
+    assert scaling.is_overrun(np.array([-2.1, 1]))
+    assert not Scaling(centre=0, width=0.01).is_overrun(np.array([-9.0, 9]))
+
+
+def test_a_margin_that_plunges_on_the_failed_side_is_not_taken_for_strays():
+    rng = np.random.default_rng(13)
+    distances = rng.uniform(-0.6, 0.6, 600)
+    errors = 0.03 * rng.standard_normal(600) + (distances < -0.2) * rng.exponential(0.5, 600)
+    assert fit_link(distances, distances < errors, errors, 4.8).strays == 0
