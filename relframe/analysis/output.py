@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from relframe.contracts.files import RESULT_FILE, replacing, write_whole
+from relframe.contracts.files import RESULT_FILE, SAMPLES_FILE, replacing, write_whole
 from relframe.evaluation.folder import REPORT_FILE
 from relframe.evaluation.status import store_of
-from relframe.results.posterior import SAMPLES_FILE, Posterior, has_samples_file
+from relframe.results.posterior import Posterior, has_samples_file
 from relframe.results.result import Result
 from relframe.results.runs_file import write_runs
 from relframe.results.sweep import Sweep

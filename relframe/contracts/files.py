@@ -7,9 +7,10 @@ from contextvars import ContextVar
 from pathlib import Path
 
 RESULT_FILE = "result.json"
+RUNS_FILE = "result-runs.npy"
+SAMPLES_FILE = "posterior-samples.npy"
 pickling_whole = ContextVar("pickling_whole", default=False)
 """While it is true, a model that is pickled takes even its large files along."""
-RUNS_FILE = "result-runs.npy"
 
 
 @contextmanager

@@ -8,13 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 
 from relframe.contracts.errors import InputError, RelframeError
-from relframe.contracts.files import RESULT_FILE, RUNS_FILE
+from relframe.contracts.files import RESULT_FILE, RUNS_FILE, SAMPLES_FILE
 from relframe.evaluation.store import Store
 
 JOBS_FOLDER = "jobs"
 PREVIOUS_FOLDER = "previous"
 REPORT_FILE = "report.html"
-_RESULT_FILES = (RESULT_FILE, RUNS_FILE, REPORT_FILE)
+_RESULT_FILES = (RESULT_FILE, RUNS_FILE, SAMPLES_FILE, REPORT_FILE)
 
 
 @contextmanager

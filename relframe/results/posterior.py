@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relframe.contracts.errors import InputError
+from relframe.contracts.files import SAMPLES_FILE
 from relframe.contracts.plain_json import encode
 from relframe.contracts.sampler import Array
 from relframe.results.caveats import give_codes, saved_codes
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-SAMPLES_FILE = "posterior-samples.npy"
 _MOST_NUMBERS_IN_JSON = 250_000
 
 

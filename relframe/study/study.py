@@ -79,7 +79,7 @@ class Study:
             with located(self.path, "[sampler]"):
                 owner = registry().factory("sampler", written_for)
                 sampler.refuse_misspelt_keys(owner)
-        options = self._options_for(method)
+        options = self._options_for(method, written_for)
         options |= {key: value for key, value in overrides.items() if key not in parameters}
         with located(self.path, "[sampler]" if "method" not in overrides else None):
             prepare(self.problem_as_run, method, options)
@@ -88,22 +88,28 @@ class Study:
         return {
             "out": self.out,
             **sampler.model_dump(include={"budget", "seed"}, exclude_none=True),
-            **self._file.run.model_dump(exclude_none=True),
+            # A likelihood has no early failures to audit.
+            **self._file.run.model_dump(exclude_none=True, exclude={"audit"} if updates else None),
             **options,
             **overrides,
             "method": method,
         }
 
-    def _options_for(self, method: Any) -> dict[str, Any]:
-        written_for, options = self._file.sampler.method, self._file.sampler.options
-        if written_for in (None, method) or not options:
+    def _options_for(self, method: Any, written_for: str) -> dict[str, Any]:
+        options, is_named = self._file.sampler.options, self._file.sampler.method is not None
+        if written_for == method or not options:
             return options
         factory = registry().factory("sampler", method) if isinstance(method, str) else None
-        kept = {
-            key: value
-            for key, value in options.items()
-            if key in _COMMON_OPTIONS and factory and accepts(factory, key)
-        }
+        owner = registry().factory("sampler", written_for)
+
+        def is_kept(key: str) -> bool:
+            is_taken = bool(factory and accepts(factory, key))
+            if is_named:
+                return is_taken and key in _COMMON_OPTIONS
+            # A file that names no method may have been written for either.
+            return is_taken or not accepts(owner, key)
+
+        kept = {key: value for key, value in options.items() if is_kept(key)}
         if left_out := [key for key in options if key not in kept]:
             warnings.warn(
                 f"{self.path}, [sampler]: left out {', '.join(left_out)}, written for the method "

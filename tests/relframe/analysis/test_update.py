@@ -123,6 +123,19 @@ def test_many_samples_have_a_file_of_their_own(tmp_path, monkeypatch):
         rf.Posterior.load(tmp_path)
 
 
+def test_an_interrupted_update_keeps_the_earlier_samples(tmp_path):
+    class Interrupted(Fixed):
+        def run(self, task):
+            raise KeyboardInterrupt
+
+    field = problem(inputs={"e": rf.dist("normal", mean=5, std=2, size=1000)})
+    points = np.random.default_rng(1).standard_normal((300, 1000))
+    rf.update(field, Fixed(points), out=tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        rf.update(field, Interrupted(points), out=tmp_path)
+    assert rf.Posterior.load(tmp_path / "previous").samples.shape == (300, 1000)
+
+
 def test_another_kind_or_version_of_result_is_refused(tmp_path):
     content = json.loads(rf.update(problem(), seed=1, out=tmp_path).to_json())
     with pytest.raises(rf.InputError, match=r"rf\.Posterior\.load"):

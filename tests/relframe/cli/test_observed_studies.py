@@ -66,6 +66,7 @@ def test_another_method_is_refused_as_bad_input(beam, relframe):
 
 def test_a_model_that_gives_a_log_likelihood_is_updated(beam, relframe):
     study = beam(function="fit", returns="log_likelihood", budget=3000)
+    study.write_text(study.read_text() + "\n[run]\naudit = 0\n")
     assert "Log-likelihood: -0.5" in words(relframe("check", study))
     assert "Log-evidence" in words(relframe("run", study))
     printed = json.loads(relframe("run", study, "--json").stdout)

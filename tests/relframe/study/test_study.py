@@ -98,6 +98,13 @@ def test_another_method_keeps_only_the_common_options_and_says_so(load):
     assert result.details["target_cov"] == 0.1
 
 
+def test_without_a_named_method_only_the_defaults_own_options_are_left_out(load):
+    study = load('method = "batched"\n', "")
+    with pytest.warns(UserWarning, match="left out batch, written for the method 'auto'"):
+        assert study.run(method="count").details["target_cov"] == 0.1
+    assert study.run(method="batched").details["batch"] == 7
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
