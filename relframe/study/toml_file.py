@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ _STRINGS_OR_ODD_SPACE = re.compile(
 _HARMLESS_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
 _DRIVE = re.compile(r"(?:^|=)[A-Za-z]:\\(?!\\)")
 _PATH = re.compile(r"^\.{1,2}\\|\.[A-Za-z]\w{0,7}(?::\w+)?$|^[\w.\-/:\\]*\\\w[\w.\-]+$")
+_FLAT_LIST = re.compile(r"\[[^\[\]]*+\]")
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])\d++,\d++(?![\w.])")
 _LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]*+[ \t]*+\.){{{MAX_NESTING}}}")
 
 
@@ -42,7 +45,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
     if _depth(content) > MAX_NESTING:
         raise too_deep
+    _warn_of_decimal_commas(path, text)
     return content
+
+
+def _warn_of_decimal_commas(path: Path, text: str) -> None:
+    """In a list, ``9,5`` is valid and means two numbers. Spaces after other commas betray it."""
+    bare = _STRINGS.sub(lambda found: "\n" * found[0].count("\n"), text)
+    for numbers in _FLAT_LIST.finditer(bare):
+        if re.search(r"\d, +-?\d", numbers[0]) and (slip := _DECIMAL_COMMA.search(numbers[0])):
+            line = bare.count("\n", 0, numbers.start() + slip.start()) + 1
+            warnings.warn(
+                f"{path}, line {line}: {slip[0]:.40} is read as two numbers. If it is one, write "
+                "it with a point. If not, put a space after the comma.",
+                stacklevel=4,
+            )
 
 
 def _depth(value: Any) -> int:

@@ -93,3 +93,19 @@ def test_a_missing_file_and_a_folder(tmp_path):
         read_toml(tmp_path / "none.toml")
     with pytest.raises(InputError, match="is a folder"):
         read_toml(tmp_path)
+
+
+def test_a_decimal_comma_in_a_list_is_warned_of(tmp_path):
+    file = tmp_path / "study.toml"
+    file.write_text('title = """a\nb"""\ndata = [\n  12.0, 9,5, 8.2]\n')
+    with pytest.warns(UserWarning, match="line 4: 9,5 is read as two numbers"):
+        assert read_toml(file)["data"] == [12, 9, 5, 8.2]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "value", ["[1,2,3]", "[[0,0], [10,0]]", "[1.5,2.5, 3]", '["9,5", 1, 2]', "[1, 2] # [9,5, 1]"]
+)
+def test_lists_that_are_merely_tight_are_not(tmp_path, value):
+    (tmp_path / "study.toml").write_text(f"data = {value}")
+    assert read_toml(tmp_path / "study.toml")["data"]
