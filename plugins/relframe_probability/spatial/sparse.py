@@ -8,7 +8,7 @@ is chosen for each level, by how much correlation they leave unexplained.
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -131,7 +131,7 @@ class Vecchia(Scores):
             units = np.eye(self.size, rows.stop - rows.start, -rows.start, dtype=np.float32)
             yield self._down(units, quick=True).T
 
-    def _down(self, x: Array, quick: bool) -> Array:
+    def _down(self, x: NDArray[Any], quick: bool) -> Array:
         """From the coarse points to the fine ones, for each column. The array is overwritten."""
         with one_thread():
             for start, stop, sources, weights in self._blocks:
