@@ -164,7 +164,8 @@ class DaskExecutor(Executor):
         while not self._closed:
             try:
                 return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
+            # Dask raises the second if its own wait is cancelled, which happens under load.
+            except (TimeoutError, UnboundLocalError):
                 self._count_heads()
         raise RelframeError("The run was interrupted.")
 

@@ -244,6 +244,22 @@ def test_no_more_solvers_are_open_than_workers_says(cluster, served):
     assert (served.count("open"), served.count("quit"), served.alive()) == (2, 2, [])
 
 
+def test_a_wait_that_dask_drops_is_taken_up_again(cluster, served, monkeypatch):
+    import distributed
+
+    result_of, dropped = distributed.Future.result, set()
+
+    def result(future, timeout=None):
+        if future.key not in dropped:
+            dropped.add(future.key)
+            raise UnboundLocalError("result")
+        return result_of(future, timeout)
+
+    monkeypatch.setattr(distributed.Future, "result", result)
+    found = rf.load_study(served.study()).run(scheduler=cluster.client, workers=2)
+    assert dropped and found.pf == expected(budget=16).pf
+
+
 def test_an_open_solver_is_closed_when_relframe_is_killed(cluster, served):
     words = ["run", served.study("stuck"), "--scheduler", cluster.address]
     with subprocess.Popen([sys.executable, "-m", "relframe", *words]) as process:

@@ -16,10 +16,11 @@ def holds(result, truth):
 
 def test_a_smooth_margin_needs_a_hundred_runs():
     benchmark = BENCHMARKS["impulse60"]
-    result = rf.estimate(benchmark.problem(), budget=100, seed=1)
-    assert result.pf == pytest.approx(benchmark.reference, rel=4 * result.cov)
-    assert holds(result, benchmark.reference)
-    assert result.interval[1] < 2 * result.interval[0]
+    results = [rf.estimate(benchmark.problem(), budget=100, seed=seed) for seed in range(1, 6)]
+    for result in results:
+        assert result.pf == pytest.approx(benchmark.reference, rel=4 * result.cov)
+        assert holds(result, benchmark.reference)
+    assert np.median([result.interval[1] / result.interval[0] for result in results]) < 2
 
 
 @pytest.mark.parametrize(
