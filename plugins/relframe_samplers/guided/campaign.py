@@ -29,9 +29,8 @@ _MOST_SURPRISES = 2
 _SURPRISING, _ALARMING = 0.3, 1.5  # Forecast distances of a failure: to follow it, to warn of it.
 # Far runs in a row without an alarm. A mechanism that matters would have shown in one of twenty.
 _CLEAR_SEARCH = 70
-_TRAIL = (
-    32  # Runs after an alarm. A network meets the one failure long before it knows the mechanism.
-)
+# Runs after an alarm. A network meets the one failure long before it knows the mechanism.
+_TRAIL = 32
 _CANDIDATES, _CANDIDATES_A_RUN = 2500, 12
 _WORTH_A_RUN, _MOST_LACK = 4, 6.0
 _FINAL_CANDIDATES, _FINAL_CANDIDATES_A_RUN = 30_000, 60

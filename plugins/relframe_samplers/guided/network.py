@@ -50,6 +50,8 @@ class Network(ABC):
     def __init__(self, relevance: Array, evenness: float, rng: np.random.Generator) -> None:
         """`evenness` is the share of the inputs' prior `relevance` that no evidence removes."""
         self._stretches = stretches = stretches_of(relevance)
+        self._columns = np.vstack([np.eye(len(relevance)), stretches])
+        """Each input, and then each stretch, in terms of the inputs."""
         together = np.full(len(stretches), np.sum(relevance >= 1) / max(len(stretches), 1))
         self._relevance = np.append(relevance, together) / (relevance.sum() + together.sum())
         self._least_relevance = evenness * self._relevance
@@ -93,9 +95,8 @@ class Network(ABC):
 
     def _by_input(self) -> Weights:
         """Its weights, with those of the stretches shared out among their inputs."""
-        weights = self._split(self.weights)
-        spread = np.vstack([np.eye(self._stretches.shape[1]), self._stretches])
-        return weights._replace(curves=weights.curves @ spread, normals=weights.normals @ spread)
+        weights, columns = self._split(self.weights), self._columns
+        return weights._replace(curves=weights.curves @ columns, normals=weights.normals @ columns)
 
     @property
     def guide_factor(self) -> float:

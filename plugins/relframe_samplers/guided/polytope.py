@@ -61,13 +61,7 @@ class Polytope(Network):
 
     def snapshot(self) -> Snapshot:
         constant, _, curves, normals, offsets, heights = self._by_input()
-        planes = np.vstack(
-            [
-                normals,
-                heights[:, None]
-                * np.vstack([np.eye(normals.shape[1]), self._stretches])[self._own],
-            ]
-        )
+        planes = np.vstack([normals, heights[:, None] * self._columns[self._own]])
         return Snapshot.of(constant, curves, normals[:0], offsets[:0], heights[:0], planes, offsets)
 
     def _least(self, weights: Weights, points: Array) -> tuple[Array, Array]:

@@ -171,9 +171,8 @@ def envelope_of(
     strengths, axes = np.linalg.eigh(products)
     basis = axes[:, -int(np.clip(np.sum(strengths > 0.003), 1, _MOST_DIRECTIONS)) :]
     rank = basis.shape[1]
-    centres = rng.permutation(centres[particles.arrived])[
-        : max(_SHIFTS, _SHIFTS_A_DIRECTION * rank)
-    ]
+    shifts = max(_SHIFTS, _SHIFTS_A_DIRECTION * rank)
+    centres = rng.permutation(centres[particles.arrived])[:shifts]
     # Far mechanisms get more than their due, for the surrogate knows them least.
     shares = softmax(0.3 * log_ndtr(-np.sqrt(squared_radii(centres)))) + 1e-9
     shares *= np.interp(rank, *_SHIFTED_SHARE) / shares.sum()
