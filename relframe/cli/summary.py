@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 
 from relframe.cli.terminal import console, say
 from relframe.contracts.units import labelled
-from relframe.report.opening import is_approximate, verdict
+from relframe.report.opening import index_remark, is_approximate, never_seen, verdict
 from relframe.report.sweep_opening import headlines
-from relframe.report.wording import cases
+from relframe.report.wording import UNKNOWN, cases, estimate, shown
 from relframe.results.posterior import Posterior
-from relframe.results.result import Result, beta_of
+from relframe.results.result import Result
 from relframe.results.sweep import Sweep
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_DASH = "-"  # A legacy console has no longer one.
 _MOST_INPUTS_SHOWN = 20
 # The report has the others.
 _MOST_MECHANISMS_SHOWN, _MOST_DESIGN_VALUES_SHOWN = 3, 5
@@ -66,10 +67,9 @@ def _probability(result: Result) -> dict[str, str]:
     rows = _answer(result)
     if result.prior_interval is not None:
         rows["Failure probability"] += ", given the observations"
-        low, high = result.prior_interval
-        estimate = f"{result.prior_pf:.2e} ({low:.2e} to {high:.2e})"
-        rows["Without them"] = estimate if result.prior_pf else f"below {high:.2e}"
-        rows["Log-evidence"] = f"{result.log_evidence:.4g}"
+        pf, interval, _ = estimate(result.prior_pf or 0, *result.prior_interval)
+        rows["Without them"] = f"{pf} ({interval})" if result.prior_pf else pf
+        rows["Log-evidence"] = _number(result.log_evidence)
     if banner := verdict(result):
         # A legacy console has no Greek letters.
         text = banner.text.replace("\N{GREEK SMALL LETTER BETA}", "beta")
@@ -110,10 +110,7 @@ def _print_sweep(sweep: Sweep) -> None:
 def _print_probabilities(subject: str, table: "DataFrame") -> None:
     rows = [[subject, "Pf", "95 % interval", "beta"]]
     for name, pf, low, high in table[["pf", "low", "high"]].itertuples():
-        if pf > 0:
-            rows.append([name, f"{pf:.2e}", f"{low:.2e} to {high:.2e}", f"{beta_of(pf):.2f}"])
-        else:
-            rows.append([name, f"below {high:.2e}", "-", f"above {beta_of(high):.2f}"])
+        rows.append([name, *(cell.replace(UNKNOWN, _DASH) for cell in estimate(pf, low, high))])
     console().print()
     print_table(rows, text_columns=1)
 
@@ -130,8 +127,8 @@ def _print_design_values(result: Result) -> None:
         rows = [["input", "alpha", "design value", "characteristic", "partial factor"]]
         leading = table.sort_values("alpha", key=abs, ascending=False, kind="stable")
         for row in leading.head(_MOST_DESIGN_VALUES_SHOWN).itertuples():
-            factor = "-" if math.isnan(row.partial_factor) else f"{row.partial_factor:.2f}"
-            values = f"{row.value:.4g}", f"{row.characteristic:.4g}"
+            factor = _number(row.partial_factor, ".2f")
+            values = _number(row.value), _number(row.characteristic)
             rows.append([labelled(row.input, result.units), f"{row.alpha:+z.2f}", *values, factor])
         print_table(rows, text_columns=1)
         if (more := len(table) - _MOST_DESIGN_VALUES_SHOWN) > 0:
@@ -147,12 +144,18 @@ def _print_posterior(result: Result | Posterior) -> None:
     rows = [["input", "posterior mean", "std", "2.5 %", "97.5 %"]]
     for name, column in samples.iloc[:, :_MOST_INPUTS_SHOWN].items():
         numbers = (column.mean(), column.std(), *column.quantile([0.025, 0.975]))
-        rows.append([labelled(str(name), result.units), *(f"{number:.4g}" for number in numbers)])
+        rows.append([labelled(str(name), result.units), *map(_number, numbers)])
     console().print()
     print_table(rows, text_columns=1)
     if (more := samples.shape[1] - _MOST_INPUTS_SHOWN) > 0:
         console().print(f"and {more:,} more")
     console().print()
+
+
+def _number(value: float | None, form: str = ".4g") -> str:
+    if value is not None and math.isfinite(value):
+        return format(value, form)
+    return shown(value).replace(UNKNOWN, _DASH)
 
 
 def print_table(rows: list[list[str]], text_columns: int) -> None:
@@ -169,16 +172,16 @@ def print_table(rows: list[list[str]], text_columns: int) -> None:
 
 def _answer(result: Result) -> dict[str, str]:
     low, high = result.interval
+    pf, interval, beta = estimate(result.pf, low, high)
     if result.pf == 0:
-        beta = f"above {beta_of(high):.2f}" if 0 < high < 1 else "unknown"
         return {
-            "Failure probability": f"below {high:.2e} (a 95 % bound: failure was never seen)",
+            "Failure probability": f"{pf} ({never_seen(high)})",
             "Reliability index": f"beta {beta}",
         }
     kind = "Interval" if is_approximate(result) else "95 % interval"
     cov = f" (CoV {result.cov:.1%})" if result.cov is not None else ""
     return {
-        "Failure probability": f"{result.pf:.2e}",
-        kind: f"{low:.2e} to {high:.2e}{cov}",
-        "Reliability index": f"beta {result.beta:.2f} ({beta_of(high):.2f} to {beta_of(low):.2f})",
+        "Failure probability": pf,
+        kind: f"{interval}{cov}",
+        "Reliability index": f"beta {beta} ({index_remark(result)})",
     }

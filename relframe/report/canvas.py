@@ -102,15 +102,23 @@ def log_ticks(axis: Axis, decades: float) -> None:
     if decades < 0.8:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
+        subs = (1, 2, 3, 5) if decades < 1.3 else (1, 2, 5) if decades < 2.5 else (1,)
+        axis.set_major_locator(LogLocator(subs=subs, numticks=9))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(_tick))
 
 
+def whole_ticks(axis: Axis) -> None:
+    """Each tick with its own power of ten, since one at the end of the axis is overlooked."""
+    if not 1e-3 <= np.abs(axis.get_view_interval()).max() < 1e6:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(_tick))
+
+
 def _tick(value: float, _position: int) -> str:
-    if 0.01 <= value < 1e4:
-        return f"{value:g}"
-    digits, exponent = f"{value:.3e}".split("e")
+    if value == 0 or 0.01 <= abs(value) < 1e4:
+        return f"{value:zg}"
+    digits, exponent = f"{value:.5e}".split("e")
     return f"{float(digits):g}e{exponent}"
 
 

@@ -9,7 +9,7 @@ from relframe.contracts.units import labelled
 from relframe.problem.failure import characteristic_quantiles
 from relframe.report.canvas import BLUE, INK, RED, chart, legend, log_ticks
 from relframe.report.section import Section, Table
-from relframe.report.wording import UNKNOWN, cases, printable, probability, reliability_index
+from relframe.report.wording import bounds_caption, cases, estimate, printable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -37,17 +37,17 @@ def modes(result: "Result") -> Section | None:
     table = result.modes
     if table is None:
         return None
-    conditions = result.setup.get("modes", {})
+    conditions = result.setup.get("modes") or {}
     rows = [
-        [name, conditions.get(name, ""), *_mode_cells(pf, low, high)]
+        [name, conditions.get(name, ""), *estimate(pf, low, high)]
         for name, pf, low, high in table[["pf", "low", "high"]].itertuples()
     ]
     header = ["Mode", "Fails when", "Pf", "95 % interval", _BETA]
     return Section(
         "modes",
         "Failure modes",
-        "One run can fail in several modes, so they may add up to more than Pf. A triangle is a "
-        "bound.",
+        "One run can fail in several modes, so they may add up to more than Pf."
+        + bounds_caption(table),
         lambda: _intervals(table, result),
         Table(header, rows, [False, False, True, True, True]),
     )
@@ -59,8 +59,8 @@ def pf_given(result: "Result") -> Section | None:
         return None
     numbers = table[["probability", "pf", "low", "high"]].head(_MOST_CASES).to_numpy()
     rows = [
-        [case, f"{chance:.3g}", *_mode_cells(*estimate)]
-        for case, (chance, *estimate) in zip(cases(table, result.units), numbers, strict=False)
+        [case, f"{chance:.3g}", *estimate(*given)]
+        for case, (chance, *given) in zip(cases(table, result.units), numbers, strict=False)
     ]
     header = ["Given", "Its probability", "Pf", "95 % interval", _BETA]
     caption = (
@@ -69,12 +69,6 @@ def pf_given(result: "Result") -> Section | None:
     )
     listed = Table(header, rows, [False, True, True, True, True], len(table) - len(rows))
     return Section("given", "Pf given each value", caption, table=listed)
-
-
-def _mode_cells(pf: float, low: float, high: float) -> list[str]:
-    if not pf > 0:
-        return [f"below {probability(high)}", UNKNOWN, f"above {reliability_index(high)}"]
-    return [probability(pf), f"{probability(low)} to {probability(high)}", reliability_index(pf)]
 
 
 def _intervals(table: "DataFrame", result: "Result") -> Figure:

@@ -10,9 +10,22 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from relframe.contracts.sampler import Array
 from relframe.contracts.units import labelled
 from relframe.problem.inputs import MOST_LISTED
-from relframe.report.canvas import BLUE, GREY, INK, RED, chart, legend, log_ticks, log_y, panels
+from relframe.report.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    chart,
+    legend,
+    log_ticks,
+    log_y,
+    panels,
+    whole_ticks,
+)
+from relframe.report.scales import scale_for
 from relframe.report.section import Section, Table
 from relframe.report.shifts import divergences, largest_first, moments
 from relframe.report.wording import printable
@@ -38,7 +51,9 @@ def runs(result: "Result") -> Section | None:
         marks["Likeliest failure"] = coordinates(result.design_point or {})
     else:
         marks["Design values"] = result.design_values["value"].to_dict()
-    section = scatter(table, _by_importance(result), marks, result.units)
+    section = scatter(
+        table, _by_importance(result), marks, result.units, result.tables.get("inputs")
+    )
     if result.crashes:
         return replace(section, caption=f"{section.caption} Crashed runs are marked as counted.")
     return section
@@ -65,39 +80,55 @@ def scatter(
     ranked: list[str],
     marks: Mapping[str, Mapping[str, float]],
     units: Mapping[str, str] | None = None,
+    inputs: pd.DataFrame | None = None,
 ) -> Section:
     units = units or {}
     failed, points = table[VERDICT].to_numpy(dtype=bool), table.drop(columns=VERDICT)
     names = (ranked or list(points))[:2]
+    scales = [
+        scale_for(
+            points[name].to_numpy(dtype=float),
+            [point.get(name, np.nan) for point in marks.values()],
+            _stated_range(name, inputs),
+        )
+        for name in names
+    ]
+    true = points[names].to_numpy(dtype=float)
+    places = true.clip([scale.low for scale in scales], [scale.high for scale in scales])
+    off = ((true < places) | (true > places)).any(axis=1)
 
     def draw() -> Figure:
         figure, axes = chart(3.8 if len(names) == 2 else 2.0)
-        x = points[names[0]].to_numpy()
-        y = points[names[1]].to_numpy() if len(names) == 2 else failed * 1.0
-        step = len(x) // _MOST_MARKS + 1
+        x, y = places[:, 0], places[:, 1] if len(names) == 2 else failed * 1.0
+        step, ringed = len(x) // _MOST_MARKS + 1, []
         for chosen, mark, colour, word in (
             (~failed, "o", GREY, "Stable"),
             (failed, "x", RED, "Failed"),
         ):
             # The rarer verdict must not be thinned away.
             rows = np.flatnonzero(chosen)[:: step if chosen.sum() > _MOST_MARKS // 4 else 1]
+            rows = np.union1d(rows, np.flatnonzero(chosen & off)[:_MOST_MARKS])
             if len(rows):
                 axes.plot(
                     x[rows], y[rows], mark, color=colour, ms=3.5, mew=0.8, alpha=0.75, label=word
                 )
+            ringed += rows[off[rows]].tolist()
+        if ringed:
+            words = "Off the scale"
+            axes.plot(x[ringed], y[ringed], "s", ms=7, mew=0.6, color=INK, mfc="none", label=words)
         for word, point in marks.items():
             place = [point.get(name, np.nan) for name in names]
             if np.isfinite(place).all():
                 mark, size = ("D", 8) if word == "Mean" else ("*", 16)
                 # With one input, between the rows: the mean has no verdict.
                 axes.plot(*[*place, 0.5][:2], mark, ms=size, color=INK, mec="white", label=word)
-        for values, axis, set_scale in (
-            (x, axes.xaxis, axes.set_xscale),
-            (y, axes.yaxis, axes.set_yscale),
-        ):
-            if values.min() > 0 and values.max() > 20 * np.median(values):
+        both = (axes.xaxis, axes.set_xscale), (axes.yaxis, axes.set_yscale)
+        for scale, (axis, set_scale) in zip(scales, both, strict=False):
+            if scale.is_log:
                 set_scale("log")
-                log_ticks(axis, np.log10(values.max()) - np.log10(values.min()))
+                log_ticks(axis, np.ptp(np.log10(axis.get_data_interval())))
+            else:
+                whole_ticks(axis)
         axes.set_xlabel(printable(labelled(names[0], units), 60))
         if len(names) == 2:
             axes.set_ylabel(printable(labelled(names[1], units), 40))
@@ -116,7 +147,19 @@ def scatter(
     else:
         caption = "The border between the two kinds of run is the limit state."
     caption += " The share of failed marks is not Pf."
+    if logs := [name for name, scale in zip(names, scales, strict=True) if scale.is_log]:
+        caption += f" The scale of {' and '.join(logs)} is logarithmic."
+    if off.any():
+        caption += " A run in a square lies further out than it is drawn."
     return Section("runs", "Failed and stable runs", caption, draw)
+
+
+def _stated_range(name: str, inputs: pd.DataFrame | None) -> Array | None:
+    if inputs is None:
+        return None
+    row = inputs.reindex([name.partition("[")[0]], columns=["1e-6", "median", "1 - 1e-6"])
+    stated = row.to_numpy(dtype=float)[0]
+    return stated if np.isfinite(stated).all() else None
 
 
 def sensitivities(result: "Result") -> Section | None:

@@ -7,13 +7,27 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from relframe.contracts.caveat import APPROXIMATION, BORDERLINE
 from relframe.contracts.registry import registry
-from relframe.report.wording import counted, probability, reliability_index, shown
+from relframe.report.wording import (
+    counted,
+    estimate,
+    index_range,
+    printable,
+    probability,
+    reliability_index,
+    shown,
+)
 from relframe.results.caveats import has_code
 
 if TYPE_CHECKING:
     from relframe.results.posterior import Posterior
     from relframe.results.result import Result
     from relframe.results.sweep import Sweep
+
+_LONGEST_QUESTION = 300
+_FAILS_WITHOUT_A_CONDITION = {
+    "margin": "the model's margin is 0 or less",
+    "failed": "the model says that it has failed",
+}
 
 
 class Headline(NamedTuple):
@@ -38,6 +52,7 @@ class Opening:
     banner: Banner | None = None
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    question: str = ""
 
     @property
     def stand_in(self) -> str | None:
@@ -48,6 +63,7 @@ def of_result(result: "Result") -> Opening:
     return Opening(
         title=result.setup.get("title") or "Failure probability",
         byline=byline(result),
+        question=question(result),
         headlines=[*_answer(result), *_before_the_observations(result)],
         solver=result.solver,
         banner=verdict(result),
@@ -72,6 +88,7 @@ def of_posterior(posterior: "Posterior") -> Opening:
     return Opening(
         title=posterior.setup.get("title") or "Inputs updated with data",
         byline=byline(posterior),
+        question=question(posterior),
         headlines=headlines,
         solver=posterior.solver,
         warnings=posterior.warnings,
@@ -124,9 +141,28 @@ def _stand_in(solver: str) -> str | None:
     return registry().manager.hook.relframe_stand_in(solver=solver)
 
 
-def byline(result: "Result | Posterior | Sweep") -> str:
+def question(result: "Result | Posterior | Sweep") -> str:
+    """Which study this answers, and what it calls failure."""
+    study, condition = result.setup.get("study"), fails_when(result)
+    sentences = [
+        study and f"Study {study}.",
+        condition and f"Fails when {printable(condition, _LONGEST_QUESTION)}.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def fails_when(result: "Result | Posterior | Sweep") -> str | None:
+    setup = result.setup
+    return setup.get("failure") or _FAILS_WITHOUT_A_CONDITION.get(setup.get("returns", ""))
+
+
+def method_of(result: "Result | Posterior | Sweep") -> str:
     chosen = result.details.get("chosen")
-    method = f"{result.method} ({chosen})" if chosen else result.method
+    return f"{result.method} ({chosen})" if chosen else result.method
+
+
+def byline(result: "Result | Posterior | Sweep") -> str:
+    method = method_of(result)
     crashed = f", of which {result.crashes:,} crashed" if result.crashes else ""
     return f"Method {method}, {counted(result.calls, 'run')}{crashed}. Solver: {result.solver}."
 
@@ -135,24 +171,32 @@ def _answer(result: "Result") -> list[Headline]:
     low, high = result.interval
     name = "Failure probability Pf" if result.prior_pf is None else "Pf given the observations"
     beta = "Reliability index \N{GREEK SMALL LETTER BETA}"
+    pf, interval, index = estimate(result.pf, low, high)
     if result.pf == 0:
-        return [
-            Headline(name, f"below {probability(high)}", "a 95 % bound: failure was never seen"),
-            Headline(beta, f"above {reliability_index(high)}" if 0 < high < 1 else "unknown"),
-        ]
+        return [Headline(name, pf, never_seen(high)), Headline(beta, index)]
     if is_approximate(result):
         kind, remark = "Interval", "of an approximation; see the notes"
     else:
         kind, remark = "95 % interval", "" if result.cov is None else f"CoV {result.cov:.1%}"
     return [
-        Headline(name, probability(result.pf), _odds(result.pf)),
-        Headline(kind, f"{probability(low)} to {probability(high)}", remark),
-        Headline(
-            beta,
-            reliability_index(result.pf),
-            f"{reliability_index(high)} to {reliability_index(low)}",
-        ),
+        Headline(name, pf, _odds(result.pf)),
+        Headline(kind, interval, remark),
+        Headline(beta, index, index_remark(result)),
     ]
+
+
+def never_seen(high: float) -> str:
+    return f"{'a 95 % bound' if high < 1 else 'too few runs for a bound'}: failure was never seen"
+
+
+def index_remark(result: "Result") -> str:
+    """Beta's interval, and why it is open if it is."""
+    low, high = result.interval
+    if result.pf >= 1:
+        return "a Pf of 1 gives no value"
+    reached = " and ".join(str(end) for end in (0, 1) if end in (low, high))
+    reason = f", as the interval of Pf reaches {reached}" if reached else ""
+    return f"{'interval ' * bool(reached)}{index_range(low, high)}{reason}"
 
 
 def _odds(pf: float) -> str:
@@ -167,7 +211,8 @@ def _before_the_observations(result: "Result") -> list[Headline]:
             low, high = map(probability, result.prior_interval)
             remark = f"95 % interval {low} to {high}"
             if result.prior_pf == 0:
-                value, remark = f"below {high}", "a 95 % bound"
+                value = estimate(0, *result.prior_interval)[0]
+                remark = never_seen(result.prior_interval[1])
         headlines.append(Headline("Pf before the observations", value, remark))
     if result.log_evidence is not None:
         headlines.append(Headline("Log-evidence of the observations", shown(result.log_evidence)))

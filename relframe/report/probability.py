@@ -143,7 +143,7 @@ def _bars(
         axes.vlines(edges[:-1], 0, heights, color="white")
     axes.stairs(target, edges, baseline=None, color=RED, linewidth=1.5, label="Target")
     places = np.arange(0, len(levels), len(levels) // 10 + 1)
-    names = [shown(value, 3) if np.isfinite(value) else "top" for value in levels.iloc[places]]
+    names = [shown(value, 3) if value < np.inf else "top" for value in levels.iloc[places]]
     axes.set_xticks(places, names)
     axes.set(xlabel=printable(name, 60), ylabel=quantity, xlim=(edges[0], edges[-1]))
     axes.grid(False, axis="x")

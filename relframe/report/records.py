@@ -1,16 +1,30 @@
 """Sections that put the run on record: its crashes, the method's own tables, and its setup."""
 
+import math
 import time
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from relframe.contracts.units import labelled
+from relframe.report.opening import fails_when, method_of
 from relframe.report.section import Section, Table
-from relframe.report.wording import counted, label, printable, shown
+from relframe.report.wording import (
+    cases,
+    counted,
+    label,
+    printable,
+    probability,
+    reliability_index,
+    shown,
+)
 from relframe.results.field_tables import PREFIX
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from relframe.results.posterior import Posterior
     from relframe.results.result import Result
     from relframe.results.sweep import Sweep
@@ -25,7 +39,7 @@ _LONGEST_TEXT = 2000
 _SHOWN_ELSEWHERE = {"inputs", "trace", "runs", "histories", "prior", "observations"}
 # As long as a figure has points, and of no use as a page of numbers.
 _FOR_PLOTTING = {"histogram", "averages"}
-_SETUP_SHOWN_ELSEWHERE = {"title", "modes", "characteristic", "family_caption"}
+_SETUP_SHOWN_ELSEWHERE = {"title", "modes", "characteristic", "family_caption", "failure"}
 _CAPTIONS = {
     "levels": "A row for each level, towards the rarest; an acceptance near 0 means stuck chains.",
     "stages": "A row for each proposal tried; the effective share should end well above 0.",
@@ -33,8 +47,22 @@ _CAPTIONS = {
     "importance": "The direction to the design point, and its square: each input's share.",
     "design_points": "A row for each way to fail that was found, with the input that leads it.",
 }
+# Weighted runs are worth a fraction of a run, of which only the size matters.
+_COUNTS = {
+    "effective_failures": "how many failed runs of equal weight the weighted ones are worth",
+    "effective_samples": "how many independent samples of equal weight the samples are worth",
+    "effective_states": "how many independent states the chains are worth",
+    "sampled_runs": "the runs that have a weight in Pf; the others only guide the method",
+    "testing_runs": "how many well-placed runs the sampled ones are worth as a check of the "
+    "surrogate, the quick imitation of the solver that chose them",
+}
 _ANSWERS = {"margin": "a margin to failure", "failed": "only stable or failed"}
 _COUNTED_AS = {"fail": "counted as failures", "safe": "counted as stable"}
+_ON_CRASH = {
+    "stop": "the study stops",
+    "fail": "it counts as a failure",
+    "safe": "it counts as stable",
+}
 
 
 def crashes(count: int, treatment: str | None, status: Status) -> Section | None:
@@ -79,31 +107,60 @@ def method_table(result: "Result | Posterior | Sweep", name: str) -> Section | N
         table = table.sort_values(name, ascending=False, kind="stable")
     if name == "quantiles" and "probability" in table:  # Rounded, 0.99999 would read as 1.
         table = table.assign(probability=[shown(value, 14) for value in table["probability"]])
+    caption = _CAPTIONS.get(name, "As the method gave it; its documentation explains the columns.")
+    if _has_infinity(table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]):
+        caption += " Infinity stands for no limit, or for a collapse, which has no margin."
     return Section(
         f"table-{list(result.tables).index(name)}",
         f"From the method: {label(name).lower()}",
-        _CAPTIONS.get(name, "As the method gave it; its documentation explains the columns."),
+        caption,
         table=Table.of(table.iloc[:, :_MOST_COLUMNS].rename(columns=label), _MOST_ROWS),
     )
 
 
+def _has_infinity(table: "DataFrame") -> bool:
+    return bool(np.isinf(table.select_dtypes("floating")).any(axis=None))
+
+
 def method_details(result: "Result | Posterior | Sweep") -> Section | None:
-    if not result.details:
+    details = {name: value for name, value in result.details.items() if name != "chosen"}
+    if not details:
         return None
-    caption = "Figures on how the method worked; its documentation explains them."
-    facts = {label(name): _plain(value, 4) for name, value in result.details.items()}
+    caption = "Figures on how the method worked"
+    caption += "." if details.keys() <= _COUNTS.keys() else "; its documentation explains them."
+    facts = {label(name): _detail(name, value) for name, value in details.items()}
     return Section("details", "From the method: details", caption, facts=facts)
+
+
+def _detail(name: str, value: Any) -> str:
+    if name not in _COUNTS or not isinstance(value, int | float) or not math.isfinite(value):
+        return _plain(value, 4)
+    count = shown(round(value))
+    if value != round(value):
+        count = "less than 1" if value < 1 else f"about {count}"
+    return f"{count}: {_COUNTS[name]}"
 
 
 def inputs(result: "Result | Posterior | Sweep") -> Section | None:
     if "inputs" not in result.tables:
         return None
+    table = result.tables["inputs"]
+    is_constant = table["distribution"] == "constant"
+    constants = ", ".join(cases(table[is_constant], result.units, "mean"))
     names = {"std": "Deviation", "1e-6": "Low", "1 - 1e-6": "High"}
-    table = result.tables["inputs"].rename(columns=lambda name: names.get(name, label(name)))
+    table = table[~is_constant].rename(columns=lambda name: names.get(name, label(name)))
     caption = "In the study's own units. One value in a million is below Low, and one above High."
+    if (table["Distribution"] == "swept").any():
+        caption += " For the swept constant, they are the ends of its range."
+    if _has_infinity(table[["Mean", "Deviation"]]):
+        caption += (
+            " An infinite mean or deviation is no error: it comes of a very long tail, as when the "
+            "scatter is judged from tests. Read the median."
+        )
     table = table.rename(index=lambda name: labelled(name, result.units))
     listed = Table.of(table.rename_axis("Input"), _MOST_INPUTS, digits=5)
-    return Section("inputs", "Inputs", caption, table=listed)
+    facts = {"Constants": constants} if constants else {}
+    return Section("inputs", "Inputs", caption, table=listed, facts=facts)
 
 
 def repeating(result: "Result | Posterior | Sweep", status: Status) -> Section:
@@ -111,24 +168,28 @@ def repeating(result: "Result | Posterior | Sweep", status: Status) -> Section:
         name: value for name, value in result.setup.items() if name not in _SETUP_SHOWN_ELSEWHERE
     }
     versions = setup.pop("versions", {})
+    target, on_crash = getattr(result, "target_pf", None), setup.pop("on_crash", None)
     facts = {
+        "Study file": setup.pop("study", None),
         "Solver": result.solver,
         "Model fingerprint": status.get("model"),
-        "Fails when": setup.pop("failure", None),
+        "Fails when": fails_when(result),
+        "Target": target and f"Pf {probability(target)}, beta {reliability_index(target)}",
         "The model gives": _ANSWERS.get(setup.pop("returns", None)),
         "Known to hold": "; ".join(setup.pop("holds", ())),
-        "Method": result.method,
+        "Method": method_of(result),
         "Options": setup.pop("options", None) or "the defaults",
         "Seed": str(result.seed),
         "Budget": result.budget,
         "Runs": f"{result.calls:,}, of which {result.cache_hits:,} came from the store",
+        "If a run crashes": _ON_CRASH.get(on_crash, on_crash),
         **{label(name): value for name, value in setup.items()},
         "Started": moment(status["started"]) if "started" in status else None,
         "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }
     caption = "With the same inputs and model files, these give the same numbers."
     given = {name: _plain(value, 15) for name, value in facts.items() if value not in (None, "")}
-    return Section("repeat", "To repeat it", caption, facts=given)
+    return Section("repeat", "The study, and how to repeat it", caption, facts=given)
 
 
 def moment(seconds: float) -> str:

@@ -11,7 +11,7 @@ from relframe.contracts.units import labelled
 from relframe.report.canvas import BLUE, GREY, INK, RED, chart, legend, log_ticks, log_y
 from relframe.report.probability import draw_band, draw_target
 from relframe.report.section import Section, Table
-from relframe.report.wording import UNKNOWN, printable, probability, reliability_index, shown
+from relframe.report.wording import bounds_caption, estimate, printable, shown
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from relframe.results.sweep import Sweep
 
 _WIDEST_VIEW = 30.0  # An interval is shown down to this factor below its estimate.
-_STYLES = (("o", BLUE), ("s", INK), ("^", GREY), ("D", BLUE), ("x", INK))
+_STYLES = (("o", BLUE), ("s", INK), ("P", GREY), ("D", BLUE), ("x", INK))
 
 
 def curve(sweep: "Sweep") -> Section:
@@ -43,6 +43,9 @@ def curve(sweep: "Sweep") -> Section:
     caption += ", and beta is interpolated between them." if sweep.is_range else "."
     if sweep.target_pf is not None:
         caption += " Most runs went to those near the target, so the others are less precise."
+    if sweep.is_range and sweep.required is not None:
+        caption += " The red band is the 95 % interval of the required value."
+    caption += bounds_caption(sweep.estimates)
     header = [labelled(name, sweep.units), *_HEADER, "Runs"]
     rows = [
         [*row, shown(runs)]
@@ -72,6 +75,7 @@ def modes(sweep: "Sweep") -> Section | None:
     header = ["Mode", labelled(sweep.constant, sweep.units), *_HEADER]
     rows = [[mode, *row] for mode, table in tables.items() for row in _rows(sweep, table)]
     caption = "A run can fail in several modes. The target applies to failure of any kind."
+    caption += bounds_caption(every)
     table = Table(header, rows, [False] + [True] * (len(header) - 1))
     return Section("modes", "Failure modes", caption, draw, table)
 
@@ -80,14 +84,8 @@ _HEADER = ("Pf", "95 % interval", "\N{GREEK SMALL LETTER BETA}")
 
 
 def _rows(sweep: "Sweep", table: "DataFrame") -> list[list[str]]:
-    rows = []
-    for value, pf, low, high in table[[sweep.constant, "pf", "low", "high"]].to_numpy().tolist():
-        interval = f"{probability(low)} to {probability(high)}"
-        cells = [probability(pf), interval, reliability_index(pf)]
-        rows.append(
-            [shown(value, 6), *(cells if pf else [f"below {probability(high)}"] + [UNKNOWN] * 2)]
-        )
-    return rows
+    numbers = table[[sweep.constant, "pf", "low", "high"]].to_numpy().tolist()
+    return [[shown(value, 6), *estimate(*found)] for value, *found in numbers]
 
 
 def _points(

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from relframe.report.opening import Headline, Opening, byline
-from relframe.report.wording import probability, reliability_index, shown
+from relframe.report.opening import Headline, Opening, byline, question
+from relframe.report.wording import estimate, probability, reliability_index, shown
 
 if TYPE_CHECKING:
     from relframe.results.sweep import Sweep
@@ -13,6 +13,7 @@ def of_sweep(sweep: "Sweep") -> Opening:
     return Opening(
         title=sweep.setup.get("title") or f"Failure probability against {sweep.constant}",
         byline=byline(sweep),
+        question=question(sweep),
         headlines=headlines(sweep),
         solver=sweep.solver,
         warnings=sweep.warnings,
@@ -28,8 +29,12 @@ def headlines(sweep: "Sweep") -> list[Headline]:
         return [
             Headline(
                 f"Pf at {name} = {shown(value, 6)}{unit}",
-                probability(pf) if pf else f"below {probability(high)}",
-                (f"95 % interval {probability(low)} to {probability(high)}" if pf else "a bound")
+                estimate(pf, low, high)[0],
+                (
+                    f"95 % interval {probability(low)} to {probability(high)}"
+                    if pf
+                    else _unseen(high)
+                )
                 + given,
             )
             for value, pf, low, high in sweep.curve.iloc[[0, -1]].to_numpy().tolist()
@@ -46,3 +51,7 @@ def headlines(sweep: "Sweep") -> list[Headline]:
         Headline(f"Required {name}", value, remark),
         Headline("Target Pf", probability(target), f"beta {reliability_index(target)}{given}"),
     ]
+
+
+def _unseen(high: float) -> str:
+    return "a bound" if high < 1 else "too few runs for a bound"

@@ -12,13 +12,41 @@ UNKNOWN = "\N{EN DASH}"
 
 
 def probability(value: float) -> str:
+    if math.isnan(value):
+        return UNKNOWN
     return f"{value:g}" if value in (0, 1) else f"{value:.2e}"
 
 
 def reliability_index(pf: float) -> str:
-    if 0 < pf < 1:
-        return f"{-NormalDist().inv_cdf(pf):z.2f}"
-    return "\N{INFINITY}" if pf <= 0 else "-\N{INFINITY}"
+    """A Pf of 0 or 1 has none."""
+    return f"{-NormalDist().inv_cdf(pf):z.2f}" if 0 < pf < 1 else UNKNOWN
+
+
+def index_range(low: float, high: float) -> str:
+    """Beta's interval, from that of Pf. It is open where that reaches 0 or 1."""
+    least, most = reliability_index(high), reliability_index(low)
+    if least == UNKNOWN:
+        return "unknown" if most == UNKNOWN else f"below {most}"
+    return f"above {least}" if most == UNKNOWN else f"{least} to {most}"
+
+
+def estimate(pf: float, low: float, high: float) -> tuple[str, str, str]:
+    """Pf, its interval and beta. A Pf of 0 or 1 only bounds beta, by the interval's other end."""
+    if not pf > 0:
+        bound = f"below {probability(high)}" if high < 1 else "unknown"
+        return bound, UNKNOWN, index_range(0, high)
+    beta = reliability_index(pf) if pf < 1 else index_range(low, 1)
+    return probability(pf), f"{probability(low)} to {probability(high)}", beta
+
+
+def bounds_caption(table: "DataFrame") -> str:
+    """To end the caption of estimates, if some of them are only bounds."""
+    if (table["pf"] > 0).all():
+        return ""
+    text = " A triangle is an upper bound on Pf, where no run that counts has failed."
+    if (table.loc[~(table["pf"] > 0), "high"] >= 1).any():
+        text += " Unknown: the runs are too few even for a bound."
+    return text
 
 
 def counted(count: int, noun: str) -> str:
@@ -38,6 +66,8 @@ def shown(value: Any, digits: int = 4) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     if isinstance(value, float):
+        if math.isinf(value):
+            return "infinite" if value > 0 else "minus infinity"
         if 10**digits <= abs(value) + 0.5 < 1e6:  # Easier to read than with an exponent.
             return f"{value:,.0f}"
         return f"{value:z,.{digits}g}"
@@ -58,7 +88,7 @@ def printable(text: object, most: int | None = None) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in whole)
 
 
-def cases(pf_given: "DataFrame", units: Mapping[str, str]) -> list[str]:
+def cases(table: "DataFrame", units: Mapping[str, str], column: str = "value") -> list[str]:
     """Such as ``depth = 2 m``, for each row."""
-    values = pf_given["value"].items()
+    values = table[column].items()
     return [f"{name} = {value:.10g} {units.get(name, '')}".rstrip() for name, value in values]

@@ -47,7 +47,7 @@ def test_a_run_shows_them_and_no_stored_run_depends_on_them(relframe, path):
     assert "fill = 2 m" in shown and "load (kN/m)" in shown
     assert relframe("report", out).exit_code == 0
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "span (ft)" in page and "fill = 2 m" in page
+    assert "span = 6 ft" in page and "fill = 2 m" in page
     axes = rf.Result.load(out).figures()["runs"].axes[0]
     assert axes.get_xlabel().endswith(")") and axes.get_ylabel().endswith(")")
 

@@ -63,7 +63,7 @@ def test_the_page_is_whole_keeps_text_as_text_and_prints(browser, result, tmp_pa
         facts = browser.execute_script(FACTS)
         assert facts["overflow"] == 0
     assert facts["title"] == AWKWARD
-    assert facts["text"].count(AWKWARD) == 6  # Title, warning, heading, detail twice, condition.
+    assert facts["text"].count(AWKWARD) == 7  # Title, warning, heading; detail, condition twice.
     assert facts["images"] == [True] * 5
     assert facts["foreign"] == facts["fetched"] == 0
     assert facts["verdict"] < 600
