@@ -17,14 +17,16 @@ _PER_POINT = ("mean", "std", "cov")
 _MEASUREMENT_KEYS = ("table", "column", "std", "cov")
 
 
-def column_of(keys: Mapping[str, Any], files: Files, zones: Zones | None = None) -> NDArray[Any]:
+def column_of(
+    keys: Mapping[str, Any], files: Files, zones: Zones | None = None, is_cov: bool = False
+) -> NDArray[Any]:
     """From the file that the keys name, or else from `zones`."""
     others = {key: given for key, given in keys.items() if key != "column"}
     if others or zones is None:
         zones = Zones(others, files)
     if not isinstance(keys.get("column"), str):
         raise InputError('Name a column as in { table = "zones.csv", column = "id" }.')
-    return zones.column(keys["column"])
+    return zones.column(keys["column"], is_cov)
 
 
 def with_files_read(
@@ -40,13 +42,16 @@ def with_files_read(
         zones = Zones({"table": points} if isinstance(points, str) else points, files)
         read["points"] = zones.points(_words_in(list(inputs.values())))
     for key in _PER_POINT:
+        is_cov = key == "cov"
         if isinstance(given := read.get(key), dict):
             with located(key):
-                is_column = given.keys() & {"column", "table", "mesh"}
-                read[key] = column_of(given, files, zones) if is_column else _layers(given, zones)
+                if given.keys() & {"column", "table", "mesh"}:
+                    read[key] = column_of(given, files, zones, is_cov)
+                else:
+                    read[key] = _layers(given, zones, is_cov)
         elif zones and isinstance(given, str) and given not in inputs:
             with located(key):
-                read[key] = _computed(given, zones, inputs)
+                read[key] = _computed(given, zones, is_cov, inputs)
     if isinstance(given := read.get("measurements"), str):
         read["measurements"] = _measurements({"table": given}, files)
     elif isinstance(given, dict) and "table" in given:
@@ -62,7 +67,7 @@ def _words_in(definition: Any) -> set[str]:
     return set().union(*map(_words_in, parts)) if isinstance(definition, dict | list) else set()
 
 
-def _computed(text: str, zones: Zones, inputs: Collection[str] = ()) -> NDArray[Any]:
+def _computed(text: str, zones: Zones, is_cov: bool, inputs: Collection[str] = ()) -> NDArray[Any]:
     """An expression of the zones' columns, such as ``20e3 - 1.5e3 * z``."""
     expression = Expression(text)
     if not expression.names:
@@ -70,14 +75,15 @@ def _computed(text: str, zones: Zones, inputs: Collection[str] = ()) -> NDArray[
     columns = {}
     for name in sorted(expression.names):
         try:
-            columns[name] = zones.column(name)
+            # An expression such as "cov / 100" does its own scaling of a column in percent.
+            columns[name] = zones.column(name, is_cov and name == text)
         except InputError as error:
             hint = f" Nor is '{name}' an input. {suggest(name, inputs)}" if name == text else ""
             raise InputError(f"{error}{hint}") from None
     return expression.evaluate(columns, len(next(iter(columns.values()))))
 
 
-def _layers(by_group: Mapping[str, Any], zones: Zones | None) -> NDArray[Any]:
+def _layers(by_group: Mapping[str, Any], zones: Zones | None, is_cov: bool) -> NDArray[Any]:
     """A number or an expression for each group."""
     if zones is None or not by_group:
         raise InputError("values by group need 'points' from a mesh or a table, and a group.")
@@ -94,7 +100,9 @@ def _layers(by_group: Mapping[str, Any], zones: Zones | None) -> NDArray[Any]:
         if isinstance(given, bool) or not isinstance(given, str | int | float):
             raise InputError(f"'{name}' takes a number or an expression, not {given!r:.60}.")
         inside = members[name]
-        values[inside] = _computed(given, zones)[inside] if isinstance(given, str) else given
+        values[inside] = (
+            _computed(given, zones, is_cov)[inside] if isinstance(given, str) else given
+        )
     return values
 
 

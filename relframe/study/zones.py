@@ -60,9 +60,9 @@ class Zones:
         found = self._mesh or read_points(self.source, self._folder, used)
         return {axis: found.columns[axis][self._rows] for axis in "xyz" if axis in found.columns}
 
-    def column(self, name: str) -> NDArray[Any]:
+    def column(self, name: str, is_cov: bool = False) -> NDArray[Any]:
         if self._mesh is None:
-            return read_column(self.source, self._folder, name)[self._rows]
+            return read_column(self.source, self._folder, name, is_cov)[self._rows]
         if name.casefold() not in self._mesh.columns:
             raise InputError(
                 f"The mesh {self.source} has no '{name}' for its zones. It has "

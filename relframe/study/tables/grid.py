@@ -111,10 +111,16 @@ def _with_units(header: Row, units: Row) -> Row:
     by_column = {cell.column: cell.text.strip("[]() -") for cell in units}
     return [
         replace(cell, text=f"{cell.text} ({unit})")
-        if (unit := by_column.get(cell.column))
+        if (unit := by_column.get(cell.column)) and not _has_unit(cell, unit)
         else cell
         for cell in header
     ]
+
+
+def _has_unit(header: Cell, unit: str) -> bool:
+    """In brackets, which a percent sign can do without."""
+    forms = (f"({unit})", f"[{unit}]", *(["%"] if unit == "%" else []))
+    return header.text.endswith(forms)
 
 
 def _shape(row: Row) -> list[bool]:

@@ -45,7 +45,6 @@ _LISTS = ("data", "values", "probabilities")
 _OF_TESTS, _CENTRES = ("data", "of"), {"mean", "value", "log_mean"}
 _BOUNDS = {"minimum": "lower", "maximum": "upper"}
 _INFINITY = {"lower": "-(inf|infinity|∞)", "upper": r"\+?(inf|infinity|∞)"}
-_LARGEST_BARE_COV = 3
 # A variance beside a deviation is a rounded copy of it, often to two digits.
 _ROUNDED_VARIANCE = 0.05
 
@@ -167,7 +166,7 @@ def _random(table: Table, kind: str, cells: dict[str, Cell], names: list[str]) -
             cells[bound] = cells.pop(end)
     if "value" in cells and "mean" not in table.headers:
         cells["mean"] = cells.pop("value")
-    _check_deviation(table, cells)
+    table.check_deviation(cells, "mean")
     if not accepts(factory, "variance") and (variance := cells.pop("variance", None)):
         cells["std"] = _deviation_of(table, variance, cells.get("std"))
     definition = {key: _parameter(table, key, cell, names) for key, cell in cells.items()}
@@ -177,7 +176,7 @@ def _random(table: Table, kind: str, cells: dict[str, Cell], names: list[str]) -
             table.number(cells["std"]),
             definition["cov"],
         )
-        if not math.isclose(std, abs(mean) * table.number(cells["cov"], _in_percent(table))):
+        if not math.isclose(std, abs(mean) * table.cov(cells["cov"])):
             raise cells["std"].error(
                 f"the deviation {std:g} is not the mean times the CoV in {cells['cov'].address} "
                 f"({cov}). Empty one of the two cells."
@@ -188,20 +187,6 @@ def _random(table: Table, kind: str, cells: dict[str, Cell], names: list[str]) -
         if lengths and definition.setdefault(length, lengths) is not lengths:
             raise cells[length].error("give one length or one for each direction.")
     return {"dist": kind, **definition}
-
-
-def _check_deviation(table: Table, cells: dict[str, Cell]) -> None:
-    def is_percent(key: str) -> bool:
-        return key in cells and (
-            cells[key].is_percent or unit_of(table.headers.get(key, cells[key])) == "%"
-        )
-
-    for key, word in (("std", "deviation"), ("variance", "variance")):
-        if is_percent(key) and (key == "variance" or not is_percent("mean")):
-            raise cells[key].error(
-                f"a {word} in percent may be meant as a CoV. If so, put it under 'cov'; "
-                "otherwise write the deviation in the unit of the mean."
-            )
 
 
 def _deviation_of(table: Table, variance: Cell, deviation: Cell | None) -> Cell:
@@ -215,10 +200,6 @@ def _deviation_of(table: Table, variance: Cell, deviation: Cell | None) -> Cell:
             "Empty one of the two cells."
         )
     return deviation
-
-
-def _in_percent(table: Table) -> bool:
-    return unit_of(table.headers["cov"]).casefold() in ("%", "percent", "procent")
 
 
 def _parameter(table: Table, key: str, cell: Cell, names: list[str]) -> Any:
@@ -236,19 +217,4 @@ def _parameter(table: Table, key: str, cell: Cell, names: list[str]) -> Any:
         if text not in names and key in _COLUMNS:
             raise cell.error(f"'{text}' is neither a number nor an input. {suggest(text, names)}")
         return text
-    return _cov(table, cell) if key == "cov" else table.number(cell)
-
-
-def _cov(table: Table, cell: Cell) -> float:
-    bare = table.number(cell)
-    if cell.is_percent:
-        return bare
-    if _in_percent(table):
-        if not 0 < bare < 1:
-            return table.number(cell, in_percent=True)
-    elif bare <= _LARGEST_BARE_COV:
-        return bare
-    raise cell.error(
-        f"a CoV of {cell.text} under '{table.headers['cov'].text}' could be {bare:g} % or "
-        f"{100 * bare:g} %. Write it with its percent sign."
-    )
+    return table.cov(cell) if key == "cov" else table.number(cell)

@@ -45,20 +45,28 @@ def read_listing(
     required: Sequence[str],
     *,
     words: Sequence[str] = (),
+    covs: Sequence[str] = (),
     unread: Sequence[str] = (),
     vet: Callable[[Table], None] = lambda table: None,
 ) -> Listing:
     """Those of the columns that the table has, all numbers but for the `words`.
 
-    The `unread` ones only help to find the header and the decimal mark. `vet` sees the table once.
+    The `covs` are coefficients of variation, and so may have a header in percent. The `unread` ones
+    only help to find the header and the decimal mark. `vet` sees the table once.
     """
 
     def table_of(sheets: list[Sheet]) -> Table:
         return table_among(sheets, source, folder, columns, required)
 
+    def value(table: Table, row: Row, key: str) -> float | str:
+        if key in words:
+            return row[table.headers[key].column].word()
+        cell = table.cell(row, key)
+        return table.cov(cell, key) if key in covs else table.number(cell)
+
     def carefully(table: Table) -> Listing:
         read = {
-            key: np.array([_value(table, row, key, key in words) for row in table.rows])
+            key: np.array([value(table, row, key) for row in table.rows])
             for key in table.headers
             if key not in unread
         }
@@ -73,6 +81,8 @@ def read_listing(
             sampled |= {*range(len(lines) - HEADER_WITHIN, len(lines))}
             table = table_of(_only(path, lines, sampled))
             vet(table)
+            if any(table.is_in_percent(key) for key in covs if key in table.headers):
+                return carefully(table_of(text_sheets(str(path), text)))
             plain, odd = _in_bulk(table, lines, [*carefully(table).columns], words)
             rest = carefully(
                 table_of(_only(path, lines, sampled | odd)) if odd - sampled else table
@@ -83,10 +93,6 @@ def read_listing(
         table = table_of(read_sheets(source, folder))
     vet(table)
     return carefully(table)
-
-
-def _value(table: Table, row: Row, key: str, is_word: bool) -> float | str:
-    return row[table.headers[key].column].word() if is_word else table.number(table.cell(row, key))
 
 
 def _is_text(path: Path) -> bool:

@@ -51,11 +51,12 @@ def _vet(table: Table, used: Collection[str]) -> None:
     table.warn_of_units()
 
 
-def read_column(source: str, folder: Path, column: str) -> NDArray[Any]:
+def read_column(source: str, folder: Path, column: str, is_cov: bool = False) -> NDArray[Any]:
     key = key_of(column)
     # The coordinates are read along, since they show which decimal mark the table has.
     columns, unread = {**_AXES, key: _AXES.get(key, ())}, [axis for axis in _AXES if axis != key]
-    return read_listing(source, folder, columns, [key], unread=unread).columns[key]
+    covs = [key] if is_cov else []
+    return read_listing(source, folder, columns, [key], covs=covs, unread=unread).columns[key]
 
 
 def read_groups(source: str, folder: Path) -> NDArray[np.str_]:
@@ -73,11 +74,11 @@ def read_measurements(source: str, folder: Path, column: str | None) -> dict[str
         if own:  # One table may hold the values of several fields.
             table.others = []
         _vet(table, ())
-        if "cov" in table.headers and "%" in table.headers["cov"].text:
-            raise table.headers["cov"].error("give each 'cov' as a fraction, or with its own %.")
+        for row in table.rows:
+            table.check_deviation(table.cells(row), "value")
 
     try:
-        return read_listing(source, folder, columns, ["value"], vet=vet).columns
+        return read_listing(source, folder, columns, ["value"], covs=["cov"], vet=vet).columns
     except InputError as error:
         wanted = "" if column is None else f" The values are sought under '{column}'."
         raise InputError(f"{error}{wanted}") from None

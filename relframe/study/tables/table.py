@@ -30,6 +30,7 @@ _UNIT = re.compile(
     r"(?:(?:[kMG]?(?:Pa|N|Nm|J)|[mckµ]?m|kg|t|s|min|h|d|day|yr|year|deg|rad|bar|psi|ksi|[pk][sc]f"
     r"|ft|(?i:[kmg]pa|kn)|°C?|%|1(?=/))(?:\^?-?[23²³]|-1)?(?:[/·*. ](?!$)|$))+|-"
 )
+_LARGEST_BARE_COV = 3
 _TOTALS = ("total", "totals", "totalt", "sum", "summa", "average", "mean", "medel")
 
 
@@ -100,6 +101,39 @@ class Table:
 
     def number(self, cell: Cell, in_percent: bool = False) -> float:
         return self._numbers.read(cell, in_percent)
+
+    def is_in_percent(self, column: str) -> bool:
+        return unit_of(self.headers[column]).casefold() in ("%", "percent", "procent")
+
+    def cov(self, cell: Cell, column: str = "cov") -> float:
+        """As a share. A number that could be a share or a percentage is refused."""
+        bare = self.number(cell)
+        if cell.is_percent:
+            return bare
+        if self.is_in_percent(column):
+            if not 0 < bare < 1:
+                return self.number(cell, in_percent=True)
+        elif bare <= _LARGEST_BARE_COV:
+            return bare
+        raise cell.error(
+            f"a CoV of {cell.text} under '{self.headers[column].text}' could be {bare:g} % or "
+            f"{100 * bare:g} %. Write it with its percent sign."
+        )
+
+    def check_deviation(self, cells: Mapping[str, Cell], centre: str) -> None:
+        """Refuse one in percent, unless the number in the column `centre` is in percent too."""
+
+        def is_percent(key: str) -> bool:
+            return key in cells and (
+                cells[key].is_percent or unit_of(self.headers.get(key, cells[key])) == "%"
+            )
+
+        for key, word in (("std", "deviation"), ("variance", "variance")):
+            if is_percent(key) and (key == "variance" or not is_percent(centre)):
+                raise cells[key].error(
+                    f"a {word} in percent may be meant as a CoV. If so, put it under 'cov'; "
+                    f"otherwise write the deviation in the unit of the {centre}."
+                )
 
     @cached_property
     def _numbers(self) -> Numbers:

@@ -119,6 +119,33 @@ def test_measurements_from_a_table():
     assert medians(field("m.f3grid", measurements="cpt.csv"))[1] == pytest.approx(6.5)
 
 
+@pytest.mark.parametrize("cov", [{"column": "v"}, "v", "v / 100", {"clay": "v"}])
+def test_a_column_of_covs_may_be_in_percent(cov):
+    Path("t.csv").write_text("x;V (%);group\n0;2;clay\n1;25;clay\n")
+    found = read(
+        {"dist": "normal_field", "points": "t.csv", "mean": 1, "cov": cov, "correlation_length": 2}
+    )
+    assert found.quantiles(np.ones(1))[0] == pytest.approx([1.02, 1.25])
+
+
+def test_a_long_column_of_covs_may_be_in_percent(monkeypatch):
+    monkeypatch.setattr(long, "_LONG", 1000)
+    rows = [f"{n};2" + " %" * (n != 1501) for n in range(3000)]
+    Path("t.csv").write_text("\n".join(["x;CoV (%)", *rows]))
+    assert set(read_column("t.csv", Path(), "cov", is_cov=True)) == {0.02}
+
+
+def test_percentages_among_measurements():
+    def measured(header, error):
+        Path("cpt.csv").write_text(f"x;y;z;value;{header}\n3;1;1;8;{error}\n")
+        return medians(field("m.f3grid", measurements="cpt.csv"))[1]
+
+    assert measured("CoV (%)", "10") == measured("CoV (%)", "10 %") == measured("cov", "0,1")
+    for header, error in (("CoV (%)", "0,1"), ("cov", "10"), ("std", "10 %"), ("std (%)", "10")):
+        with pytest.raises(rf.InputError, match=r"cell E2.*percent"):
+            measured(header, error)
+
+
 @pytest.mark.parametrize(
     ("points", "keys", "message"),
     [

@@ -95,6 +95,11 @@ def test_variance_and_deviation():
     assert table("Name,Distribution,Mean,Std,Variance", "x,normal,30,3,9.1") == expected
 
 
+def test_a_unit_may_stand_both_in_the_header_and_below_it():
+    found = table("name;dist;Mean (kPa);CoV %", ";;[kPa];%", "c;normal;30;10")["c"]
+    assert (found["mean"], found["cov"]) == (30, 0.1)
+
+
 def test_a_unit_is_split_off_a_name():
     found = table(
         "name,dist,mean (m),std,unit",
