@@ -64,8 +64,9 @@ class Adapter(ABC):
 
     Outputs are numbers, booleans or lists of numbers. Some names have a meaning:
 
-    - ``margin``, ``failed`` or ``log_likelihood`` is the answer when the problem has no failure
-      condition. But ``failed`` beside outputs other than a convergence rule's needs a condition.
+    - ``margin``, ``failed`` or ``log_likelihood`` is the answer when `outputs` names it and the
+      problem has no failure condition. But ``failed`` beside outputs other than a convergence
+      rule's needs a condition.
     - A run with ``failed`` true may leave out the other outputs. It then counts as a failure.
     - ``borderline`` is true when a failure is in doubt; the result says how much of Pf is such.
     - ``history`` holds rows of step and residual, for the report.

@@ -76,4 +76,4 @@ def relframe_evaluation_finished(inputs: dict[str, Any], outcome: Outcome) -> No
 
 @hookspec
 def relframe_progress(progress: Progress) -> None:
-    """Observe the number of calls and the running estimate, whenever either changes."""
+    """Observe the number of calls and the running estimate. The same values may recur."""

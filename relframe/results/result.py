@@ -107,8 +107,8 @@ class Result:
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name, drawn anew and unknown to pyplot.
 
-        ``modes``, ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``, ``histories``
-        and ``posterior``, as far as the method gave their data.
+        ``modes``, ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``, ``histories``,
+        ``posterior`` and ``field_c`` for a field ``c``, as far as the method gave their data.
         """
         from relframe.report import contents
 

@@ -18,7 +18,7 @@ class DistributionContract:
 
     @pytest.fixture
     def distribution(self) -> Distribution:
-        """Such as ``rf.dist("logistic", mean=1, std=0.2)``."""
+        """Such as ``rf.dist("gumbel", mean=1, std=0.2)``."""
         raise NotImplementedError("Give your subclass a fixture called 'distribution'.")
 
     def test_values_are_finite_and_within_the_support(self, distribution: Distribution) -> None:

@@ -48,7 +48,7 @@ class AWH(Sampler):
             By default the run chooses them.
         walkers: How many model runs can be under way at once. By default 8, doubling as the run
             gets long.
-        move: ``"conditional"``, ``"redraw"`` or a `Move`.
+        move: ``"conditional"``, ``"metropolis"``, ``"redraw"`` or a `Move`.
         cap: No level's histogram may exceed this many times its target (``c``).
         target_cov: Stop once the estimate's relative standard error is this small.
     """
