@@ -24,11 +24,13 @@ _NOTABLE_WAIT_SECONDS = 4.0
 class ProgressDisplay:
     """Call it with each `Progress`. It goes on by itself during a long run or computation."""
 
-    def __init__(self, console: Console, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, console: Console, clock: Callable[[], float] = time.monotonic, *, workers: int = 1
+    ) -> None:
         self._console = console
         self._clock = clock
         self._started = self._last_call_at = clock()
-        self._pace = Pace(self._started)
+        self._pace = Pace(workers)
         self._next_line = self._started + _FIRST_LINE_SECONDS
         self._latest: Progress | None = None
         self._stop: queue.SimpleQueue[None] = queue.SimpleQueue()
@@ -99,7 +101,7 @@ class ProgressDisplay:
             # Nobody knows how long a failing run takes before one has been seen.
             is_known = progress.seconds_per_run is not None or progress.pf
             parts.append(f"{duration(left)} left" + ("" if is_known else " or more"))
-        elif progress.calls:
+        elif progress.calls and not progress.solver_runs:
             parts.append("all from the store")
         if waited >= _NOTABLE_WAIT_SECONDS:
             parts.append(f"{duration(waited)} since the last call")

@@ -1,6 +1,7 @@
 """The time that a run has left."""
 
 from collections import deque
+from typing import NamedTuple
 
 from relframe.contracts.sampler import Progress
 
@@ -20,9 +21,12 @@ class RunTimes:
         self._counts = {False: 0, True: 0}
         self._recent: deque[bool] = deque(maxlen=_RECENT_RUNS)
         self._recent_failures = 0
+        self._starting = workers
 
     def add(self, seconds: float, failed: bool) -> None:
-        if seconds > 0:  # Nobody has timed an imported run.
+        if self._starting:  # A solver's first run may compile code or fill a cache.
+            self._starting -= 1
+        elif seconds > 0:  # Nobody has timed an imported run.
             self._seconds[failed] += seconds
             self._counts[failed] += 1
             forgotten = len(self._recent) == _RECENT_RUNS and self._recent[0]
@@ -42,36 +46,47 @@ class RunTimes:
         return (share * failing + (1 - share) * stable) / self._workers
 
 
-class Pace:
-    """The time left. Calls that the store answers take no time, so it counts solver runs."""
+class _Mark(NamedTuple):
+    runs: int
+    calls: int
+    time: float
 
-    def __init__(self, now: float) -> None:
-        self.last_run_at = now
-        self._marks = [(0, 0, now)]
-        """Solver runs, calls and the time, ever more thinly."""
-        self._runs = 0
+
+class Pace:
+    """The time left. Calls that the store answers take no time, so it counts solver runs.
+
+    It times whole rounds of one run for each worker, since those tend to end together. The first
+    round is left out: it includes starting the solvers, and perhaps a wait in a cluster's queue.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._latest = _Mark(0, 0, 0.0)
+        """The end of the latest round."""
+        self._marks: list[_Mark] = []
+        """The ends of the rounds, ever more thinly."""
 
     def observe(self, progress: Progress, now: float) -> None:
-        if progress.solver_runs == 0:
-            if progress.calls != self._marks[0][1]:
-                self._marks = [(0, progress.calls, now)]
-        elif progress.solver_runs > self._runs:
-            self._runs, self.last_run_at = progress.solver_runs, now
-            if self._runs > 1.1 * self._marks[-1][0]:
-                self._marks = [*self._marks, (self._runs, progress.calls, now)]
+        if progress.solver_runs >= self._latest.runs + self._workers:
+            self._latest = _Mark(progress.solver_runs, progress.calls, now)
+            if not self._marks or self._latest.runs > 1.1 * self._marks[-1].runs:
+                self._marks = [*self._marks, self._latest]
 
     def seconds_left(self, progress: Progress, now: float) -> float | None:
-        if not self._runs:
+        """None until the second round has ended."""
+        marks, latest = self._marks, self._latest
+        if not marks or latest is marks[0]:
             return None
         # The latest half of the runs tells how many calls still need the solver, and how long.
-        runs, calls, since = max(mark for mark in self._marks if mark[0] <= self._runs / 2)
-        runs = self._runs - runs
+        since = max((mark for mark in marks if mark.runs <= latest.runs / 2), default=marks[0])
+        runs = latest.runs - since.runs
         seconds_per_run = max(
-            (self.last_run_at - since) / runs,
-            (now - since) / (runs + 1),  # The run under way has taken this long already.
+            (latest.time - since.time) / runs,
+            # The round under way has taken this long already.
+            (now - since.time) / (runs + self._workers),
             progress.seconds_per_run or 0,
         )
-        to_run = (progress.budget - progress.calls) * min(1, runs / max(1, progress.calls - calls))
+        share = min(1, (progress.solver_runs - since.runs) / max(1, progress.calls - since.calls))
         # However late the last run is, it is not over.
-        spent = min(now - self.last_run_at, seconds_per_run / 2)
-        return max(0, to_run * seconds_per_run - spent)
+        spent = min(now - latest.time, seconds_per_run / 2)
+        return max(0, (progress.budget - progress.calls) * share * seconds_per_run - spent)

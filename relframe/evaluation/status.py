@@ -39,7 +39,7 @@ class StatusWriter:
             "started": time.time(),
         }
         self._progress = Progress(0, about["budget"], 0, None, None)
-        self._pace = Pace(time.monotonic())
+        self._pace = Pace(about["workers"])
         self._ending: dict[str, str] = {}
         self._lock = threading.RLock()
         self._stop: queue.SimpleQueue[None] = queue.SimpleQueue()

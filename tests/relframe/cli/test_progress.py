@@ -1,5 +1,6 @@
 import io
 import itertools
+import math
 import random
 import time
 
@@ -23,7 +24,7 @@ from relframe.plugin import Executor, Outcome, Progress
     ids=["fresh", "resumed", "one run before the replay", "hits throughout"],
 )
 def test_time_left_counts_only_the_solver(needs_solver, expected):
-    pace, now, runs = Pace(0), 0, 0
+    pace, now, runs = Pace(workers=1), 0, 0
     for call in range(1, 9_001):
         runs += needs_solver(call)
         now += 30 if needs_solver(call) else 0.001
@@ -37,7 +38,7 @@ def forecasts(chance_of_failure, pf, at):
     chance = random.Random(1)
     verdicts = [chance.random() < chance_of_failure(call) for call in range(1, 1_001)]
     clock = list(itertools.accumulate(30 if failed else 1 for failed in verdicts))
-    pace, times = Pace(0), RunTimes(budget=1_000, workers=1)
+    pace, times = Pace(workers=1), RunTimes(budget=1_000, workers=1)
     for call, (failed, now) in enumerate(zip(verdicts, clock, strict=True), 1):
         times.add(30 if failed else 1, failed)
         progress = Progress(call, 1_000, call, pf, None, times.seconds_per_run(pf))
@@ -76,8 +77,22 @@ def test_a_study_times_its_failing_runs_apart():
     assert 1 / 2 < seen[-1].seconds_per_run < 30 / 2
 
 
+@pytest.mark.parametrize("workers", [1, 8])
+def test_time_left_leaves_out_a_slow_start(workers):
+    budget, shown = 100 * workers, []
+    pace, times = Pace(workers), RunTimes(budget, workers)
+    for call in range(1, 10 * workers + 1):
+        rounds = math.ceil(call / workers)
+        times.add(600 if rounds == 1 else 2, failed=call % 2 == 0)
+        progress = Progress(call, budget, call, 0.5, None, times.seconds_per_run(0.5))
+        pace.observe(progress, now := 600 + 2 * rounds)
+        if (left := pace.seconds_left(progress, now)) is not None:
+            shown.append(left / (2 * (100 - rounds)))
+    assert shown == pytest.approx([1] * (8 * workers + 1), rel=0.02)
+
+
 def test_time_left_grows_while_a_run_is_overdue():
-    pace = Pace(0)
+    pace = Pace(workers=1)
     for call in range(1, 11):
         pace.observe(progress := Progress(call, 20, call, None, None), call)
     assert pace.seconds_left(progress, 10) == 10
@@ -98,10 +113,13 @@ def test_a_log_goes_on_without_news():
         assert last_of(1) == "waiting for the first run, 60 s so far"
         display(Progress(1, 10, 1, None, None))
         now = 120
-        assert last_of(2) == "1/10 calls, 8 min left or more, 60 s since the last call"
+        assert last_of(2) == "1/10 calls, 60 s since the last call"
+        display(Progress(2, 10, 2, None, None))
+        now = 240
+        assert last_of(3) == "2/10 calls, 11 min left or more, 2 min since the last call"
         display(Progress(10, 10, 10, None, None))
-        now = 720
-        assert last_of(3) == "10/10 calls, working out the result, 10 min since the last call"
+        now = 840
+        assert last_of(4) == "10/10 calls, working out the result, 10 min since the last call"
 
 
 def test_a_log_gets_a_plain_line_now_and_then():
