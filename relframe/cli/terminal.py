@@ -10,7 +10,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import TYPE_CHECKING, Any, ParamSpec, TextIO, cast
 
 import typer
 
@@ -27,7 +27,31 @@ def console(*, stderr: bool = False) -> "Console":
     """A console that prints text as it is: ``[inputs]`` is no markup, and no path is broken."""
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    file = cast(TextIO, _Messages()) if stderr and sys.stderr else None
+    return Console(
+        file=file, stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True
+    )
+
+
+class _Messages:
+    """Standard error. Its reader may be gone, as with a closed terminal or a ``tee`` that Ctrl-C
+    has ended. That must neither stop a study nor change its exit code."""
+
+    def __init__(self) -> None:
+        # While a progress bar is shown, Rich puts a stand-in there.
+        self._stream: TextIO = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
+
+    def write(self, text: str) -> None:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:  # Python would try what is left in the buffer again, and exit with 120.
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, self._stream.fileno())
+            os.close(nowhere)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def say(label: str, message: object, style: str, *, stderr: bool = False) -> None:

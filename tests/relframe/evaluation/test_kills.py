@@ -2,6 +2,7 @@ import linecache
 import os
 import random
 import signal
+import subprocess
 import sys
 import time
 
@@ -66,6 +67,26 @@ def test_a_live_run_is_seen_refuses_a_second_and_leaves_no_solver(site, name):
     process.communicate(timeout=60)
     site.until(lambda: not site.survivors())
     assert (site.status()["stored_runs"], site.status()["crashes"]) == (20, 0)
+
+
+@pytest.mark.parametrize(
+    "connection", [os.pipe, getattr(os, "openpty", None)], ids=["tee", "terminal"]
+)
+def test_an_interrupt_exits_with_130_though_nobody_reads_the_messages(site, connection):
+    (site.folder / "hold").touch()
+    reader, writer = connection()
+    command = [sys.executable, "-m", "relframe", "run", site.study]
+    process = subprocess.Popen(command, stdout=writer, stderr=writer)
+    try:
+        site.until(lambda: len(site.words("held")) == 2)
+        os.close(reader)
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(60) == 130
+    finally:
+        os.close(writer)
+        process.kill()
+        process.wait()
+    assert not site.survivors()
 
 
 def test_a_solver_that_is_signalled_just_before_relframe_is_no_crash(site):
