@@ -1,7 +1,9 @@
 """The ``dask`` executor. Each of the run's threads waits for one task, which limits the cluster."""
 
+import asyncio
 import importlib.util
 import itertools
+import logging
 import pickle
 import secrets
 import threading
@@ -200,8 +202,16 @@ class DaskExecutor(Executor):
                 self._client.cancel(list(self._futures))
                 self._client.run(end_study, self._name, on_error="ignore")
         if self._owns_client:
+            log = logging.getLogger("distributed.client")
+            log.addFilter(_is_no_cancellation)
             with suppress(Exception):
                 self._client.close()
+            log.removeFilter(_is_no_cancellation)
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """Closing cancels a client's search for a lost scheduler, which Dask logs with a traceback."""
+    return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 
 def _checked(scheduler: Any) -> Any:

@@ -315,6 +315,19 @@ def test_an_unreachable_scheduler_is_named(study, monkeypatch):
             rf.load_study(study).run(scheduler=address)
 
 
+def test_a_lost_scheduler_is_an_error_without_a_traceback(study):
+    with scheduler_alone() as scheduler:
+        words = ["run", study, "--scheduler", scheduler.scheduler_address]
+        process = subprocess.Popen(
+            [sys.executable, "-m", "relframe", *words], stderr=subprocess.PIPE, text=True
+        )
+        assert any("has no workers" in line for line in process.stderr)
+    messages = process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    assert "The Dask cluster was lost" in messages
+    assert "Traceback" not in messages
+
+
 @pytest.mark.parametrize("scheduler", ["", 8786, None, "nonsense://"])
 def test_what_is_no_scheduler_is_bad_input(study, scheduler):
     with pytest.raises(rf.InputError, match="address"):
