@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 _EVERY = 4  # Of a range's values, those that the curve lists.
 _NEAR_THE_TARGET = 0.2  # In beta. Doubts about values further off are notes, not warnings.
+# Of the way to the next value. If the required interval reaches less far, that value has little say
+# in it, and the interval holds its doubt already.
+_LITTLE_SAY = 1 / 3
 _NEGLIGIBLE = 1e-15  # Beyond such a Pf, that an extreme run has failed is no news.
 _COLUMNS = ["pf", "low", "high"]
 
@@ -57,7 +60,7 @@ def assemble_sweep(run: FinishedRun, answers: Mapping[int, Estimate]) -> Sweep:
     unknown = (curve.estimates[:, 0] == 0) & ~unseen
     for row in np.flatnonzero(unknown | unseen):
         said[row].append(_NO_ESTIMATE if unknown[row] else _BEYOND_THE_LAST_FAILURE)
-    warns = decisive & ~unseen
+    warns = _decisive(curve, found, problem.target_pf, _LITTLE_SAY) & ~unseen
     return Sweep(
         constant=swept.name,
         is_range=swept.is_range,
@@ -146,16 +149,19 @@ def _bounded(curve: Curve, runs: "DataFrame | None") -> tuple[Curve, NDArray[np.
     return replace(curve, estimates=estimates), unseen
 
 
-def _decisive(curve: Curve, found: Requirement, target: float | None) -> NDArray[np.bool_]:
+def _decisive(
+    curve: Curve, found: Requirement, target: float | None, least_say: float = 0.0
+) -> NDArray[np.bool_]:
     """The values that the answer rests on: those near the target, or without one all."""
     values, (pf, _, high) = curve.values, curve.estimates.T
     if target is None:
         return np.ones(len(values), dtype=bool)
     misses = np.abs([beta_of(own) - beta_of(target) for own in pf])
     decisive = np.where(pf > 0, misses <= max(misses.min(), _NEAR_THE_TARGET), high > target)
-    for start, end in [found.interval] if found.interval else [(x, x) for x in found.crossings]:
-        first, last = values[values <= start].max(), values[values >= end].min()
-        decisive |= (values >= first) & (values <= last)
+    rows = np.arange(len(values))
+    for ends in [found.interval] if found.interval else [(x, x) for x in found.crossings]:
+        start, end = np.interp(ends, values, rows)
+        decisive |= (rows > start - 1 + least_say) & (rows < end + 1 - least_say)
     return decisive
 
 

@@ -1,6 +1,7 @@
 """Sweeps by the default method, against curves that are known exactly."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -209,6 +210,19 @@ def test_the_required_interval_is_where_the_band_meets_the_target(side):
     found = told(lambda width: 3.8 + side * 0.5 * (width - 3.3))
     assert found.required == pytest.approx(3.3, abs=0.002) and not found.warnings
     assert found.required_interval == pytest.approx((3.2, 3.4), abs=0.002)
+
+
+@pytest.mark.parametrize(("required", "warns"), [(3.02, False), (3.2, True)])
+def test_doubt_about_the_next_value_warns_only_if_the_answer_leans_on_it(required, warns):
+    class Doubting(Told):
+        def run_sweep(self, task, constant):
+            answers = super().run_sweep(task, constant)
+            return answers | {48: replace(answers[48], warnings=("Rough.",))}
+
+    method = Doubting(lambda width: 3.8 + width - required)
+    found = rf.sweep(problem(never, target_beta=3.8), RANGE, method)
+    assert list(found.warnings if warns else found.notes) == ["At width = 3.5: Rough."]
+    assert not (found.notes if warns else found.warnings)
 
 
 @pytest.mark.parametrize("kink", [3.6, 3.75, 3.9])
