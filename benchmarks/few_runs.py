@@ -25,9 +25,21 @@ def interval_at(result: rf.Result, calls: int) -> tuple[float, float]:
     return (rows["low"].iloc[-1], rows["high"].iloc[-1]) if len(rows) else (0.0, 1.0)
 
 
-def row(name: str, budget: int, seeds: range, target_cov: float | None) -> str:
-    benchmark, start = BENCHMARKS[name], time.process_time()
-    problem, truth = benchmark.problem(), benchmark.reference
+def print_header(subject: str) -> None:
+    columns = "Calls | Error | Bias | Coverage | Earlier | Span | Warned | Misled | CPU s"
+    print(f"| {subject} | {columns} |")
+    print("|---" * 10 + "|")
+
+
+def row(
+    name: str,
+    problem: rf.Problem,
+    truth: float,
+    budget: int,
+    seeds: range,
+    target_cov: float | None = None,
+) -> str:
+    start = time.process_time()
     results = [rf.estimate(problem, budget=budget, seed=s, target_cov=target_cov) for s in seeds]
     pf, low, high = np.array([(r.pf, *r.interval) for r in results]).T / truth
     covered, warned = (low <= 1) & (high >= 1), np.array([bool(r.warnings) for r in results])
@@ -58,13 +70,11 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1001)
     parser.add_argument("--target-cov", type=float)
     asked = parser.parse_args()
-    print(
-        "| Problem | Calls | Error | Bias | Coverage | Earlier | Span | Warned | Misled | CPU s |"
-    )
-    print("|---" * 10 + "|")
+    print_header("Problem")
     seeds = range(asked.first_seed, asked.first_seed + asked.seeds)
     for name, budget in (text.split(":") for text in asked.rows):
-        print(row(name, int(budget), seeds, asked.target_cov), flush=True)
+        problem, truth = BENCHMARKS[name].problem(), BENCHMARKS[name].reference
+        print(row(name, problem, truth, int(budget), seeds, asked.target_cov), flush=True)
 
 
 if __name__ == "__main__":
