@@ -24,8 +24,9 @@ _FIRST_CONTEST = 60  # Runs.
 # The factor by which the runs grow until the next contest; and after one that was lost clearly,
 # which is by more than this log-likelihood a run.
 _NEXT_CONTEST, _AFTER_A_DEFEAT, _DEFEAT = 1.4, 2.0, 0.04
-# The lead that a rival needs, likewise. Ramps that catch up are apt to invent a mechanism.
-_TO_TAKE_OVER, _TO_TAKE_BACK = 0.012, 0.04
+# The lead that a rival needs, likewise. Ramps that catch up are apt to invent a mechanism, and a
+# margin gives them a lead far more easily than a verdict does.
+_TO_TAKE_OVER, _TO_TAKE_BACK, _TO_TAKE_BACK_BY_MARGINS = 0.012, 0.04, 0.2
 
 
 class Boundary:
@@ -128,7 +129,8 @@ class Contest:
             rival.learn(layout, outputs, rng, behind=True)
             lead = leader.link.score - rival.link.score
             # The samples have tested the rival only where the leader sent them, so it needs more.
-            stays = lead > -(_TO_TAKE_OVER if rival.is_polytope else _TO_TAKE_BACK) * len(outputs)
+            back = _TO_TAKE_BACK if leader.has_only_verdicts else _TO_TAKE_BACK_BY_MARGINS
+            stays = lead > -(_TO_TAKE_OVER if rival.is_polytope else back) * len(outputs)
             self.leader, self._rival = (leader, rival) if stays else (rival, leader)
             is_clear = abs(lead) > _DEFEAT * len(outputs)
             self._due = len(outputs) * (_AFTER_A_DEFEAT if is_clear else _NEXT_CONTEST)

@@ -32,6 +32,9 @@ _UNCONFIRMED = 0.2  # If the failed samples alone give less of the value, the in
 _LARGEST_PART = 0.25
 _MERE_NOISE = 1.5  # Standard errors.
 _HEAD_START = 0.3  # Added to both sides of a ratio, which few samples would otherwise throw far.
+# With so many testing runs, the samples have as much say as the surrogate. The head start is then
+# halved, and a forecast that no sample has met is half in doubt.
+_WELL_TESTED = 70
 _COMMON_ERROR = 0.2  # Of the misclassification width, the part that all members may share.
 _WILD_MEMBER = 3.5  # A member's mean counts up to this many times the median.
 
@@ -128,21 +131,27 @@ def estimate_mean(
         known_variance=known_variance / known**2,
         least_variance=noise,
     )
+    tests = (trust @ expected.tested / (trust @ integrals.tested / integrals.count)).clip(max=1e30)
+    testing_runs = worth_as_a_test(_factors(tests, samples.batches, sizes) * tests)
+    say = testing_runs / (testing_runs + _WELL_TESTED)
     logs = np.log(means.clip(usual / _WILD_MEMBER, usual * _WILD_MEMBER) / known)
     spread = np.var(logs, ddof=1) + (_COMMON_ERROR * surrogate.beta * surrogate.width) ** 2
     centre = trust @ logs / trust.sum()
-    value = _steadied(found.mean, parts, factors * forecasts / known, noise, centre, spread)
+    value = _steadied(found.mean, parts, factors * forecasts / known, noise, centre, spread, say)
+    # No sample can correct a forecast in a region that the samples hardly reach. What one member
+    # alone puts there is left out of the value, and the interval's bottom does without all of it.
+    unmet = say * trust * (means - expected.mean @ factors).clip(0) / (MEMBERS * known)
+    value *= 1 - float(np.sum((unmet - np.sort(unmet)[(MEMBERS - 1) // 2]).clip(0)))
 
-    tests = (trust @ expected.tested / (trust @ integrals.tested / integrals.count)).clip(max=1e30)
-    testing_runs = worth_as_a_test(_factors(tests, samples.batches, sizes) * tests)
     # With hardly a test, nothing is known but that a probability is at most 1.
     ignorance = math.exp(min(1 - testing_runs, 0) / _TESTS_TO_TRUST)
     ignorance = max(ignorance, float(np.interp(surrogate.width, *_IGNORANCE_BY_WIDTH)))
     doubt = _ROOM / max(testing_runs, 1) + ignorance * max(-math.log(known) - scale, _UNTESTED)
     above = math.log(max(found.interval[1] / value, 1))
-    below = math.log(value / np.clip(found.interval[0], 1e-3 * value, value))
+    bottom = found.interval[0] * (1 - unmet.sum())
+    below = math.log(value / np.clip(bottom, 1e-3 * value, value))
     # A missed term can only take away what the surrogate has put there.
-    below = min(below, max(above, 2.5 * found.cov))
+    below = min(below, max(above, 2.5 * found.cov + unmet.sum()))
     if plain / known < _UNCONFIRMED * value:
         below = max(below, math.log(value * known / plain) + 1)
     unseen = sum(surrogate.boundaries[i].link.unseen(m) for i, m in integrals.masses.items())
@@ -167,7 +176,13 @@ def worth_as_a_test(parts: Array) -> float:
 
 
 def _steadied(
-    mean: float, parts: Array, forecasts: Array, noise: float, centre: float, spread: float
+    mean: float,
+    parts: Array,
+    forecasts: Array,
+    noise: float,
+    centre: float,
+    spread: float,
+    say: float,
 ) -> float:
     """The point estimate. The interval's top remains that of the unbiased `mean`.
 
@@ -178,8 +193,9 @@ def _steadied(
     """
     excess = np.maximum(parts - _LARGEST_PART, 0)
     failures = forecasts + parts - excess
-    found = failures.sum() + _HEAD_START
-    ratio = found / (forecasts.sum() + _HEAD_START)
+    head_start = _HEAD_START * (1 - say)
+    found = failures.sum() + head_start
+    ratio = found / (forecasts.sum() + head_start)
     variance = np.sum((failures - ratio * forecasts) ** 2) / found**2
     value = math.exp(centre + (math.log(ratio) - centre) * spread / (spread + variance + 1e-30))
     limit = _MERE_NOISE * math.sqrt(noise)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -88,9 +90,16 @@ def test_a_batch_counts_by_how_well_it_covers_the_boundary():
 
 def test_steadying_holds_back_noise_but_not_a_real_correction():
     forecasts, parts = np.full(100, 0.01), np.resize([0.011, -0.009], 100)
-    assert 1 < _steadied(1.1, parts, forecasts, noise=0.01, centre=0, spread=1e-4) < 1.01
-    assert _steadied(3.0, parts + 0.019, forecasts, noise=0.01, centre=0, spread=1e-4) > 2.8
-    assert 1.2 < _steadied(41.0, np.array([40.0]), np.ones(1), 1e-6, centre=0, spread=0.1) < 2
+    steadied = partial(_steadied, centre=0, say=0)
+    assert 1 < steadied(1.1, parts, forecasts, noise=0.01, spread=1e-4) < 1.01
+    assert steadied(3.0, parts + 0.019, forecasts, noise=0.01, spread=1e-4) > 2.8
+    assert 1.2 < steadied(41.0, np.array([40.0]), np.ones(1), noise=1e-6, spread=0.1) < 2
+
+
+def test_samples_that_test_the_surrogate_well_correct_it_in_full():
+    forecasts, parts = np.full(1000, 1e-3), np.full(1000, -1e-4)
+    few, many = (_steadied(0.9, parts, forecasts, 1e-3, 0, 0.01, say) for say in (0, 1))
+    assert few > 0.92 and many == pytest.approx(0.9)
 
 
 def test_capped_chances_still_average_one():
