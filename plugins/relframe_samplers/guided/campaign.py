@@ -14,6 +14,8 @@ from relframe_samplers.guided.estimator import Integrals, Mean, estimate_mean
 from relframe_samplers.guided.proposal import Candidates, choose, draw_candidates
 from relframe_samplers.guided.regions import Envelope, Particles, envelope_of, find_particles
 from relframe_samplers.guided.safety import Safety
+from relframe_samplers.guided.scaling import informative
+from relframe_samplers.guided.short_cuts import short_cuts
 from relframe_samplers.guided.space import Space
 from relframe_samplers.guided.surrogate import Surrogate
 from relframe_samplers.guided.targets import Target, targets_of
@@ -55,6 +57,8 @@ class Campaign:
         self._runs = self._all
         """Those that the present inputs could give."""
         self._surprises = np.empty((0, len(space.relevance)))
+        self._bare_surprises, self._new_bare = self._surprises, 0
+        """All so far that gave only their verdict, and how many of them the last batch had."""
         self._searched = self._searched_at_alarm = 0.0
         self._on_a_trail, self._trail_ends = False, 0
         self._particles: dict[Target, Particles] = {}
@@ -107,6 +111,8 @@ class Campaign:
             self._on_a_trail = bool(surprising.any())
         surprises = new.points[surprising]
         self._surprises = surprises[np.argsort(squared_radii(surprises))[:_MOST_SURPRISES]]
+        bare = new.points[surprising & ~informative(self._runs.values)[-len(new) :]]
+        self._bare_surprises, self._new_bare = np.vstack([self._bare_surprises, bare]), len(bare)
 
     def _learn(self) -> None:
         """Fit the surrogate, and find where it has each target's probability."""
@@ -179,6 +185,8 @@ class Campaign:
             if len(self._surprises):
                 followed = self._surprises[: max(size // (3 * exploration.FOLLOW_UPS), 1)]
                 others.append(exploration.follow_ups(followed, self._distances, rng))
+            if len(self._bare_surprises):
+                others.append(self._short_cuts(rng))
         others.append(self._looking(lost, looking, rng))
         teaching = np.vstack(others)
         count = max(size - len(teaching), 2 if self._envelopes else 0)
@@ -186,6 +194,17 @@ class Campaign:
         order = rng.permutation(count + len(teaching))
         log_weights = np.append(log_weights, np.full(len(teaching), np.nan))
         return np.vstack([points, teaching])[order], log_weights[order]
+
+    def _short_cuts(self, rng: np.random.Generator) -> Array:
+        return short_cuts(
+            self._bare_surprises,
+            self._new_bare,
+            self._runs.points[self._runs.values > 0],
+            self._space.relevance,
+            self._distances,
+            self._surrogate.beta,
+            rng,
+        )
 
     def _lost(self, size: int) -> tuple[list[Target], int]:
         """The targets without an envelope, and their share of so many runs."""

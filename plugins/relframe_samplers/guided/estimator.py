@@ -25,6 +25,9 @@ from relframe_samplers.guided.targets import Target
 _ROOM = 3.0
 # A verdict tells at most one bit, so it takes more runs to rule out a mechanism among many inputs.
 _ROOM_AN_INPUT = 0.7
+# The search too takes many verdicts to meet a mechanism. The log of the factor that is allowed for
+# one before any search; and, against the inputs, the runs for each over which that falls by e.
+_UNSEARCHED, _SEARCH_AN_INPUT = 3.5, ([2, 30], [1, 15])
 _UNTESTED = 4.0  # The log of the least factor by which a forecast that nothing tests may be off.
 _TESTS_TO_TRUST = 2.0  # With each so many testing runs, that doubt falls by the factor e.
 _IGNORANCE_BY_WIDTH = ([0.45, 0.6], [0, 0.6])  # So wide a link means that no boundary was found.
@@ -157,7 +160,10 @@ def estimate_mean(
     unseen = sum(surrogate.boundaries[i].link.unseen(m) for i, m in integrals.masses.items())
     above = max(above, math.log1p(unseen / integrals.count / known / value))
     if any(surrogate.boundaries[i].has_only_verdicts for i in integrals.masses):
-        above = math.hypot(above, _ROOM_AN_INPUT * samples.points.shape[1] / max(testing_runs, 3))
+        inputs = samples.points.shape[1]
+        search = inputs * np.interp(inputs, *_SEARCH_AN_INPUT)
+        unsearched = _UNSEARCHED * math.exp(-surrogate.runs / search)
+        above = math.hypot(above, max(_ROOM_AN_INPUT * inputs / max(testing_runs, 3), unsearched))
     return Mean(
         log_value=math.log(value * known) + scale,
         cov=math.hypot(min(found.cov, 10), doubt / 3),

@@ -18,11 +18,13 @@ ToLevel = Callable[[Array, float | Array], Array]
 
 FOLLOW_UPS = 4
 """For each failure that came as a surprise."""
+MOST_STABLE = 3000
+"""Of the latest stable runs, those that rule out a mechanism."""
 _TRIES = 30
 _LEVELS = np.geomspace(0.02, 3, 40)
 _BEYOND_BETA = 1.5  # No single input matters further out, and a solver may crash there.
 _MOST_AXES, _PROBE_EVERY = 16, 5
-_IMAGINED, _MOST_STABLE, _FAR_TRIES = 1000, 3000, 300
+_IMAGINED, _FAR_TRIES = 1000, 300
 # Shares of the known beta, cut off at 1. To miss a likelier mechanism would be far worse.
 _IMAGINED_BETAS = (0.4, 1.2)
 _TO_THE_CORNERS = 0.7  # An exponent: 0 leaves a point where it is, and 1 takes it all the way.
@@ -115,7 +117,7 @@ def searching(
     points = _within_reach(points, beta)
     normals = _imagined_normals(relevance, rng)
     normals /= beta * np.minimum(rng.uniform(*_IMAGINED_BETAS, (len(normals), 1)), 1)
-    normals = normals[(stable[-_MOST_STABLE:] @ normals.T < 1).all(axis=0)]
+    normals = normals[(stable[-MOST_STABLE:] @ normals.T < 1).all(axis=0)]
     rules_out = points @ normals.T > 1
     worth = np.where(distances(points).mean(axis=0) > _THOUGHT_STABLE, 0.0, -1e6)
     while len(chosen) < len(turns):

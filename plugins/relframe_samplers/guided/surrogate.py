@@ -37,6 +37,8 @@ class Surrogate:
         self.readings = Readings(relevance)
         self._hint = Committee(relevance, rng)
         self._hint_centre = 0.0
+        self.runs = 0
+        """How many it has learned from."""
         self.beta = FIRST_BETA
         """Roughly that of the rarest failure that is asked about."""
 
@@ -54,6 +56,7 @@ class Surrogate:
         return max((b.link.width for b in self.boundaries if b.committee.snapshot), default=0.0)
 
     def learn(self, runs: WeightedRuns, rng: np.random.Generator) -> None:
+        self.runs = len(runs)
         layout = Layout(runs.points, folds_of(runs), self.beta)
         # A collapse, or a crash that counts as one, is a failure of each part that it left out.
         collapsed = (runs.values <= 0) & ~(runs.modes <= 0).any(axis=1)

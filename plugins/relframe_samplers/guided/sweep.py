@@ -136,6 +136,10 @@ class SweepCampaign(Campaign):
             point[:] = lost[turn].pinned(point[None])[0]
         return points
 
+    def _short_cuts(self, rng: np.random.Generator) -> Array:
+        """None: a plane through the surprises would lean on the constant, which is no cause."""
+        return self._bare_surprises[:0]
+
     def _shared_out(self, count: int, rng: np.random.Generator) -> list[tuple[int, int]]:
         """Places and their numbers of runs, among those that the surrogate reaches, if any."""
         shares = self._efforts() * [p in self._pools or not self._pools for p in self._places]
