@@ -116,4 +116,7 @@ def _reference(subject: str) -> Iterator[str]:
             yield f"::: {subject}.{name}"
             if name in _PUBLIC_MEMBERS:
                 yield f"    options: {{ members: {_PUBLIC_MEMBERS[name].split()} }}"
+            elif name.endswith(("Contract", "Sampler")) or name == "Adapter":
+                # A subclass overrides their class attributes, so the defaults matter.
+                yield "    options: { inherited_members: true, show_attribute_values: true }"
             yield ""

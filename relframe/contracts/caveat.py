@@ -11,9 +11,10 @@ NOT_RARE = "not_rare"
 
 
 class Caveat(str):
-    """A string with a `code`, such as ``"few_failures"``, that outlasts changes of the wording."""
+    """``Caveat(code, text)`` is the text, as a string, with a code that outlasts its wording."""
 
     code: str
+    """Such as ``"few_failures"``."""
 
     def __new__(cls, code: str, text: str) -> Self:
         caveat = super().__new__(cls, text)

@@ -40,6 +40,7 @@ class Task(ABC):
     dimension: int
     rng: np.random.Generator
     returns: Returns
+    """``"margin"``, or ``"failed"`` if the values are only -1 and +1."""
     family: BoundFamily | None
     calls: int
     """Points submitted so far."""

@@ -18,8 +18,11 @@ class Mixture:
     basis: Array
     """``(dimension, rank)``, with orthonormal columns."""
     shares: Array
+    """``(components,)``, summing to 1."""
     means: Array
+    """``(components, rank)``."""
     covariances: Array
+    """``(components, rank, rank)``."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points in the order of the components: shuffle them if only a part may be run."""

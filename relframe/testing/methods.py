@@ -73,7 +73,8 @@ class MethodContract:
             origin = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
             if origin.is_relative_to(_CORE) and not isinstance(error, InputError):
                 raise AssertionError(f"relframe had to stop the method. {error}") from error
-            assert len(str(error).split()) >= 6, "Say what is wrong, and what to do about it."
+            advice = f"Say what is wrong and what to do about it, in six words or more: {error}"
+            assert len(str(error).split()) >= 6, advice
             return None
 
     def _check_honest(self, method: Method, model: Model, **keywords: Any) -> bool:

@@ -41,6 +41,22 @@ def test_rough_ground(name, budget, error):
     assert result.pf == pytest.approx(benchmark.reference, rel=error)
 
 
+def test_a_plain_mechanism_does_not_hide_a_likelier_one_in_many_inputs():
+    def fails(u):
+        return (u[:, 0] > 4.7) | (u[:, 2:].sum(axis=1) / math.sqrt(6) > 4.4)
+
+    truth = 1 - ndtr(4.7) * ndtr(4.4)
+    results = [rf.estimate(on_normals(8, fails, "failed"), budget=300, seed=s) for s in range(1, 6)]
+    assert all(holds(result, truth) for result in results)
+    assert [result.pf for result in results] == pytest.approx([truth] * 5, rel=0.5)
+
+
+def test_a_short_search_among_dozens_of_inputs_is_warned_of():
+    problem = on_normals(30, lambda u: u[:, 0] > 4.5, "failed")
+    result = rf.estimate(problem, budget=300, seed=1)
+    assert result.warnings and result.interval[1] > 5 * result.pf
+
+
 def test_twenty_mechanisms_that_are_not_all_found_are_warned_of():
     benchmark = BENCHMARKS["twenty_mechanisms"]
     result = rf.estimate(benchmark.problem(), budget=80, seed=1)

@@ -13,6 +13,7 @@ from relframe_samplers.guided.polytope import Polytope
 from relframe_samplers.guided.proposal import _under_cap
 from relframe_samplers.guided.ramps import Ramps
 from relframe_samplers.guided.scaling import Scaling, informative, simplest_scaling
+from relframe_samplers.guided.short_cuts import short_cuts
 
 
 def fitted(points, outputs, network=Ramps):
@@ -120,6 +121,26 @@ def test_far_runs_soon_pass_every_plane_that_no_run_has_passed():
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     assert ((stable @ normals.T).max(axis=0) > 5).all()
     assert np.abs(stable).max() <= 6.5
+
+
+def test_a_short_cut_leads_from_far_failures_to_a_likely_one_and_is_not_taken_twice():
+    rng, normal = np.random.default_rng(13), np.ones(8) / np.sqrt(8)
+    far = rng.uniform(-6, 6, (150, 8))
+    failed, stable = far[far @ normal > 4], far[far @ normal <= 4]
+
+    def taken(surprises, stable, distance=2.0):
+        def distances(points):
+            return np.full((MEMBERS, len(points)), distance)
+
+        return short_cuts(surprises, 1, stable, np.ones(8), distances, 4.5, rng)
+
+    first = taken(failed, stable)[0]
+    assert first @ normal > 4 and np.linalg.norm(first) == pytest.approx(6)
+    assert np.linalg.norm(failed, axis=1).min() > 7
+    assert not len(taken(failed[:1], stable)), "One failure gives no direction."
+    assert not len(taken(failed, stable, distance=-1.0)), "The surrogate knows of it."
+    later = taken(failed, np.vstack([stable, first]))
+    assert (np.linalg.norm(later - first, axis=1) > 1).all()
 
 
 def test_a_plateau_says_only_its_sign_but_rounding_and_symmetry_make_none():
