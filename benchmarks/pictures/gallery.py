@@ -55,7 +55,7 @@ def main() -> None:
         figure = result.figures()[FIGURES[study]]
         if name == "tunnel":  # The README shows these two as well.
             save(figure, "tunnel-runs")
-            screenshot(folder / "report.html", "report", height=418)
+            screenshot(folder / "report.html", "report", height=443)
         else:
             save(figure, f"gallery-{name}")
 

@@ -104,7 +104,7 @@ def draw(folders: list[Path]) -> None:
     for name in ("runs", "trace"):
         save(figures[name], f"tutorial-{name}")
     save(rf.Sweep.load(sweep).figures()["curve"], "tutorial-sweep")
-    screenshot(final / "report.html", "tutorial-report", height=620)
+    screenshot(final / "report.html", "tutorial-report", height=645)
 
 
 def main() -> None:
