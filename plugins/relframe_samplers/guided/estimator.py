@@ -38,6 +38,8 @@ _HEAD_START = 0.3  # Added to both sides of a ratio, which few samples would oth
 # With so many testing runs, the samples have as much say as the surrogate. The head start is then
 # halved, and a forecast that no sample has met is half in doubt.
 _WELL_TESTED = 70
+# Against their number, the least say. One member's wild forecast also spoils the testing runs.
+_LEAST_SAY = ([1000, 2000], [0, 1])
 _COMMON_ERROR = 0.2  # Of the misclassification width, the part that all members may share.
 _WILD_MEMBER = 3.5  # A member's mean counts up to this many times the median.
 
@@ -136,25 +138,23 @@ def estimate_mean(
     )
     tests = (trust @ expected.tested / (trust @ integrals.tested / integrals.count)).clip(max=1e30)
     testing_runs = worth_as_a_test(_factors(tests, samples.batches, sizes) * tests)
-    say = testing_runs / (testing_runs + _WELL_TESTED)
+    say = max(testing_runs / (testing_runs + _WELL_TESTED), np.interp(sizes.sum(), *_LEAST_SAY))
     logs = np.log(means.clip(usual / _WILD_MEMBER, usual * _WILD_MEMBER) / known)
     spread = np.var(logs, ddof=1) + (_COMMON_ERROR * surrogate.beta * surrogate.width) ** 2
     centre = trust @ logs / trust.sum()
     value = _steadied(found.mean, parts, factors * forecasts / known, noise, centre, spread, say)
-    # No sample can correct a forecast in a region that the samples hardly reach. What one member
-    # alone puts there is left out of the value, and the interval's bottom does without all of it.
-    unmet = say * trust * (means - expected.mean @ factors).clip(0) / (MEMBERS * known)
-    value *= 1 - float(np.sum((unmet - np.sort(unmet)[(MEMBERS - 1) // 2]).clip(0)))
+    unmet, lone = _unmet(say * trust * (means - expected.mean @ factors) / known)
+    value *= 1 - lone
 
     # With hardly a test, nothing is known but that a probability is at most 1.
     ignorance = math.exp(min(1 - testing_runs, 0) / _TESTS_TO_TRUST)
     ignorance = max(ignorance, float(np.interp(surrogate.width, *_IGNORANCE_BY_WIDTH)))
     doubt = _ROOM / max(testing_runs, 1) + ignorance * max(-math.log(known) - scale, _UNTESTED)
     above = math.log(max(found.interval[1] / value, 1))
-    bottom = found.interval[0] * (1 - unmet.sum())
+    bottom = found.interval[0] * (1 - unmet)
     below = math.log(value / np.clip(bottom, 1e-3 * value, value))
     # A missed term can only take away what the surrogate has put there.
-    below = min(below, max(above, 2.5 * found.cov + unmet.sum()))
+    below = min(below, max(above, 2.5 * found.cov + unmet))
     if plain / known < _UNCONFIRMED * value:
         below = max(below, math.log(value * known / plain) + 1)
     unseen = sum(surrogate.boundaries[i].link.unseen(m) for i, m in integrals.masses.items())
@@ -206,6 +206,17 @@ def _steadied(
     value = math.exp(centre + (math.log(ratio) - centre) * spread / (spread + variance + 1e-30))
     limit = _MERE_NOISE * math.sqrt(noise)
     return float(np.clip(value, mean - excess.sum() - limit, mean + limit))
+
+
+def _unmet(gaps: Array) -> tuple[float, float]:
+    """The share of the forecast that no sample has met, and the part of it that members dispute.
+
+    `gaps` are the members' means less what the samples recover of them. No sample can correct a
+    forecast in a region that the samples hardly reach. So the interval's bottom does without all of
+    it, and the value without what one member alone puts there.
+    """
+    shares = gaps.clip(0) / MEMBERS
+    return float(shares.sum()), float((shares - np.sort(shares)[(MEMBERS - 1) // 2]).clip(0).sum())
 
 
 def _factors(tests: Array, batches: Indices, sizes: Array) -> Array:

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from relframe_samplers.guided import exploration
 from relframe_samplers.guided.committee import MEMBERS, Committee, Layout
-from relframe_samplers.guided.estimator import _factors, _steadied
+from relframe_samplers.guided.estimator import _factors, _steadied, _unmet
 from relframe_samplers.guided.link import DISTANCES, fit_link
 from relframe_samplers.guided.newton import System
 from relframe_samplers.guided.polytope import Polytope
@@ -101,6 +101,12 @@ def test_samples_that_test_the_surrogate_well_correct_it_in_full():
     forecasts, parts = np.full(1000, 1e-3), np.full(1000, -1e-4)
     few, many = (_steadied(0.9, parts, forecasts, 1e-3, 0, 0.01, say) for say in (0, 1))
     assert few > 0.92 and many == pytest.approx(0.9)
+
+
+def test_only_a_forecast_that_the_members_do_not_share_is_left_out():
+    assert _unmet(np.array([1.3, 0.1, 0.1, 0.1])) == pytest.approx((0.4, 0.3))
+    assert _unmet(np.full(4, 0.4)) == pytest.approx((0.4, 0))
+    assert _unmet(np.full(4, -0.4)) == (0, 0)
 
 
 def test_capped_chances_still_average_one():
