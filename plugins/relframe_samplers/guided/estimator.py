@@ -27,7 +27,7 @@ _ROOM = 3.0
 _ROOM_AN_INPUT = 0.7
 # The search too takes many verdicts to meet a mechanism. The log of the factor that is allowed for
 # one before any search; and, against the inputs, the runs for each over which that falls by e.
-_UNSEARCHED, _SEARCH_AN_INPUT = 3.5, ([2, 30], [1, 15])
+_UNSEARCHED, _SEARCH_AN_INPUT = 3.5, ([1, 12], [1.25, 15])
 _UNTESTED = 4.0  # The log of the least factor by which a forecast that nothing tests may be off.
 _TESTS_TO_TRUST = 2.0  # With each so many testing runs, that doubt falls by the factor e.
 _IGNORANCE_BY_WIDTH = ([0.45, 0.6], [0, 0.6])  # So wide a link means that no boundary was found.
