@@ -24,13 +24,11 @@ _NOTABLE_WAIT_SECONDS = 4.0
 class ProgressDisplay:
     """Call it with each `Progress`. It goes on by itself during a long run or computation."""
 
-    def __init__(
-        self, console: Console, clock: Callable[[], float] = time.monotonic, *, workers: int = 1
-    ) -> None:
+    def __init__(self, console: Console, clock: Callable[[], float] = time.monotonic) -> None:
         self._console = console
         self._clock = clock
         self._started = self._last_call_at = clock()
-        self._pace = Pace(workers)
+        self._pace = Pace()
         self._next_line = self._started + _FIRST_LINE_SECONDS
         self._latest: Progress | None = None
         self._stop: queue.SimpleQueue[None] = queue.SimpleQueue()

@@ -86,9 +86,8 @@ def _run(study: Study, overrides: dict[str, Any]) -> Result | Posterior | Sweep:
         # The result that repeats them may be days away.
         for warning in study.problem_as_run.check_model():
             say("Warning", warning, "bold yellow", stderr=True)
-    workers = overrides.get("workers") or study._file.run.workers or 1
     try:
-        with ProgressDisplay(console(stderr=True), workers=workers) as display:
+        with ProgressDisplay(console(stderr=True)) as display:
             return study.run(progress=display, **overrides)
     except KeyboardInterrupt as interrupt:
         interrupt.add_note("The same command resumes from the stored runs.")

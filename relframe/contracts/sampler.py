@@ -99,6 +99,8 @@ class Progress:
     """Expected of the runs to come, with all workers. None until both verdicts have been timed."""
     summary: str | None = None
     """The running answer in words, where it is no single probability, as in a sweep."""
+    workers: int = 1
+    """The solver runs that are made at a time."""
 
 
 class Sampler(ABC):

@@ -59,15 +59,14 @@ class Pace:
     round is left out: it includes starting the solvers, and perhaps a wait in a cluster's queue.
     """
 
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
+    def __init__(self) -> None:
         self._latest = _Mark(0, 0, 0.0)
         """The end of the latest round."""
         self._marks: list[_Mark] = []
         """The ends of the rounds, ever more thinly."""
 
     def observe(self, progress: Progress, now: float) -> None:
-        if progress.solver_runs >= self._latest.runs + self._workers:
+        if progress.solver_runs >= self._latest.runs + progress.workers:
             self._latest = _Mark(progress.solver_runs, progress.calls, now)
             if not self._marks or self._latest.runs > 1.1 * self._marks[-1].runs:
                 self._marks = [*self._marks, self._latest]
@@ -83,7 +82,7 @@ class Pace:
         seconds_per_run = max(
             (latest.time - since.time) / runs,
             # The round under way has taken this long already.
-            (now - since.time) / (runs + self._workers),
+            (now - since.time) / (runs + progress.workers),
             progress.seconds_per_run or 0,
         )
         share = min(1, (progress.solver_runs - since.runs) / max(1, progress.calls - since.calls))

@@ -38,8 +38,8 @@ class StatusWriter:
             "pid": os.getpid(),
             "started": time.time(),
         }
-        self._progress = Progress(0, about["budget"], 0, None, None)
-        self._pace = Pace(about["workers"])
+        self._progress = Progress(0, about["budget"], 0, None, None, workers=about["workers"])
+        self._pace = Pace()
         self._ending: dict[str, str] = {}
         self._lock = threading.RLock()
         self._stop: queue.SimpleQueue[None] = queue.SimpleQueue()

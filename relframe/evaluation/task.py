@@ -192,7 +192,8 @@ class ModelTask(Task):
         for observer in self._observers:
             runs, seconds = self.solver_runs, self._times.seconds_per_run(self.latest[0])
             calls = runs + self.cache_hits
-            observer(Progress(calls, self.budget, runs, *self.latest, seconds, self._summary))
+            rest = *self.latest, seconds, self._summary, self.workers
+            observer(Progress(calls, self.budget, runs, *rest))
 
     def _start(self, points: Array) -> Callable[[], Evaluated]:
         points = _checked(points, self.dimension)

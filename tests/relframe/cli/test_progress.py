@@ -24,7 +24,7 @@ from relframe.plugin import Executor, Outcome, Progress
     ids=["fresh", "resumed", "one run before the replay", "hits throughout"],
 )
 def test_time_left_counts_only_the_solver(needs_solver, expected):
-    pace, now, runs = Pace(workers=1), 0, 0
+    pace, now, runs = Pace(), 0, 0
     for call in range(1, 9_001):
         runs += needs_solver(call)
         now += 30 if needs_solver(call) else 0.001
@@ -38,7 +38,7 @@ def forecasts(chance_of_failure, pf, at):
     chance = random.Random(1)
     verdicts = [chance.random() < chance_of_failure(call) for call in range(1, 1_001)]
     clock = list(itertools.accumulate(30 if failed else 1 for failed in verdicts))
-    pace, times = Pace(workers=1), RunTimes(budget=1_000, workers=1)
+    pace, times = Pace(), RunTimes(budget=1_000, workers=1)
     for call, (failed, now) in enumerate(zip(verdicts, clock, strict=True), 1):
         times.add(30 if failed else 1, failed)
         progress = Progress(call, 1_000, call, pf, None, times.seconds_per_run(pf))
@@ -73,18 +73,20 @@ def test_a_study_times_its_failing_runs_apart():
     problem = rf.Problem({"u": rf.dist("normal", mean=0, std=1)}, rf.Function(lambda x: 0))
     seen, options = [], {"budget": 300, "seed": 1, "workers": 2, "executor": "timed"}
     rf.estimate(problem, "subset", progress=seen.append, **options)
-    assert seen[0].seconds_per_run is None
+    assert seen[0].seconds_per_run is None and seen[0].workers == 2
     assert 1 / 2 < seen[-1].seconds_per_run < 30 / 2
 
 
 @pytest.mark.parametrize("workers", [1, 8])
 def test_time_left_leaves_out_a_slow_start(workers):
     budget, shown = 100 * workers, []
-    pace, times = Pace(workers), RunTimes(budget, workers)
+    pace, times = Pace(), RunTimes(budget, workers)
     for call in range(1, 10 * workers + 1):
         rounds = math.ceil(call / workers)
         times.add(600 if rounds == 1 else 2, failed=call % 2 == 0)
-        progress = Progress(call, budget, call, 0.5, None, times.seconds_per_run(0.5))
+        progress = Progress(
+            call, budget, call, 0.5, None, times.seconds_per_run(0.5), None, workers
+        )
         pace.observe(progress, now := 600 + 2 * rounds)
         if (left := pace.seconds_left(progress, now)) is not None:
             shown.append(left / (2 * (100 - rounds)))
@@ -92,7 +94,7 @@ def test_time_left_leaves_out_a_slow_start(workers):
 
 
 def test_time_left_grows_while_a_run_is_overdue():
-    pace = Pace(workers=1)
+    pace = Pace()
     for call in range(1, 11):
         pace.observe(progress := Progress(call, 20, call, None, None), call)
     assert pace.seconds_left(progress, 10) == 10
