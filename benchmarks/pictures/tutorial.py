@@ -98,9 +98,6 @@ def draw(folders: list[Path]) -> None:
         save(densities(study), "tutorial-inputs")
         save(intervals(levels), "tutorial-what-if")
     figures = rf.Result.load(first).figures()
-    (axes,) = figures["runs"].axes
-    axes.set_yscale("log")  # A few runs in very strong clay would squeeze the failures.
-    log_ticks(axes.yaxis, 2)
     for name in ("runs", "trace"):
         save(figures[name], f"tutorial-{name}")
     save(rf.Sweep.load(sweep).figures()["curve"], "tutorial-sweep")

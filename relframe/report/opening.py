@@ -145,8 +145,8 @@ def question(result: "Result | Posterior | Sweep") -> str:
     """Which study this answers, and what it calls failure."""
     study, condition = result.setup.get("study"), fails_when(result)
     sentences = [
-        study and f"Study {study}.",
-        condition and f"Fails when {printable(condition, _LONGEST_QUESTION)}.",
+        study and f"From {study}.",
+        condition and f"Failure condition: {printable(condition, _LONGEST_QUESTION)}.",
     ]
     return " ".join(filter(None, sentences))
 

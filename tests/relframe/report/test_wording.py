@@ -117,7 +117,7 @@ def test_the_page_says_which_study_it_answers(tmp_path):
     study = rf.load_study(tmp_path / "dam.toml")
     found = study.run(method="monte_carlo", budget=20, seed=77, report=False)
     text = " ".join(text_of(found, study.out).split())
-    assert text.startswith("Failure probability Study dam.toml. Fails when head > level + 1.")
+    assert text.startswith("Failure probability From dam.toml. Failure condition: head > level + 1")
     for words in (
         "Constants level = 1203.456 m",
         "Solver Python function model.py:run",
@@ -131,5 +131,5 @@ def test_the_page_says_which_study_it_answers(tmp_path):
 
 
 def test_a_model_that_judges_itself_has_a_condition_too(result, posterior):
-    assert of_result(result).question == "Fails when the model's margin is 0 or less."
+    assert of_result(result).question == "Failure condition: the model's margin is 0 or less."
     assert "Fails when" not in records.repeating(posterior, {}).facts
