@@ -128,14 +128,19 @@ def _shape(row: Row) -> list[bool]:
     return [] if row[0].text.startswith("#") else [cell.is_number for cell in row if cell.text]
 
 
-def _refuse_overflow(row: Row, header: Row, delimiter: str | None) -> None:
-    """A comma inside a number pushes the rest of its row into the wrong columns."""
-    first = next(cell.column for cell in header if cell.text)
-    split = [
+def halves(row: Row, delimiter: str | None) -> list[tuple[Cell, Cell]]:
+    """Neighbours that could be one number with a decimal comma."""
+    return [
         (cell, after)
         for cell, after in pairwise(row)
         if delimiter == "," and cell.text.lstrip("-+").isdigit() and after.text[:1].isdigit()
     ]
+
+
+def _refuse_overflow(row: Row, header: Row, delimiter: str | None) -> None:
+    """A comma inside a number pushes the rest of its row into the wrong columns."""
+    first = next(cell.column for cell in header if cell.text)
+    split = halves(row, delimiter)
     strays = [
         cell
         for cell in row[first:]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from relframe.contracts.errors import is_slip, suggest
 from relframe.study.tables.cell import Cell, Numbers
-from relframe.study.tables.grid import Grid, Row, grid_among
+from relframe.study.tables.grid import Grid, Row, grid_among, halves
 from relframe.study.tables.own_words import how_to_map
 from relframe.study.tables.sheets import Sheet, read_sheets
 
@@ -24,6 +24,7 @@ _REMARK = re.compile(
     r"(note|comment|remark|descr|source|ref|unit|kommentar|anm|beskrivning|källa|enhet).*"
     r"|id|no|nr|index|unnamed.*|"
 )
+_FOR_WORDS = re.compile(r"(note|comment|remark|unit)s?|description|kommentar|anmärkning|enhet")
 _BRACKETS = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:,| in| i)?\s*(%))\s*", re.DOTALL)
 _SCALED_UNIT = re.compile(r"(?:[kMG](?:Pa|N)|[mc]m|(?i:mpa|kpa|gpa))(?![a-z]).*|%")
 _UNIT = re.compile(
@@ -142,6 +143,7 @@ class Table:
 
     def check_other_columns(self) -> None:
         """Refuse what looks like a misspelt column, and say which numbers go unread."""
+        self._warn_of_shifted_cells()
         for header in self.others:
             filled = [row[header.column] for row in self.rows if not row[header.column].is_empty]
             has_numbers = any(cell.is_number or cell.fault for cell in filled)
@@ -164,6 +166,26 @@ class Table:
                     "If that is meant, start the header with 'note'.",
                     stacklevel=2,
                 )
+
+    def _warn_of_shifted_cells(self) -> None:
+        """A row without its note has room for the cell that a decimal comma adds."""
+        first = min((header.column for header in self.headers.values()), default=0)
+        for header in self.grid.header[first:]:
+            if not _FOR_WORDS.fullmatch(key_of(header.text)):
+                continue
+            for row in self.rows:
+                stray = row[header.column]
+                pairs = halves(row[first : header.column + 1], self.grid.delimiter)
+                split = [(cell, after) for cell, after in pairs if "." not in after.text]
+                if split and (stray.is_number or stray.is_percent):
+                    cell, after = split[0]
+                    warnings.warn(
+                        f"{stray.place}: the number {stray.text} stands under '{header.text}', so "
+                        f"a comma may have split a number such as '{cell.text},{after.text}', "
+                        "which is read as two. Use decimal points, or semicolons between cells.",
+                        stacklevel=3,
+                    )
+                    return
 
     def _advice(self, header: Cell) -> str:
         """A column that is merely near a known one, as 'median' is, means something else."""

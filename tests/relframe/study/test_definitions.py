@@ -130,6 +130,27 @@ def test_what_is_not_heeded_is_said(header, cell, message):
         assert from_csv(content) == EXPECTED
 
 
+@pytest.mark.parametrize("last", ["note", "Comments", "unit"])
+def test_a_decimal_comma_that_fills_the_place_of_a_missing_note_is_said(last):
+    with pytest.warns(UserWarning, match="E3.*the number 1 .* such as '3,5'"):
+        from_csv(f"name,dist,mean,std,{last}\nb,normal,4,2,kg\na,normal,3,5,1\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name;dist;mean;std;note\na;normal;3;5;1\n",
+        "name,dist,mean,std,unit\na,normal,3,0.5,1\n",
+        "name,dist,mean,std,note on page\na,normal,3,5,1\n",
+        "name,dist,mean,std,ref\na,normal,3,5,1\n",
+        "name,dist,mean,std,note\na,normal,3,5,1st survey\n",
+    ],
+)
+def test_other_numbers_among_the_notes_pass_in_silence(content):
+    with warnings.catch_warnings(action="error"):
+        assert from_csv(content)["a"]["dist"] == "normal"
+
+
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 4), st.text('",;\t\n#%.-e 019\0é', max_size=5))
 def test_a_damaged_table_is_read_or_refused_but_never_crashes(start, length, noise):
