@@ -47,3 +47,11 @@ def test_a_fallback_far_below_the_guided_runs_is_not_trusted():
     doubted = _reconciled(Estimate(pf=1e-6, interval=(5e-7, 2e-6)), guided)
     assert np.allclose(doubted.interval, (5e-7, 3e-4), atol=0)
     assert "missed a mechanism" in doubted.warnings[0]
+
+
+def test_guided_runs_that_were_more_precise_than_the_fallback_are_named():
+    guided = Estimate(pf=1e-4, interval=(5e-5, 2e-4), cov=0.3)
+    rougher = _reconciled(Estimate(pf=2e-4, interval=(7e-5, 6e-4), cov=0.5), guided)
+    assert rougher.pf == 2e-4
+    assert "gave 0.0001, with a smaller error" in rougher.notes[0]
+    assert not _reconciled(Estimate(pf=2e-4, interval=(1e-4, 3e-4), cov=0.2), guided).notes
