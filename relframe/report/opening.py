@@ -185,6 +185,13 @@ def _answer(result: "Result") -> list[Headline]:
     ]
 
 
+def with_interval(label: str, pf: float, low: float, high: float, suffix: str = "") -> Headline:
+    value, interval, _ = estimate(pf, low, high)
+    return Headline(
+        label, value, (f"95 % interval {interval}" if pf else never_seen(high)) + suffix
+    )
+
+
 def never_seen(high: float) -> str:
     return f"{'a 95 % bound' if high < 1 else 'too few runs for a bound'}: failure was never seen"
 
@@ -205,15 +212,11 @@ def _odds(pf: float) -> str:
 
 def _before_the_observations(result: "Result") -> list[Headline]:
     headlines = []
-    if result.prior_pf is not None:
-        value, remark = probability(result.prior_pf), ""
-        if result.prior_interval:
-            low, high = map(probability, result.prior_interval)
-            remark = f"95 % interval {low} to {high}"
-            if result.prior_pf == 0:
-                value = estimate(0, *result.prior_interval)[0]
-                remark = never_seen(result.prior_interval[1])
-        headlines.append(Headline("Pf before the observations", value, remark))
+    if (pf := result.prior_pf) is not None:
+        label, interval = "Pf before the observations", result.prior_interval
+        headlines.append(
+            with_interval(label, pf, *interval) if interval else Headline(label, probability(pf))
+        )
     if result.log_evidence is not None:
         headlines.append(Headline("Log-evidence of the observations", shown(result.log_evidence)))
     return headlines

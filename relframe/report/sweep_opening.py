@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from relframe.report.opening import Headline, Opening, byline, question
-from relframe.report.wording import estimate, probability, reliability_index, shown
+from relframe.report.opening import Headline, Opening, byline, question, with_interval
+from relframe.report.wording import probability, reliability_index, shown
 
 if TYPE_CHECKING:
     from relframe.results.sweep import Sweep
@@ -27,16 +27,7 @@ def headlines(sweep: "Sweep") -> list[Headline]:
     given = ", given the observations" if sweep.setup.get("observed") else ""
     if (target := sweep.target_pf) is None:
         return [
-            Headline(
-                f"Pf at {name} = {shown(value, 6)}{unit}",
-                estimate(pf, low, high)[0],
-                (
-                    f"95 % interval {probability(low)} to {probability(high)}"
-                    if pf
-                    else _unseen(high)
-                )
-                + given,
-            )
+            with_interval(f"Pf at {name} = {shown(value, 6)}{unit}", pf, low, high, given)
             for value, pf, low, high in sweep.curve.iloc[[0, -1]].to_numpy().tolist()
         ]
     if sweep.required is None or sweep.required_interval is None:
@@ -51,7 +42,3 @@ def headlines(sweep: "Sweep") -> list[Headline]:
         Headline(f"Required {name}", value, remark),
         Headline("Target Pf", probability(target), f"beta {reliability_index(target)}{given}"),
     ]
-
-
-def _unseen(high: float) -> str:
-    return "a bound" if high < 1 else "too few runs for a bound"
