@@ -14,6 +14,7 @@ from relframe.report.canvas import BLUE, GREY, INK, legend, panels
 from relframe.report.section import Section, Table
 from relframe.report.shifts import divergences, largest_first, moments
 from relframe.report.wording import label, printable
+from relframe.sampling.weights import effective_count
 
 _MOST_PANELS = 6
 _MOST_ROWS = 15
@@ -90,5 +91,7 @@ def _density(values: Array) -> tuple[Array, Array]:
     values = values[np.isfinite(values)]
     low, high = np.quantile(values, [0.002, 0.998])  # One far draw would flatten the rest.
     room = max(abs(high) * 1e-9, 0.0 if high > low else 1e-9)
-    edges = np.linspace(low - room, high + room, 26)
+    # Resampled runs repeat, and fine bins would show each as a peak of the posterior.
+    distinct = effective_count(np.unique(values, return_counts=True)[1].astype(float))
+    edges = np.linspace(low - room, high + room, int(np.clip(np.sqrt(distinct), 8, 25)) + 1)
     return np.histogram(values, edges)[0] / (len(values) * np.diff(edges)), edges

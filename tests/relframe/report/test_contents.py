@@ -174,3 +174,14 @@ assert not {"matplotlib", "relframe.report"} & set(sys.modules)
 assert result.figures() and "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_repeated_samples_are_drawn_in_fewer_bins(posterior):
+    def bins(samples):
+        axes = replace(posterior, samples=samples).figures()["posterior"].axes[0]
+        (stairs,) = [patch for patch in axes.patches if patch.get_label() == "Posterior"]
+        return len(stairs.get_data().values)
+
+    distinct = pd.DataFrame({"load": np.random.default_rng(0).standard_normal(1000)})
+    assert bins(distinct) == 25
+    assert bins(pd.concat([distinct[:110]] * 9)) == 10
