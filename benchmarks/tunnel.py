@@ -61,11 +61,7 @@ class TunnelInProcess(Adapter):
             ratio = session.cycle(rule.next_check(step) - step)
             step = rule.next_check(step)
             verdict = convergence.verdict(step, ratio)
-        return {**verdict, **self.read(session)}
-
-    def read(self, session: Session) -> Mapping[str, Any]:
-        """Further outputs, at the verdict."""
-        return {}
+        return verdict
 
 
 def tunnel(case: int, stall: str = "trend") -> rf.Problem:

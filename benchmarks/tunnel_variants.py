@@ -1,75 +1,96 @@
-"""The tunnel's modes.toml and observed.toml, with the stub's solver in this process for speed.
+"""References for the tunnel's modes.toml and observed.toml, with no surrogate and no early exit.
 
-    python benchmarks/tunnel_variants.py modes --plain 3000
-    python benchmarks/tunnel_variants.py observed --plain 1000
+    python benchmarks/tunnel_variants.py closure
+    relframe run examples/tunnel/observed.toml
+    python benchmarks/tunnel_variants.py observed examples/tunnel/observed-results
 
-Plain draws check what is not rare: the closure's Pf, and the evidence. The studies' runs are stored
-in tunnel-results/, so they can be stopped and resumed.
+Plain draws give what is not rare: the closure's Pf, and the evidence. The updated Pf is by
+importance sampling. The study's failures only place its proposal, and none of them is counted.
 """
 
 import argparse
+import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from full_runs import EXAMPLES, RULE, Case, Part, built, cycle_in_full, draw
 from scipy import stats
-from tunnel import EXAMPLE, TunnelInProcess
+from tunnel_reference import probability
 
 import relframe as rf
-from relframe.cli.summary import print_summary
+from relframe.external.templates import Template
 from relframe_flac3d_stub.session import Session
 
-
-class Variant(TunnelInProcess):
-    def __init__(self, model: Mapping[str, Any]) -> None:
-        super().__init__()
-        stage = (EXAMPLE / model["data_file"]).read_bytes()
-        self._data_file = stage.replace(b"program call 'tunnel.dat'", self._data_file)
-        self._fish = {name: output["fish"] for name, output in model["outputs"].items()}
-        self.outputs = (*TunnelInProcess.outputs, *self._fish)
-
-    def read(self, session: Session) -> Mapping[str, Any]:
-        return {name: session.evaluate(fish) for name, fish in self._fish.items()}
+TUNNEL = EXAMPLES / "tunnel"
+PLAIN = (Part(1, 1),)
 
 
-def check(problem: rf.Problem, model: Variant, study: Mapping[str, Any], count: int) -> None:
-    points = np.random.default_rng(1).standard_normal((count, len(problem.inputs.names)))
-    columns = problem.inputs.to_physical(points)
-    rows = [{name: float(column[i]) for name, column in columns.items()} for i in range(count)]
-    runs = [model.run(row, None) for row in rows]
-    if "observations" in study:
-        (reading,) = study["observations"]
-        found = np.array([run[reading["output"]] for run in runs])
-        error = reading["cov"] * reading["value"]
-        name, terms = "Evidence", stats.norm.pdf(reading["value"], found, error)
-    else:
-        limit = float(study["failure"]["modes"]["closure"].split(">")[1])
-        name, terms = "Closure", np.array([run["closure"] > limit for run in runs])
-    print(f"{name} by {count} plain draws: {terms.mean():.3g} +- {stats.sem(terms):.2g}")
+class Variant:
+    def __init__(self, name: str) -> None:
+        self._path = TUNNEL / f"{name}.toml"
+        self.keys = tomllib.loads(self._path.read_text())
+        self.inputs = rf.load_study(self._path).problem.inputs
+        (self._output,) = self.keys["model"]["outputs"].values()
+
+    def models(
+        self, proposal: tuple[Part, ...], draws: int, seed: int
+    ) -> Iterator[tuple[Session, float]]:
+        """Each at the end of its data file, with its weight."""
+        name = self.keys["model"]["data_file"]
+        whole = (TUNNEL / "tunnel.dat").read_bytes()
+        text = (TUNNEL / name).read_bytes().replace(b"program call 'tunnel.dat'", whole)
+        u, log_weights = draw(Case("", name, draws, proposal), self.inputs.coordinates, seed)
+        values, template = self.inputs.to_physical(u), Template(name, text)
+        for row, log_weight in enumerate(log_weights):
+            sample = {key: float(column[row]) for key, column in values.items()}
+            yield built(TUNNEL, template, sample), math.exp(log_weight)
+
+    def read(self, session: Session) -> float:
+        return session.evaluate(self._output["fish"])
+
+
+def closure() -> None:
+    tunnel, closures = Variant("modes"), []
+    limit = float(tunnel.keys["failure"]["modes"]["closure"].split(">")[1])
+    for session, _ in tunnel.models(PLAIN, 3000, seed=1):
+        cycle_in_full(session)
+        closures.append(tunnel.read(session))
+    print(f"Closure: Pf {probability(np.array(closures) > limit)}")
+
+
+def observed(results: Path) -> None:
+    tunnel, result = Variant("observed"), rf.Result.load(results)
+    (reading,) = tunnel.keys["observations"]
+    likelihood = stats.norm(reading["value"], reading["cov"] * reading["value"]).pdf
+    evidence = np.array([likelihood(tunnel.read(s)) for s, _ in tunnel.models(PLAIN, 6000, seed=1)])
+    print(f"Evidence: {probability(evidence)}; the study has {math.exp(result.log_evidence):.2e}")
+
+    names, failed = tunnel.inputs.coordinates, result.runs[result.runs["failed"]]
+    points = tunnel.inputs.to_normal({name: failed[name].to_numpy() for name in names})
+    mean = np.average(points, axis=0, weights=failed["weight"].fillna(0))
+    centre = dict(zip(names, mean, strict=True))
+    proposal = (Part(0.8, 1.0, centre), Part(0.2, 1.5, centre))
+    peak, rng, terms = likelihood(reading["value"]), np.random.default_rng(3), []
+    for session, weight in tunnel.models(proposal, 8000, seed=2):
+        # Accepted by its likelihood, which spares the cycling of most runs.
+        accepted = peak * rng.random() < likelihood(tunnel.read(session))
+        terms.append(peak * weight * (accepted and cycle_in_full(session)[-1] >= RULE.tolerance))
+    updated = probability(np.array(terms) / evidence.mean())
+    print(f"Given the reading: Pf {updated}; the study has {result.pf:.2e}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("study", choices=["modes", "observed"])
-    parser.add_argument("--plain", type=int, default=0, metavar="DRAWS")
+    questions = parser.add_subparsers(dest="question", required=True)
+    questions.add_parser("closure")
+    questions.add_parser("observed").add_argument("results", type=Path, help="its output folder")
     asked = parser.parse_args()
-    path = EXAMPLE / f"{asked.study}.toml"
-    study, example = tomllib.loads(path.read_text()), rf.load_study(path).problem
-    model, sampler = Variant(study["model"]), study["sampler"]
-    problem = rf.Problem(
-        example.inputs.distributions,
-        model,
-        family=example.family,
-        failure=study["failure"].get("modes") or study["failure"]["when"],
-        observations=study.get("observations"),
-        target_pf=example.target_pf,
-    )
-    out = Path("tunnel-results") / asked.study
-    print_summary(rf.estimate(problem, budget=sampler["budget"], seed=sampler["seed"], out=out))
-    if asked.plain:
-        check(problem, model, study, asked.plain)
+    if asked.question == "closure":
+        closure()
+    else:
+        observed(asked.results)
 
 
 if __name__ == "__main__":
