@@ -25,9 +25,12 @@ FIGURES = {
     "toy_solver/study": "runs",
     "line_sampling/study": "sensitivities",
     "slope/study": "runs",
+    "slope/fos": "trace",
     "slope/field": "field_c",
     "slope/support": "curve",
     "tunnel/study": "runs",
+    "tunnel/modes": "modes",
+    "tunnel/observed": "posterior",
 }
 
 
