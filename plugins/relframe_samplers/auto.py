@@ -116,6 +116,6 @@ def _with_the_better_method(answer: Estimate, guided: Estimate) -> Estimate:
         return answer
     text = (
         f"The first, guided runs gave {guided.pf:.2g}, with a smaller error than the method that "
-        "took over. Set method = 'guided' to go on from them."
+        "took over. Try method = 'guided', which goes on from them if they are stored."
     )
     return replace(answer, notes=(*answer.notes, Caveat("guided_was_better", text)))
