@@ -158,7 +158,7 @@ class Beam:
     def __init__(self, folder):
         self.folder, self.study = folder, folder / "study.toml"
         self.out = folder / "study-results"
-        self.study.write_text(BEAM_STUDY)
+        self.study.write_text(BEAM_STUDY, newline="\n")  # As the edits have it, on Windows too.
         (folder / "solver.sh").write_text(BEAM_SOLVER)
         if sys.platform == "win32":
             (folder / "solver.py").write_text(BEAM_IN_PYTHON)

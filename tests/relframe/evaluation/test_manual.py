@@ -100,7 +100,7 @@ def test_a_partial_table_leaves_the_rest_to_run_and_a_typo_can_be_mended(by_hand
 
 
 def test_check_needs_no_solver(by_hand):
-    by_hand.edit('"sh"', '"only-on-the-closed-machine"')
+    by_hand.edit("command = [", 'command = ["only-on-the-closed-machine", ')
     done = by_hand.command("check")
     assert (done.exit_code, "no trial run" in done.stdout) == (0, True)
 
