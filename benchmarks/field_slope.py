@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from full_runs import EXAMPLES, RULE, built, cycle_in_full
+from full_runs import EXAMPLES, RULE, built, cycle_in_full, mean_failure
 from scipy.special import logsumexp
 from tunnel_reference import judged, probability
 
@@ -31,13 +31,6 @@ def leading_directions(inputs) -> np.ndarray:
     single = ~(np.abs(logs) > 1e-9).any(axis=1)
     shapes = np.linalg.svd(logs, full_matrices=False)[0].T
     return np.vstack([unit[single], shapes[: SHAPES - single.sum()]])
-
-
-def mean_failure(inputs, result: rf.Result) -> np.ndarray:
-    failed = result.runs[result.runs["failed"] & (result.runs["weight"] > 0)]
-    values = {name: failed[name].to_numpy() for name in ("phi", "density")}
-    values["c"] = failed.filter(regex=r"^c\[").to_numpy()
-    return np.average(inputs.to_normal(values), axis=0, weights=failed["weight"])
 
 
 def draw(directions: np.ndarray, centre: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ from scipy.special import logsumexp
 import relframe as rf
 from relframe.external import ConvergenceRule
 from relframe.external.templates import Template
+from relframe.plugin import Inputs
 from relframe_flac3d_stub.session import Session
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -103,6 +104,16 @@ def draw(case: Case, names: tuple[str, ...], seed: int) -> tuple[np.ndarray, np.
     weights = np.exp(-(u**2).sum(axis=1) / 2 - log_proposal)
     kept = weights >= case.least_weight * rng.random(case.draws)
     return u[kept], np.log(np.maximum(weights[kept], case.least_weight) * kept.mean())
+
+
+def mean_failure(inputs: Inputs, result: rf.Result) -> np.ndarray:
+    """Of a study, in standard normal space: a place to centre a proposal."""
+    failed = result.runs[result.runs["failed"] & (result.runs["weight"] > 0)]
+    values = {
+        name: (failed[name] if name in failed else failed.filter(regex=rf"^{name}\[")).to_numpy()
+        for name in inputs.random
+    }
+    return np.average(inputs.to_normal(values), axis=0, weights=failed["weight"])
 
 
 def built(folder: Path, template: Template, sample: Mapping[str, Any]) -> Session:

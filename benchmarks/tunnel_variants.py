@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from full_runs import EXAMPLES, RULE, Case, Part, built, cycle_in_full, draw
+from full_runs import EXAMPLES, RULE, Case, Part, built, cycle_in_full, draw, mean_failure
 from scipy import stats
 from tunnel_reference import probability
 
@@ -29,9 +29,9 @@ PLAIN = (Part(1, 1),)
 
 class Variant:
     def __init__(self, name: str) -> None:
-        self._path = TUNNEL / f"{name}.toml"
-        self.keys = tomllib.loads(self._path.read_text())
-        self.inputs = rf.load_study(self._path).problem.inputs
+        path = TUNNEL / f"{name}.toml"
+        self.keys = tomllib.loads(path.read_text())
+        self.inputs = rf.load_study(path).problem.inputs
         (self._output,) = self.keys["model"]["outputs"].values()
 
     def models(
@@ -67,10 +67,7 @@ def observed(results: Path) -> None:
     evidence = np.array([likelihood(tunnel.read(s)) for s, _ in tunnel.models(PLAIN, 6000, seed=1)])
     print(f"Evidence: {probability(evidence)}; the study has {math.exp(result.log_evidence):.2e}")
 
-    names, failed = tunnel.inputs.coordinates, result.runs[result.runs["failed"]]
-    points = tunnel.inputs.to_normal({name: failed[name].to_numpy() for name in names})
-    mean = np.average(points, axis=0, weights=failed["weight"].fillna(0))
-    centre = dict(zip(names, mean, strict=True))
+    centre = dict(zip(tunnel.inputs.coordinates, mean_failure(tunnel.inputs, result), strict=True))
     proposal = (Part(0.8, 1.0, centre), Part(0.2, 1.5, centre))
     peak, rng, terms = likelihood(reading["value"]), np.random.default_rng(3), []
     for session, weight in tunnel.models(proposal, 8000, seed=2):
