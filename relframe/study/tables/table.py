@@ -175,9 +175,11 @@ class Table:
                 continue
             for row in self.rows:
                 stray = row[header.column]
+                if not (stray.is_number or stray.is_percent):
+                    continue
                 pairs = halves(row[first : header.column + 1], self.grid.delimiter)
                 split = [(cell, after) for cell, after in pairs if "." not in after.text]
-                if split and (stray.is_number or stray.is_percent):
+                if split:
                     cell, after = split[0]
                     warnings.warn(
                         f"{stray.place}: the number {stray.text} stands under '{header.text}', so "
