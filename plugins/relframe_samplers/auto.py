@@ -98,24 +98,19 @@ def _chosen(answer: Estimate, method: str, why: str) -> Estimate:
 
 def _reconciled(answer: Estimate, guided: Estimate) -> Estimate:
     """Poorly guided runs are apt to find too little, seldom too much: they still bound Pf below."""
-    if guided.interval[0] <= answer.interval[1]:
-        return _with_the_better_method(answer, guided)
-    text = (
-        f"The first, guided runs gave {guided.pf:.2g}, well above the final estimate, which may "
-        "have missed a mechanism. The interval was widened to hold both. Raise the budget, or "
-        "try method = 'guided'."
-    )
-    interval = (answer.interval[0], guided.interval[1])
-    warnings = (*answer.warnings, Caveat("methods_disagree", text))
-    return replace(answer, interval=interval, warnings=warnings)
-
-
-def _with_the_better_method(answer: Estimate, guided: Estimate) -> Estimate:
-    """Whether giving way pays shows only afterwards."""
-    if not (guided.cov and answer.cov and guided.cov < answer.cov):
-        return answer
-    text = (
-        f"The first, guided runs gave {guided.pf:.2g}, with a smaller error than the method that "
-        "took over. Try method = 'guided', which goes on from them if they are stored."
-    )
-    return replace(answer, notes=(*answer.notes, Caveat("guided_was_better", text)))
+    if guided.interval[0] > answer.interval[1]:
+        text = (
+            f"The first, guided runs gave {guided.pf:.2g}, well above the final estimate, which "
+            "may have missed a mechanism. The interval was widened to hold both. Raise the budget, "
+            "or try method = 'guided'."
+        )
+        interval = (answer.interval[0], guided.interval[1])
+        warnings = (*answer.warnings, Caveat("methods_disagree", text))
+        return replace(answer, interval=interval, warnings=warnings)
+    if guided.cov and answer.cov and guided.cov < answer.cov:  # Giving way has not paid.
+        text = (
+            f"The first, guided runs gave {guided.pf:.2g}, with a smaller error than the method "
+            "that took over. Try method = 'guided', which goes on from them if they are stored."
+        )
+        return replace(answer, notes=(*answer.notes, Caveat("guided_was_better", text)))
+    return answer
