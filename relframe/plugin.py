@@ -23,7 +23,7 @@ from relframe.contracts.sampler import (
 )
 from relframe.contracts.surrogate import Surrogate, TrainingSet
 from relframe.contracts.sweep import SweptConstant
-from relframe.contracts.task import DiscreteColumn, Observed, Part, Task
+from relframe.contracts.task import DiscreteColumn, Observed, Part, Scalar, Task
 from relframe.problem.inputs import Inputs
 
 __all__ = [
@@ -50,6 +50,7 @@ __all__ = [
     "Register",
     "Runner",
     "Sampler",
+    "Scalar",
     "SplitFingerprint",
     "Surrogate",
     "SweptConstant",

@@ -1,8 +1,11 @@
 """The reasons to distrust a probability that the core sees, whatever the method."""
 
+from collections.abc import Sequence
+
 from relframe.analysis.common import FinishedRun
-from relframe.contracts.caveat import BORDERLINE, NEVER_FAILED, NOT_RARE, Caveat
+from relframe.contracts.caveat import BORDERLINE, CRASHES, NEVER_FAILED, NOT_RARE, Caveat
 from relframe.contracts.sampler import Estimate
+from relframe.evaluation.crash_messages import IF_NAN_IS_A_COLLAPSE, is_about_nan
 from relframe.evaluation.task import ModelTask
 from relframe.results.caveats import has_code
 
@@ -29,7 +32,29 @@ def doubts_without_failure(run: FinishedRun) -> list[str]:
         f"{run.task.record.crashes} of the runs crashed and gave no outputs, so the quantiles may "
         "be wrong. Once the cause is mended, --retry-crashed runs them again."
     )
-    return [*[Caveat("crashes", text)] * bool(run.task.record.crashes), *run.coupling_warnings()]
+    were_counted = run.task.record.crashes > 0 and run.policy.on_crash != "unknown"
+    return [*[Caveat(CRASHES, text)] * were_counted, *run.coupling_warnings()]
+
+
+def with_unknown_crashes(
+    run: FinishedRun, warnings: Sequence[str], notes: Sequence[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The method says where the solver crashes and whether that matters. This adds why it did."""
+    record, said = run.task.record, [*warnings, *notes]
+    if not record.crashes or run.policy.on_crash != "unknown":
+        return tuple(warnings), tuple(notes)
+    reason = record.crash_reasons.most_common(1)[0][0][:200].rstrip(". ")
+    opening = f"{record.crashes:,} of the runs crashed, and count as neither stable nor failed."
+    closing = [
+        f"The {'most common ' * (len(record.crash_reasons) > 1)}reason was: {reason}.",
+        *[IF_NAN_IS_A_COLLAPSE] * any(map(is_about_nan, record.crash_reasons)),
+        "Once the solver is mended, --retry-crashed runs them again.",
+    ]
+    for place, text in enumerate(said):
+        if has_code([text], CRASHES):
+            said[place] = Caveat(CRASHES, " ".join([opening, text, *closing]))
+            return tuple(said[: len(warnings)]), tuple(said[len(warnings) :])
+    return (*warnings, Caveat(CRASHES, " ".join([opening, *closing]))), tuple(notes)
 
 
 def hint_note(run: FinishedRun) -> list[Caveat]:
@@ -58,8 +83,8 @@ def _not_rare_warning(pf: float, task: ModelTask) -> list[Caveat]:
     return [Caveat(NOT_RARE, text)] if pf > 0.5 or all_failed else []
 
 
-def _crash_warning(task: ModelTask, on_crash: str, share: float | None) -> list[Caveat]:
-    if not (crashes := task.record.crashes):
+def _crash_warning(task: ModelTask, on_crash: str | None, share: float | None) -> list[Caveat]:
+    if not (crashes := task.record.crashes) or on_crash == "unknown":
         return []
     if task.has_observations:
         effect = (
@@ -78,7 +103,7 @@ def _crash_warning(task: ModelTask, on_crash: str, share: float | None) -> list[
         f"{crashes} of the runs crashed and were counted {effect}. Once the cause is mended, "
         "--retry-crashed runs them again."
     )
-    return [Caveat("crashes", text)]
+    return [Caveat(CRASHES, text)]
 
 
 def _overruled_warning(runs: int) -> list[Caveat]:

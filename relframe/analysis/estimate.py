@@ -23,7 +23,7 @@ def estimate(
     seed: int | None = None,
     workers: int = 1,
     out: str | os.PathLike[str] | None = None,
-    on_crash: str = "stop",
+    on_crash: str | None = None,
     retries: int = 1,
     retry_crashed: bool = False,
     keep: bool = False,
@@ -45,7 +45,9 @@ def estimate(
         workers: Solver runs at a time, over all machines. It never changes the numbers.
         out: The folder for the store and the result. An external solver's default is
             ``relframe-results``; a Python model's is to keep nothing.
-        on_crash: ``"stop"``, or count a crashed run as ``"fail"`` or ``"safe"``.
+        on_crash: ``"stop"``, or count a crashed run as ``"unknown"``, ``"fail"`` or ``"safe"``. If
+            not given, the default method takes it as unknown unless the solver is broken, and the
+            other methods stop.
         retries: Further attempts at a run that crashes.
         retry_crashed: Run stored crashes again.
         keep: Keep the job folders of good runs too.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relframe.analysis.common import FinishedRun
+from relframe.analysis.doubts import with_unknown_crashes
 from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.sampler import Array, Estimate, PosteriorEstimate
@@ -42,9 +43,10 @@ def with_evidence(
                 f"({', '.join(declared)}) count as its own. relframe has not checked that."
             )
             notes.append(Caveat("harmless_edit", text))
+    said = with_unknown_crashes(run, result.warnings, result.notes)
     changes: dict[str, Any] = {
-        "warnings": (*result.warnings, *task.sampling.warnings),
-        "notes": (*result.notes, *notes),
+        "warnings": (*said[0], *task.sampling.warnings),
+        "notes": (*said[1], *notes),
         "setup": setup,
     }
     if isinstance(result, Result) and isinstance(answer, Estimate):
@@ -68,11 +70,13 @@ def runs_table(run: FinishedRun, answer: Estimate, pf: float) -> "DataFrame | No
     order = np.argsort(rows.calls)
     rows = rows[order]
     weight, verdict = np.concatenate(weights)[order], np.concatenate(verdicts)[order]
+    known = ~np.isin(rows.calls, log.unknown_calls)
+    columns = {"weight": weight * known} | ({} if known.all() else {"crashed": ~known})
     if not run.problem.has_failure:
-        return _table(run.problem.inputs, rows, {"weight": weight})
+        return _table(run.problem.inputs, rows, columns)
     if run.task.stored:
-        _store_verdicts(run.task.stored.versions.store, rows, verdict, weight)
-    return _table(run.problem.inputs, rows, {"failed": verdict, "weight": weight})
+        _store_verdicts(run.task.stored.versions.store, rows[known], verdict[known], weight[known])
+    return _table(run.problem.inputs, rows, {"failed": verdict, **columns})
 
 
 def _run_weights(run: FinishedRun, answer: Estimate) -> Array:

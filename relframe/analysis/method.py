@@ -68,6 +68,12 @@ def started(
 ) -> Iterator[tuple[Sampler, FinishedRun, Path | None]]:
     """The sampler, the run that it is to finish, and the output folder, which is held meanwhile."""
     name, sampler = prepare(problem, method, options)
+    policy = policy.for_method(sampler.takes_crashes)
+    if policy.on_crash == "unknown" and not sampler.takes_crashes:
+        raise InputError(
+            f"The method '{name}' cannot leave a crashed run unknown, as the default method of a "
+            'failure probability can. Set on_crash to "stop", "fail" or "safe".'
+        )
     if sampler.uses_relevance:
         problem = problem.by_scale()
     folder = output_folder(problem, out, policy)

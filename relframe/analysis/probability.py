@@ -134,8 +134,8 @@ def _recorded_tables(
         "inputs": inputs.summary(),
         "trace": pd.DataFrame(trace, columns=["calls", "pf", "low", "high"]),
     }
-    if record.runs.rows:
-        runs = np.array(record.runs.rows)
+    if judged := [row for row in record.runs.rows if not np.isnan(row[-1])]:
+        runs = np.array(judged)
         # Inputs are identifiers, so a name with a space cannot clash with one.
         verdicts = pd.DataFrame({"has failed": runs[:, -1] <= 0})
         tables["runs"] = pd.concat([inputs.table(runs[:, :-1]), verdicts], axis=1)

@@ -22,7 +22,7 @@ from relframe.contracts.registry import definition_of
 from relframe.contracts.runner import Runner
 from relframe.contracts.units import labelled
 from relframe.evaluation.answers import answer_of, as_batch, compared, optional_outputs, undefined
-from relframe.evaluation.dispatch import traces_of
+from relframe.evaluation.crash_messages import traces_of
 from relframe.problem.function import Function
 from relframe.problem.problem import Problem
 from relframe.report.wording import percent

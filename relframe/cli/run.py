@@ -34,7 +34,9 @@ def run(
     ] = None,
     on_crash: Annotated[
         str | None,
-        typer.Option(help="Stop at a crashed run, or how to count it.", metavar="stop|fail|safe"),
+        typer.Option(
+            help="Stop at a crashed run, or how to count it.", metavar="unknown|stop|fail|safe"
+        ),
     ] = None,
     retry_crashed: Annotated[
         bool, typer.Option("--retry-crashed", help="Run stored crashes again.")

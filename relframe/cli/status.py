@@ -46,14 +46,15 @@ def _rows(found: Mapping[str, Any]) -> dict[str, str]:
     calls += f" (solver runs {found['solver_runs']:,}, workers {found['workers']})"
     if found["state"] == "running" and found["seconds_left"] is not None:
         calls += f", about {duration(found['seconds_left'])} left"
-    counted = {"stop": "", "fail": ", counted as failures", "safe": ", counted as stable"}
+    kinds = {"fail": "failures", "safe": "stable", "unknown": "unknown"}
+    counted = f", counted as {kinds[found['on_crash']]}" if found["on_crash"] in kinds else ""
     return {
         "State": _state(found),
         "Solver": found["solver"],
         "Calls": calls,
         "Running estimate": _estimate(found),
         "Stored runs": stored,
-        "Crashes": f"{found['crashes']:,}{counted[found['on_crash']] if found['crashes'] else ''}",
+        "Crashes": f"{found['crashes']:,}{counted if found['crashes'] else ''}",
     }
 
 

@@ -6,6 +6,7 @@ from typing import Self
 APPROXIMATION = "approximation"
 """A note: the method's error does not shrink with the budget."""
 BORDERLINE = "borderline"
+CRASHES = "crashes"
 NEVER_FAILED = "never_failed"
 NOT_RARE = "not_rare"
 

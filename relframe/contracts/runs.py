@@ -22,7 +22,7 @@ class WeightedRuns:
     points: Array
     """In standard normal space. NaN for a run that the present inputs could not give."""
     values: Array
-    """As from `Task.evaluate`."""
+    """As from `Task.evaluate`, but see `crashed`."""
     log_weights: Array
     """The log of the inputs' density over the one drawn from. NaN for a run that is no sample."""
     batches: NDArray[np.intp]
@@ -51,6 +51,14 @@ class WeightedRuns:
         """The runs that a slice, a mask or an array of row numbers picks."""
         picked = {name: getattr(self, name)[rows] for name in array_names(self)}
         return type(self)(**picked, outputs={name: x[rows] for name, x in self.outputs.items()})
+
+    @property
+    def crashed(self) -> NDArray[np.bool_]:
+        """The runs whose verdict is unknown, so that their values and outputs are NaN.
+
+        There are none unless the sampler `takes_crashes`.
+        """
+        return np.isnan(self.values)
 
     def failed_in(self, modes: Sequence[Sequence[int]]) -> NDArray[np.bool_]:
         """``(n, len(modes))``: which runs count as failures of each of `Task.modes`."""

@@ -145,6 +145,8 @@ class Sampler(ABC):
     """Whether it heeds ``task.has_observations``. If not, a problem with any is refused."""
     takes_quantiles: bool = False
     """Whether it answers ``task.quantiles``. If not, a problem that asks for any is refused."""
+    takes_crashes: bool = False
+    """Whether its interval allows for `WeightedRuns.crashed`. If not, a crash stops the study."""
     uses_relevance: bool = False
     """Whether it wants each field in coordinates that are ordered by ``task.relevance``."""
     series: str | None = None

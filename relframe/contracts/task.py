@@ -60,6 +60,18 @@ class DiscreteColumn:
     log_masses: Array
 
 
+@dataclass(frozen=True)
+class Scalar:
+    """An input, or a component of one, whose value rises with ``points @ direction`` alone."""
+
+    name: str
+    unit: str
+    direction: Array
+    """A unit vector, so that this score is standard normal."""
+    value: Callable[[float], float]
+    """At a score."""
+
+
 class Task(ABC):
     """A model in standard normal space, with a budget.
 
@@ -88,6 +100,8 @@ class Task(ABC):
     """Runs at a time. For advice alone: it must not change what is asked for."""
     by_hand: bool = False
     """True if someone carries each batch to the solver, so that few, large ones suit."""
+    never_stops: bool = False
+    """True if the user set ``on_crash="unknown"``, which only `recall` and `sample` can heed."""
     uncovered: float = 0.0
     """After `recall`: the probability of inputs that its batches could not have drawn."""
     quantiles: Mapping[str, tuple[float, ...]] = MappingProxyType({})
@@ -110,7 +124,7 @@ class Task(ABC):
     def parts(self) -> tuple[Part, ...]:
         """One for each column of `WeightedRuns.modes`; none if the model gives the answer.
 
-        Like the next three, it is in the coordinates that `keep_coordinates` has kept.
+        Like the next four, it is in the coordinates that `keep_coordinates` has kept.
         """
         return ()
 
@@ -128,6 +142,11 @@ class Task(ABC):
     def groups(self) -> Mapping[str, NDArray[np.intp]]:
         """The coordinates of each independent input, or block of dependent ones, by name."""
         return {f"u[{column}]": np.array([column]) for column in range(self._width)}
+
+    @property
+    def scalars(self) -> tuple[Scalar, ...]:
+        """Of the inputs that the solver reads. Fields and inputs with random parents have none."""
+        return ()
 
     @property
     def _width(self) -> int:

@@ -6,13 +6,16 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 from relframe.contracts.adapter import Adapter, Outcome
-from relframe.contracts.errors import CrashError, RelframeError, RunsPending
+from relframe.contracts.errors import RelframeError, RunsPending
 from relframe.contracts.executor import Executor
 from relframe.contracts.runner import Runner
+from relframe.evaluation.control import Control
+from relframe.evaluation.crash_messages import crash_error
 from relframe.evaluation.folder import JobFolders
 from relframe.evaluation.manual import HandOver, ManualExecutor
 from relframe.evaluation.policy import RunPolicy
@@ -25,11 +28,6 @@ from relframe.problem.function import Function
 _POLL_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits.
 _SECONDS_BEFORE_EXPLAINING = 3.0
 _SECONDS_TO_STOP = 10.0
-_IF_NAN_IS_A_COLLAPSE = (
-    "If NaN is how your model shows a collapse, declare that. A Python model returns "
-    '{"failed": True} for such a run. For a program, give the words or the exit code of a '
-    "collapse as failure_patterns or failure_exit_codes under [model]."
-)
 
 
 @dataclass(slots=True, eq=False)
@@ -54,30 +52,6 @@ class _Order(NamedTuple):
     call: int
 
 
-def traces_of(outcome: Outcome) -> list[str]:
-    """Lines that say what a crashed run has left behind, and what to do about a NaN."""
-    lines = [f"Its job folder is kept: {outcome.folder}"] if outcome.folder else []
-    if log := outcome.log.strip():
-        lines.append("The end of its log:")
-        lines += [f"    {line[-200:]}" for line in log.splitlines()[-15:]]
-    if " is NaN" in (outcome.crash or ""):
-        lines.append(_IF_NAN_IS_A_COLLAPSE)
-    return lines
-
-
-def crash_error(outcome: Outcome, inputs: Mapping[str, Any]) -> CrashError:
-    shown = [f"{name} = {value:.6g}" for name, value in inputs.items() if isinstance(value, float)]
-    lines = [f"The solver crashed: {outcome.crash}"]
-    if shown:
-        lines.append(f"Inputs: {', '.join(shown[:20])}")
-    lines += traces_of(outcome)
-    lines.append(
-        "Mend the cause and run the same command again: stored runs are not repeated. Or set "
-        'on_crash = "fail" to count crashes as failures (or "safe", as stable).'
-    )
-    return CrashError("\n".join(lines))
-
-
 class Dispatcher:
     """Hands runs to `policy.workers` threads in the order asked, and stores each as it ends.
 
@@ -95,6 +69,7 @@ class Dispatcher:
         jobs: JobFolders,
         observe: Callable[[Mapping[str, Any], Outcome], object],
         optional: frozenset[str] = frozenset(),
+        control: Control | None = None,
     ) -> None:
         self.solver_runs = 0
         self.cache_hits = 0
@@ -111,12 +86,15 @@ class Dispatcher:
         self._jobs = jobs
         self._observe = observe
         self._optional = optional
+        self._control = control
         self._runner: Runner | None = None
         self._runs_in_this_process = False
         self._queue: queue.SimpleQueue[_Order | None] = queue.SimpleQueue()
         self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._threads = 0
         self._in_flight: dict[bytes, Run] = {}
+        self._held: dict[bytes, Run] = {}
+        """Crashes that the control has not yet let through."""
         self._solving: set[Run] = set()
         self._crashed_now: set[bytes] = set()
         self._lock = threading.Lock()
@@ -129,7 +107,7 @@ class Dispatcher:
             raise self._error
         key = key_of(self._model, read_by_solver(inputs, self._used_inputs))
         # In this order: a run leaves `_in_flight` only after it has entered the store.
-        under_way = self._in_flight.get(key)
+        under_way = self._in_flight.get(key) or self._held.get(key)
         run = under_way or Run(key, self._answer(key, inputs))
         if under_way or run.outcome is not None:
             self.cache_hits += 1
@@ -142,7 +120,7 @@ class Dispatcher:
         if self._runner is None:
             self._start()
         if self._runs_in_this_process:  # Only in this thread can Ctrl-C stop it.
-            run.outcome = self._solve(key, inputs, call)
+            self._make(_Order(run, inputs, call))
             return run
         self._in_flight[key] = run
         if self._threads < min(self._policy.workers, len(self._in_flight)):
@@ -158,9 +136,15 @@ class Dispatcher:
                 raise RunsPending("Runs are to be made by hand.")
             if self._error is not None:
                 raise self._error
-            if self._await_news():
+            if self._control and self._runs_in_this_process:
+                self._control.check(self._control_run, lambda: True)
+            elif self._await_news():
                 on_news()
         return run.outcome
+
+    def stop_at_crashes(self) -> None:
+        """From now on. Call it while no run is under way."""
+        self._policy, self._control = replace(self._policy, on_crash="stop"), None
 
     def _await_news(self) -> bool:
         try:
@@ -195,28 +179,65 @@ class Dispatcher:
             return outcome if is_whole else None
         if self._policy.on_crash == "stop":  # Running again says that the cause is mended.
             return None
+        if self._control and not self._control.is_settled(key):
+            return None
         return None if self._policy.retry_crashed and key not in self._crashed_now else outcome
 
     def _work(self) -> None:
         while (order := self._queue.get()) is not None:
-            run, inputs, call = order
+            run = order.run
             self._solving.add(run)
             try:
                 if self._error is None:
-                    run.outcome = self._solve(run.key, inputs, call)
+                    self._make(order)
             except BaseException as error:
                 self._error = self._error or error
             del self._in_flight[run.key]
             self._solving.remove(run)
             self._news.put(None)
 
+    def _make(self, order: _Order) -> None:
+        (run, inputs, call), control = order, self._control
+        if control is None:
+            run.outcome = self._solve(run.key, inputs, call)
+            return
+        crashes_before = control.crashes
+        outcome = self._solve(run.key, inputs, call)
+        if control.fault_of(inputs, outcome) is None:
+            run.outcome = outcome
+            control.answered(crashes_before)
+            return
+        self._held[run.key] = run
+        control.crashed(run.key, partial(self._release, run, outcome))
+
+        def is_last() -> bool:
+            return run.outcome is None and not self._runs_in_this_process and self._queue.empty()
+
+        control.check(self._control_run, is_last)
+
+    def _release(self, run: Run, outcome: Outcome) -> None:
+        run.outcome = outcome
+        del self._held[run.key]
+
+    def _control_run(self, inputs: Mapping[str, Any]) -> Outcome:
+        if self._error is not None:
+            raise self._error
+        outcome = self._attempt(inputs)
+        if outcome.crash is not None and self._store:
+            self._store.put_retried(self._model, outcome)
+        return outcome
+
+    def _attempt(self, inputs: Mapping[str, Any]) -> Outcome:
+        outcome = self._executor.run(inputs, self._jobs.fresh())
+        if outcome.crash is not None and self._closed:  # We stopped it, so it says nothing.
+            raise KeyboardInterrupt
+        return outcome
+
     def _solve(self, key: bytes, inputs: Mapping[str, Any], call: int) -> Outcome:
         for retries_left in range(self._policy.retries, -1, -1):
-            outcome = self._executor.run(inputs, self._jobs.fresh())
+            outcome = self._attempt(inputs)
             if outcome.crash is None:
                 break
-            if self._closed:  # We stopped it, so it says nothing about the model.
-                raise KeyboardInterrupt
             if not retries_left:
                 self._crashed_now.add(key)
             elif self._store:

@@ -16,6 +16,7 @@ from relframe.problem.inputs import Inputs
 
 _MOST_CELLS = 50_000
 _MOST_HISTORIES = 30
+_MOST_REASONS = 1000
 _RUNS_TO_CALL_CONSTANT = 10
 
 
@@ -48,6 +49,8 @@ class Record:
         self.log = RunLog(inputs, keeps_all)
         self._coordinates = coordinates
         self.crashes = 0
+        self.crash_reasons: Counter[str] = Counter()
+        """The first lines of the first few."""
         self.failures = 0
         self.unread_failures = 0
         """Failed runs that left out an observed output."""
@@ -74,6 +77,11 @@ class Record:
             chosen = slice(wanted.start, None, wanted.step)
             whole = self._coordinates.whole(points[chosen])
             self.runs.rows.extend(np.column_stack([whole, answers[chosen]]))
+
+    def add_crashes(self, reasons: list[str]) -> None:
+        kept = reasons[: max(_MOST_REASONS - self.crashes, 0)]
+        self.crash_reasons.update(reason.strip().partition("\n")[0] for reason in kept)
+        self.crashes += len(reasons)
 
     def widened(self, points: Array) -> Array:
         """The whole points of the sampler's own, by which the runs are then known too."""

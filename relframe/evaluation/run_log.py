@@ -61,6 +61,8 @@ class RunLog:
         self._most = np.inf if keeps_all else max(_MOST_CELLS // width, 1)
         self.strides = {False: 1, True: 1}
         """For the stable runs, and the failed."""
+        self.unknown_calls: list[int] = []
+        """Those of the crashes that have no verdict. Their rows are among the stable runs'."""
         self._parts: dict[bool, list[Rows]] = {False: [], True: []}
         self._counts = {False: 0, True: 0}
         self._unsorted: list[tuple[Rows, NDArray[np.bool_]]] = []
@@ -70,6 +72,7 @@ class RunLog:
         self, points: Array, calls: NDArray[np.intp], runs: Evaluated, keys: Sequence[bytes]
     ) -> None:
         verdicts, count = runs.answers <= 0, len(calls)
+        self.unknown_calls += calls[np.isnan(runs.answers)].tolist()
         inputs = {name: runs.values[name] for name in self._names}
         if runs.outcomes:
             outputs = _outputs_of(runs.outcomes)

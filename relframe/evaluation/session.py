@@ -19,6 +19,7 @@ from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
 from relframe.contracts.surroundings import in_the_first_slot
 from relframe.evaluation.answers import optional_outputs
+from relframe.evaluation.control import Control
 from relframe.evaluation.database import STORE_FILE
 from relframe.evaluation.dispatch import Dispatcher, Stored
 from relframe.evaluation.folder import JobFolders, locked, old_result_set_aside
@@ -107,9 +108,12 @@ def open_task(
             _heed_declaration(versions, policy.harmless_edit)
             asker = Origin("run", None, sampler.series or method, str(seed))
             stored = Stored(versions, UnusedRuns(versions, asker), asker)
+        is_controlled = policy.on_crash == "unknown" and policy.stops_if_broken
+        control = Control(problem, policy.workers, stored and store) if is_controlled else None
         if stored or _needs_workers(model, policy):
+            optional = optional_outputs(problem)
             dispatcher = Dispatcher(
-                model, reads, executor, policy, stored, jobs, announce, optional_outputs(problem)
+                model, reads, executor, policy, stored, jobs, announce, optional, control
             )
         if store is not None:
             about = {
@@ -157,6 +161,7 @@ def open_task(
                 seed=seed,
                 policy=policy,
                 dispatcher=dispatcher,
+                control=control,
                 observers=observers,
                 run_aside=run_aside,
             )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relframe.contracts.sampler import Array
-from relframe.contracts.task import DiscreteColumn, Part
+from relframe.contracts.task import DiscreteColumn, Part, Scalar
 from relframe.evaluation.coordinates import Coordinates
 from relframe.problem.expressions import Condition
 from relframe.problem.inputs import Inputs
@@ -109,6 +109,46 @@ def _log_masses(edges: Array) -> Array:
     # Mirrored into the lower tail, where small probabilities keep their digits.
     low, high = np.where(low > 0, [-high, -low], [low, high])
     return log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high)))
+
+
+def scalars_of(problem: Problem, coordinates: Coordinates) -> tuple[Scalar, ...]:
+    inputs, read, found = problem.inputs, problem.inputs_read(), []
+    for name, distribution in inputs.distributions.items():
+        if distribution.relevance() is not None or (read is not None and name not in read):
+            continue
+        block, columns = inputs.sources([name])
+        if (places := coordinates.places(columns)).min() < 0:
+            continue
+        for index, own in _directions(block, name).items():
+            direction = np.zeros(coordinates.width)
+            direction[places] = own
+            label = name if distribution.size is None else f"{name}[{index}]"
+            value = partial(_value_along, block, name, index, own)
+            found.append(Scalar(label, problem.units.get(name, ""), direction, value))
+    return tuple(found)
+
+
+def _directions(block: Inputs, name: str) -> dict[int, Array]:
+    """Of those components that rise along one direction, and change along no other."""
+
+    def values(points: Array) -> Array:
+        return np.reshape(block.to_physical(points)[name], (len(points), -1))
+
+    axes, found = np.eye(block.dimension), {}
+    near, far = (values(step * axes) - values(-step * axes) for step in (1e-4, 8.0))
+    slopes = np.where(near.any(axis=0), near, far)  # A discrete input changes only far away.
+    points = 2 * np.random.default_rng(0).standard_normal((8, block.dimension))
+    for index, (slope, own) in enumerate(zip(slopes.T, values(points).T, strict=True)):
+        if 0 < (length := np.linalg.norm(slope)) < np.inf:
+            direction = slope / length
+            along = values(np.outer(points @ direction, direction))[:, index]
+            if np.abs(along - own).max() <= 1e-5 * np.ptp(own):
+                found[index] = direction
+    return found
+
+
+def _value_along(block: Inputs, name: str, index: int, direction: Array, score: float) -> float:
+    return float(np.ravel(block.to_physical(score * direction[None])[name])[index])
 
 
 def groups_of(inputs: Inputs, coordinates: Coordinates) -> dict[str, NDArray[np.intp]]:

@@ -3,7 +3,7 @@
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from relframe.contracts.probability import BoundFamily
 from relframe.contracts.runner import Runner
 from relframe.contracts.runs import WeightedRuns
 from relframe.contracts.sampler import Array, Progress
-from relframe.contracts.task import DiscreteColumn, Observed, Part, Task
+from relframe.contracts.task import DiscreteColumn, Observed, Part, Scalar, Task
 from relframe.evaluation.answers import (
     answers,
     answers_of_runs,
@@ -30,13 +30,21 @@ from relframe.evaluation.answers import (
     undefined,
 )
 from relframe.evaluation.batches import row_of
+from relframe.evaluation.control import Control
 from relframe.evaluation.coordinates import Coordinates
-from relframe.evaluation.dispatch import Dispatcher, Run, crash_error
+from relframe.evaluation.crash_messages import crash_error
+from relframe.evaluation.dispatch import Dispatcher, Run
 from relframe.evaluation.pace import RunTimes
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record
 from relframe.evaluation.sampling import Sampling
-from relframe.evaluation.structure import columns_of, discrete_columns, groups_of, parts_of
+from relframe.evaluation.structure import (
+    columns_of,
+    discrete_columns,
+    groups_of,
+    parts_of,
+    scalars_of,
+)
 from relframe.evaluation.weighted import Evaluated, observed
 from relframe.problem.function import GRADIENT_PREFIX, Function
 from relframe.problem.problem import Problem
@@ -63,6 +71,7 @@ class ModelTask(Task):
         dispatcher: Dispatcher | None,
         observers: list[Callable[[Progress], object]],
         run_aside: RunAside,
+        control: Control | None = None,
     ) -> None:
         self.dimension = problem.inputs.dimension
         self.rng = np.random.default_rng(seed)
@@ -77,6 +86,7 @@ class ModelTask(Task):
         self.gradient_calls = 1 if self._has_gradient else self.dimension + 1
         self.seed = seed
         self.workers = policy.workers
+        self.never_stops = policy.on_crash == "unknown" and not policy.stops_if_broken
         self.by_hand = dispatcher is not None and dispatcher.hand_over is not None
         self.stored = dispatcher.stored if dispatcher else None
         self.run_aside = run_aside
@@ -91,7 +101,7 @@ class ModelTask(Task):
         self._times = RunTimes(budget, policy.workers)
         self._problem = problem
         self._model = model
-        self._policy = policy
+        self._policy, self._on_crash, self._control = policy, policy.on_crash, control
         self._dispatcher = dispatcher
         self._observers = observers
         self._runner = Runner(model, optional=optional_outputs(problem))
@@ -121,6 +131,10 @@ class ModelTask(Task):
     @property
     def groups(self) -> Mapping[str, NDArray[np.intp]]:
         return groups_of(self._problem.inputs, self.coordinates)
+
+    @property
+    def scalars(self) -> tuple[Scalar, ...]:
+        return scalars_of(self._problem, self.coordinates)
 
     @property
     def solver_runs(self) -> int:
@@ -228,6 +242,10 @@ class ModelTask(Task):
             return lambda: Evaluated({}, {}, (), np.empty(0), np.empty(0, bool))
         values = self._problem.inputs.to_physical(_finite(points))
         self.coordinates.were_all_used = True
+        if self._on_crash == "unknown":  # Only `recall` and `sample` can leave a value unknown.
+            self._on_crash, self._control = "stop", None
+            if self._dispatcher:
+                self._dispatcher.stop_at_crashes()
         self.calls += count
         return self._begin(points, values, np.arange(self.calls - count, self.calls))
 
@@ -267,6 +285,7 @@ class ModelTask(Task):
         self._called_on_the_spot += len(points)
         refuse_namesakes(self._named_inputs, outputs)
         found = answers(self._problem, values, outputs, len(points))
+        self._control_on_the_spot(np.isnan(found))
         return self._finish(points, calls, Evaluated(values, outputs, (), found, np.isnan(found)))
 
     def _call_one(self, inputs: Mapping[str, Any]) -> Run:
@@ -274,10 +293,18 @@ class ModelTask(Task):
         for _ in range(self._policy.retries + 1):
             outcome = self._runner(inputs, Path(), _NEVER)
             if outcome.crash is None:
-                return Run(b"", outcome)
-        if self._policy.on_crash == "stop":
+                break
+        if outcome.crash is not None and self._on_crash == "stop":
             raise crash_error(outcome, inputs)
+        if self._control:
+            self._control_on_the_spot([self._control.fault_of(inputs, outcome) is not None])
         return Run(b"", outcome)
+
+    def _control_on_the_spot(self, crashed: Iterable[bool]) -> None:
+        """Nothing is stored, so no crash needs to be held back."""
+        if self._control:
+            self._control.count(crashed)
+            self._control.check(lambda inputs: self._runner(inputs, Path(), _NEVER))
 
     def _collect(
         self, points: Array, values: Mapping[str, Any], calls: _Calls, pending: list[Run]
@@ -321,11 +348,12 @@ class ModelTask(Task):
         values, outputs, outcomes, found, crashed = evaluated
         self.record.overruled_failures += overruled(self._problem, outputs, found)
         if crashed.any():
-            if self._policy.on_crash == "stop":
-                reason = f"{undefined(self._problem)} is NaN"
+            reason = f"{undefined(self._problem)} is NaN"
+            if self._on_crash == "stop":
                 inputs = row_of(values, self._problem.inputs.random, int(crashed.argmax()))
                 raise crash_error(Outcome({}, crash=reason), inputs)
-            self.record.crashes += int(crashed.sum())
+            rows = np.flatnonzero(crashed).tolist()
+            self.record.add_crashes([(outcomes and outcomes[row].crash) or reason for row in rows])
             self.record.crashed_points.update(point.tobytes() for point in points[crashed])
             found[crashed] = self._value_of_a_crash()
         self.record.add_answers(points, found)
@@ -339,12 +367,14 @@ class ModelTask(Task):
         return evaluated
 
     def _value_of_a_crash(self) -> float:
+        if self._on_crash == "unknown":
+            return np.nan
         if self.returns == "log_likelihood":
             return -np.inf  # Either way, a crashed run cannot explain the data.
         if not self.has_failure:
             return 1.0
         size = np.inf if self.returns == "margin" else 1.0
-        return -size if self._policy.on_crash == "fail" else size
+        return -size if self._on_crash == "fail" else size
 
 
 def _checked(points: Array, width: int) -> Array:

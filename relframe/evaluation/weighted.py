@@ -51,7 +51,7 @@ def weighted(
     problem: Problem, points: Array, log_weights: Array, batch: int, runs: Evaluated, seen: Observed
 ) -> WeightedRuns:
     given = (problem, runs.values, runs.outputs, len(points), runs.outcomes)
-    return WeightedRuns(
+    made = WeightedRuns(
         points=points,
         log_weights=log_weights,
         batches=np.full(len(points), batch),
@@ -60,6 +60,9 @@ def weighted(
         outputs={name: _output(runs, name) for name in learned_outputs(problem)},
         **vars(seen),
     )
+    for table in (made.modes, made.hints, made.residuals, made.conditions):
+        table[made.crashed] = np.nan
+    return made
 
 
 def _output(runs: Evaluated, name: str) -> Array:

@@ -57,7 +57,8 @@ def runs(result: "Result") -> Section | None:
         table, _by_importance(result), marks, result.units, result.tables.get("inputs")
     )
     if result.crashes:
-        return replace(section, caption=f"{section.caption} Crashed runs are marked as counted.")
+        fate = "left out" if result.setup.get("on_crash") == "unknown" else "marked as counted"
+        return replace(section, caption=f"{section.caption} Crashed runs are {fate}.")
     return section
 
 

@@ -57,9 +57,14 @@ _COUNTS = {
     "surrogate, the quick imitation of the solver that chose them",
 }
 _ANSWERS = {"margin": "a margin to failure", "failed": "only stable or failed"}
-_COUNTED_AS = {"fail": "counted as failures", "safe": "counted as stable"}
+_COUNTED_AS = {
+    "fail": "counted as failures",
+    "safe": "counted as stable",
+    "unknown": "counted as neither stable nor failed",
+}
 _ON_CRASH = {
     "stop": "the study stops",
+    "unknown": "its verdict is unknown, and the interval allows for that",
     "fail": "it counts as a failure",
     "safe": "it counts as stable",
 }
