@@ -24,6 +24,7 @@ from relframe.contracts.sampler import (
 from relframe.contracts.surrogate import Surrogate, TrainingSet
 from relframe.contracts.sweep import SweptConstant
 from relframe.contracts.task import DiscreteColumn, Observed, Part, Scalar, Task
+from relframe.problem.expressions import Expression
 from relframe.problem.inputs import Inputs
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "Distribution",
     "Estimate",
     "Executor",
+    "Expression",
     "FailureTerms",
     "Family",
     "Inputs",

@@ -12,6 +12,7 @@ _DISTRIBUTIONS = {
     "frechet": "extreme:frechet",
     "weibull": "extreme:weibull",
     "exponential": "extreme:exponential",
+    "return_periods": "return_periods:return_periods",
     "gamma": "gamma_beta:gamma",
     "beta": "gamma_beta:beta",
     "discrete": "discrete:discrete",

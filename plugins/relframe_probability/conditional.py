@@ -1,7 +1,7 @@
 """Distributions with other parameters for each sample."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,44 @@ class EachItsOwn(Conditional):
         return both[:, 0], both[:, 1]
 
 
-class NormalOrLognormal(Conditional):
+class _Vectorised(Conditional):
+    _parameters: Sequence[Array]
+
+    def _beside(self, x: Array) -> list[Array]:
+        return [column if x.ndim == 1 else column[:, None] for column in self._parameters]
+
+
+class Located(_Vectorised):
+    """``origin + unit * standard``, at NumPy's speed. `factors` multiply the mean and the CoV."""
+
+    def __init__(
+        self, standard: Marginal, origin: Any, unit: Any, factors: tuple[float, float]
+    ) -> None:
+        if factors != (1, 1):
+            mean = (origin + unit * standard.mean) * factors[0]
+            unit = unit * factors[0] * factors[1]
+            origin = mean - unit * standard.mean
+        self._standard = standard
+        self._parameters = np.broadcast_arrays(origin, np.maximum(unit, _TINY))
+
+    def from_normal(self, u: Array) -> Array:
+        origin, unit = self._beside(u)
+        return origin + unit * self._standard.from_normal(u)
+
+    def to_normal(self, x: Array) -> Array:
+        origin, unit = self._beside(x)
+        return self._standard.to_normal((x - origin) / unit)
+
+    def log_pdf(self, x: Array) -> Array:
+        origin, unit = self._beside(x)
+        return self._standard.log_pdf((x - origin) / unit) - np.log(unit)
+
+    def moments(self) -> tuple[Array, Array]:
+        origin, unit = self._parameters
+        return origin + unit * self._standard.mean, unit * self._standard.std
+
+
+class NormalOrLognormal(_Vectorised):
     """The two commonest kinds, at NumPy's speed. `factors` multiply the mean and the CoV."""
 
     @np.errstate(all="ignore")
@@ -80,9 +117,6 @@ class NormalOrLognormal(Conditional):
             log_variance = np.log1p(np.minimum(self.std / excess, 1e100) ** 2)
             centre, spread = excess * np.exp(-log_variance / 2), np.sqrt(log_variance)
         self._parameters = centre, np.maximum(spread, _TINY), shift
-
-    def _beside(self, x: Array) -> list[Array]:
-        return [column if x.ndim == 1 else column[:, None] for column in self._parameters]
 
     def from_normal(self, u: Array) -> Array:
         centre, spread, shift = self._beside(u)

@@ -1,7 +1,8 @@
 """The extreme-value distributions, and the exponential: each is a map of a unit exponential."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp, zeta
@@ -44,6 +45,13 @@ class Gumbel(Marginal):
     def with_moments(mean: float, std: float) -> "Gumbel":
         scale = std / _GUMBEL_STD
         return Gumbel(mean - np.euler_gamma * scale, scale)
+
+    def located(self, options: Mapping[str, Any]) -> tuple[Marginal, Any, Any]:
+        if "mean" not in options:
+            return Gumbel(0.0, 1.0), options["location"], options["scale"]
+        mean = options["mean"]
+        own = self.with_moments(mean, options.get("std", np.abs(mean) * options.get("cov", 0)))
+        return Gumbel(0.0, 1.0), own.location, own.scale
 
     def from_normal(self, u: Array) -> Array:
         return self.location - self.scale * _log_exponential(-u)

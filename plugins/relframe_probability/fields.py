@@ -11,7 +11,7 @@ import numpy as np
 
 from relframe import InputError
 from relframe.plugin import Array, Caveat, Distribution, Inputs
-from relframe_probability.hierarchical import Hierarchical
+from relframe_probability.hierarchical import Hierarchical, with_constants
 from relframe_probability.marginal import LOG_ROOT_TWO_PI
 from relframe_probability.normal import lognormal, normal
 from relframe_probability.parameters import Number
@@ -183,6 +183,7 @@ class Field(Distribution):
             key: ancestors.constants.get(given, given) if isinstance(given, str) else given
             for key, given in self.options.items()
         }
+        options = with_constants(options, ancestors)
         has_arrays = any(isinstance(given, np.ndarray) for given in options.values())
         bound = Field(self.is_log, options, self.site, self.source.is_by_scale or has_arrays)
         if not bound.parents:
@@ -196,7 +197,7 @@ class Field(Distribution):
         if bound.varies:
             assert isinstance(bound.average, Hierarchical)
             bound.marginal = PointwiseGivenParents(bound.average, self.is_log, bound.options)
-        bound.support = bound.average.support
+        bound.support, bound.parents = bound.average.support, bound.average.parents
         return bound
 
     def given(self, values: Mapping[str, Any]) -> "Field":

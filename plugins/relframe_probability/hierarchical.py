@@ -1,4 +1,4 @@
-"""Inputs whose parameters are other inputs, their parents."""
+"""Inputs whose parameters are other inputs, their parents, or expressions of them."""
 
 import copy
 import functools
@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 
 from relframe import InputError
-from relframe.plugin import Array, Distribution, Inputs
-from relframe_probability.conditional import Conditional, EachItsOwn, NormalOrLognormal
+from relframe.plugin import Array, Distribution, Expression, Inputs
+from relframe_probability.conditional import Conditional, EachItsOwn, Located, NormalOrLognormal
 from relframe_probability.marginal import Marginal
 from relframe_probability.mixture import Mixture
 
 _FAR = 8.5  # Standard deviations, passed once in 1e17.
-_NEVER_PARENTS = ("size", "distribution", "data", "of")
+_NEVER_PARENTS = ("size", "distribution", "data", "of", "periods", "values")
 
 Factory = Callable[..., Marginal]
 
 
 def takes_parents(factory: Factory) -> Callable[..., Distribution]:
-    """Let the name of an input stand for any of a factory's numbers."""
+    """Let an input, or an expression of inputs, stand for any of a factory's numbers."""
 
     @functools.wraps(factory)
     def widened(**options: Any) -> Distribution:
@@ -38,15 +38,47 @@ def takes_parents(factory: Factory) -> Callable[..., Distribution]:
     return widened
 
 
-def _named(options: Mapping[str, Any]) -> dict[str, str]:
-    named = {k: v for k, v in options.items() if isinstance(v, str) and k not in _NEVER_PARENTS}
-    for key, text in named.items():
-        if not text.isidentifier():
+class _Parameter:
+    """One that is given as text."""
+
+    def __init__(self, key: str, text: str) -> None:
+        self._text, self._expression, why = text, None, ""
+        try:
+            self._expression = None if text.isidentifier() else Expression(text)
+            self.names = sorted(self._expression.names) if self._expression else [text]
+        except InputError as error:
+            self.names, why = [], f" {error}"
+        if not self.names:
             raise InputError(
                 f"'{key}' is {text!r:.60}. It must be a number without quotes, such as 0.4, "
-                "or the name of another input."
+                f'the name of another input, or an expression such as "3 + 0.01 * year".{why}'
             )
-    return named
+
+    def at(self, values: Mapping[str, Any]) -> Any:
+        """A number if all its names are, and otherwise one for each sample."""
+        if self._expression is None:
+            return values[self._text]
+        shape = np.broadcast_shapes(*(np.shape(values[name]) for name in self.names))
+        found = self._expression.evaluate(values, shape[0] if shape else 1)
+        return found if shape else float(found[0])
+
+
+def _named(options: Mapping[str, Any]) -> dict[str, _Parameter]:
+    texts = {k: v for k, v in options.items() if isinstance(v, str) and k not in _NEVER_PARENTS}
+    return {key: _Parameter(key, text) for key, text in texts.items()}
+
+
+def with_constants(options: Mapping[str, Any], ancestors: Inputs) -> dict[str, Any]:
+    """With a number for each parameter that depends on no random input."""
+    options = dict(options)
+    for key, parameter in _named(options).items():
+        for name in parameter.names:
+            found = ancestors.distributions.get(name)
+            if np.ndim(ancestors.constants[name]) if found is None else found.size is not None:
+                raise InputError(f"its '{key}' must be a single number, but '{name}' is several.")
+        if ancestors.constants.keys() >= set(parameter.names):
+            options[key] = parameter.at(ancestors.constants)
+    return options
 
 
 class Hierarchical(Distribution):
@@ -56,24 +88,21 @@ class Hierarchical(Distribution):
     ends_move: bool
     """Whether its support depends on the parents."""
 
-    def __init__(self, factory: Factory, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, factory: Factory, options: Mapping[str, Any], constants: Mapping[str, Any] = {}
+    ) -> None:
         self.factory, self.options = factory, {k: v for k, v in options.items() if v is not None}
-        self.named = _named(options)
-        self.parents = tuple(dict.fromkeys(self.named.values()))
+        self._named, self._constants = _named(options), constants
+        names = (name for own in self._named.values() for name in own.names)
+        self.parents = tuple(dict.fromkeys(name for name in names if name not in constants))
         self.size = options.get("size")
         self.factors = (1.0, 1.0)  # On the mean and on the CoV.
 
     def bind(self, ancestors: Inputs) -> Distribution:
-        options = dict(self.options)
-        for key, parent in self.named.items():
-            found = ancestors.distributions.get(parent)
-            if np.ndim(ancestors.constants[parent]) if found is None else found.size is not None:
-                raise InputError(f"its '{key}' must be a single number, but '{parent}' is several.")
-            if found is None:
-                options[key] = ancestors.constants[parent]
+        options = with_constants(self.options, ancestors)
         if not _named(options):
             return self.factory(**options)
-        bound = Hierarchical(self.factory, options)
+        bound = Hierarchical(self.factory, options, ancestors.constants)
         bound._try_extremes(ancestors)
         return bound
 
@@ -100,7 +129,12 @@ class Hierarchical(Distribution):
 
     def _made(self, values: tuple[float, ...]) -> Marginal:
         by_name = dict(zip(self.parents, values, strict=True))
-        return self.factory(**self.options | {k: by_name[v] for k, v in self.named.items()})
+        return self.factory(**self.options | self.parameters(by_name))
+
+    def parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that depend on the parents, when they have these values."""
+        known = {**self._constants, **values}
+        return {key: parameter.at(known) for key, parameter in self._named.items()}
 
     def _one(self, values: tuple[float, ...]) -> Marginal:
         try:
@@ -118,9 +152,11 @@ class Hierarchical(Distribution):
 
     def given(self, values: Mapping[str, Any]) -> Conditional:
         columns = {name: np.asarray(values[name], dtype=float) for name in self.parents}
+        options = self.options | self.parameters(columns)
         if self._is_vectorised:
-            options = self.options | {key: columns[name] for key, name in self.named.items()}
             return NormalOrLognormal(self._cases[0].name == "lognormal", options, self.factors)
+        if not options.keys() & {"lower", "upper"} and (own := self._cases[0].located(options)):
+            return Located(*own, self.factors)
         return EachItsOwn(self._one, np.column_stack(list(columns.values())))
 
     def pull_to_parents(
@@ -156,6 +192,9 @@ class Hierarchical(Distribution):
 
     def describe(self) -> tuple[str, float, float]:
         return f"{self._cases[0].name} given {', '.join(self.parents)}", *self._mixture.moments
+
+    def remarks(self) -> tuple[str, ...]:
+        return self._cases[0].remarks()
 
     def quantiles(self, u: Array) -> Array:
         return self._mixture.quantiles(u)

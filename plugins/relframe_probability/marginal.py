@@ -2,6 +2,8 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +42,10 @@ class Marginal(Elementwise):
     @abstractmethod
     def with_moments(self, mean: float, std: float) -> "Marginal":
         """The same kind with another mean and deviation. Raises `InputError` if there is none."""
+
+    def located(self, options: Mapping[str, Any]) -> "tuple[Marginal, Any, Any] | None":
+        """If its kind is ``origin + unit * standard``, these three. The options may be arrays."""
+        return None
 
     def as_tested(self) -> "Marginal":
         """Without the uncertainty that comes from having few test results."""

@@ -60,6 +60,9 @@ class Truncated(Marginal):
         plain = self.parent.as_tested()
         return self if plain is self.parent else Truncated(plain, *self.bounds)
 
+    def remarks(self) -> tuple[str, ...]:
+        return self.parent.remarks()
+
     def describe(self) -> tuple[str, float, float]:
         return self.name, *self._moments
 

@@ -133,7 +133,15 @@ class Registry:
     def create(
         self, kind: str, name: str, options: Mapping[str, Any], base_dir: Path | None = None
     ) -> Any:
-        factory = self.factory(kind, name)
+        factory, per = self.factory(kind, name), None
+        if kind == "distribution" and not accepts(factory, "per"):
+            options = dict(options)
+            per = options.pop("per", None) or getattr(factory, "per", None)
+            if per not in (None, "year"):
+                raise InputError(
+                    f"'per' is {per!r:.60}. Write per = \"year\" for an input that is drawn anew "
+                    "each year, and leave it out for one that stays the same."
+                )
         place = {"base_dir": base_dir or Path.cwd()} if accepts(factory, "base_dir") else {}
         owner, only_slips = f"The {kind} '{name}'", kind == "distribution"
 
@@ -149,7 +157,14 @@ class Registry:
             vars(made)["_definition"] = {"kind": name, **options}
         if isinstance(made, Distribution) and isinstance(options.get("cov"), Real):
             vars(made)["_given_cov"] = float(options["cov"])
+        if per:
+            vars(made)["_is_yearly"] = True
         return made
+
+
+def is_yearly(made: object) -> bool:
+    """Whether a distribution was made with ``per="year"``, or is of a kind that always is."""
+    return getattr(made, "_is_yearly", False)
 
 
 def definition_of(made: Family | None) -> dict[str, Any] | None:

@@ -17,6 +17,8 @@ DISTRIBUTIONS = [
     *((kind, {"data": [18, 24, 31]}) for kind in ("normal", "lognormal")),
     ("normal", {"data": [18, 24, 31, 22], "lower": 1}),
     ("lognormal", {"data": [18], "cov": 0.2}),
+    ("return_periods", {"periods": [10, 100, 1000, 1e4], "values": [3.1, 3.9, 4.4, 4.7]}),
+    ("return_periods", {"periods": [50, 2], "values": [90, 40], "shift": 5, "lower": 0}),
     ("discrete", {"values": [3, -1, 0.5], "probabilities": [0.2, 0.3, 0.5]}),
     ("discrete", {"values": [0, 1], "probabilities": [0.5, 0.5], "size": 2}),
     *(

@@ -89,7 +89,7 @@ class PointwiseGivenParents(Hierarchical):
         self._average, self._is_log, self._own = average, is_log, options
 
     def given(self, values: Mapping[str, Any]) -> Any:
-        columns = {key: np.asarray(values[name])[:, None] for key, name in self.named.items()}
+        columns = {key: np.asarray(own)[:, None] for key, own in self.parameters(values).items()}
         return Pointwise(self._is_log, {**self._own, **columns}, self.factors)
 
     def describe(self) -> tuple[str, float, float]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.options import accepts, accepts_any
+from relframe.contracts.period import YEAR
 from relframe.contracts.registry import registry
 from relframe.study.tables.cell import Cell
 from relframe.study.tables.distribution_names import CONSTANT, distribution_named, squeezed
@@ -38,10 +39,11 @@ _COLUMNS = {
     "minimum": ("min", "min_value", "minimum_value"),
     "maximum": ("max", "max_value", "maximum_value"),
     "unit": UNIT,
+    "per": (),
     **dict.fromkeys(_PLAIN, ()),
 }
-_WORDS = ("distribution", "points", "measurements", "autocorrelation", "of")
-_LISTS = ("data", "values", "probabilities")
+_WORDS = ("distribution", "points", "measurements", "autocorrelation", "of", "per")
+_LISTS = ("data", "values", "probabilities", "periods")
 _OF_TESTS, _CENTRES = ("data", "of"), {"mean", "value", "log_mean"}
 _BOUNDS = {"minimum": "lower", "maximum": "upper"}
 _INFINITY = {"lower": "-(inf|infinity|∞)", "upper": r"\+?(inf|infinity|∞)"}
@@ -228,8 +230,11 @@ def _parameter(table: Table, key: str, cell: Cell, names: list[str]) -> Any:
         return [table.number(part) for part in parts]
     if key in _INFINITY and re.fullmatch(_INFINITY[key], text, re.IGNORECASE):
         return math.inf if key == "upper" else -math.inf
+    words = set(re.findall(r"\b[^\W\d]\w*", text))
+    if YEAR in words and words != {text} and re.search(r"[-+*/(]", text):
+        return text  # A trend, which the distribution checks.
     if text.isidentifier():
-        if text not in names and key in _COLUMNS:
+        if text not in (*names, YEAR) and key in _COLUMNS:
             raise cell.error(f"'{text}' is neither a number nor an input. {suggest(text, names)}")
         return text
     return table.cov(cell) if key == "cov" else table.number(cell)
