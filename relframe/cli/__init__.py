@@ -1,5 +1,7 @@
 """The command line. Each command has a module, which imports nothing heavy until it is called."""
 
+import atexit
+import gc
 from collections.abc import Callable
 
 import typer
@@ -39,4 +41,8 @@ for command in _COMMANDS:
 
 
 def main() -> None:
+    # SciPy, pandas and Matplotlib load objects that live to the end. Searching those for garbage,
+    # again and again as they load and once more at exit, takes a quarter of a short command.
+    gc.set_threshold(5000, 10, 50)
+    atexit.register(gc.freeze)
     app(prog_name="relframe")
