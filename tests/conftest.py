@@ -1,6 +1,8 @@
+import gc
 import os
 import runpy
 import signal
+import tempfile
 from pathlib import Path
 
 # The tests run side by side, and many start processes: threaded BLAS would only contend.
@@ -13,7 +15,8 @@ import pytest
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path_factory, monkeypatch):
     """Default output folders land here, not in the checkout."""
-    monkeypatch.chdir(tmp_path_factory.mktemp("cwd"))
+    # `mktemp` would list all earlier ones, to number this one.
+    monkeypatch.chdir(tempfile.mkdtemp(prefix="cwd-", dir=tmp_path_factory.getbasetemp()))
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +38,15 @@ def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if hasattr(signal, "SIGHUP"):  # And nohup does the same with a hang-up.
         signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    # The slow tests stand together, so a worker that has finished takes over the other's.
+    if getattr(config.option, "dist", None) == "load":
+        config.option.dist = "worksteal"
+    # The libraries and the tests stay loaded, and each search of them for garbage takes long.
+    gc.set_threshold(10_000, 10, 50)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

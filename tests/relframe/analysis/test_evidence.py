@@ -40,7 +40,7 @@ def check(result):
     ["auto", "monte_carlo", "subset", "cross_entropy", "awh", "astpa", "mmc", "smmc"],
 )
 def test_every_call_is_a_row_and_the_failed_rows_sum_to_pf(method):
-    budget = 300 if method == "auto" else 3000
+    budget = 100 if method == "auto" else 3000
     check(result := rf.estimate(problem(vectorized=True), method, budget=budget, seed=1))
     assert len(result.runs) == result.calls
 

@@ -33,7 +33,7 @@ SAG = '[[observations]]\noutput = "sag"\nvalue = 1.5\nstd = 0.3\n'
 
 @pytest.fixture
 def beam(tmp_path):
-    def write(end="", top="", inputs="", function="solve", returns="margin", budget=300):
+    def write(end="", top="", inputs="", function="solve", returns="margin", budget=120):
         (tmp_path / "model.py").write_text(MODEL)
         (tmp_path / "beam.toml").write_text(STUDY.format(**locals()))
         return tmp_path / "beam.toml"

@@ -27,33 +27,33 @@ def covers(result, beta):
 
 def test_another_processor_repeats_no_run(beam):
     def run(processor):
-        command = [sys.executable, "-m", "relframe", "run", beam.study, "--json"]
+        command = [sys.executable, "-m", "relframe", "run", beam.study, "--json", "--budget=60"]
         environment = os.environ | {"OPENBLAS_CORETYPE": processor}
         done = subprocess.run(command, capture_output=True, env=environment, check=True)
         return json.loads(done.stdout)
 
     first, second = run("Sandybridge"), run("Nehalem")
-    assert (first["solver_runs"], second["solver_runs"]) == (100, 0)
+    assert (first["solver_runs"], second["solver_runs"]) == (60, 0)
     assert second["pf"] == pytest.approx(first["pf"], rel=0.02)
 
 
 def test_another_threshold_mean_or_order_repeats_no_run_and_a_larger_budget_adds(beam):
-    first = beam.run(budget=200)
+    first = beam.run(budget=120)
     assert covers(first, 10 / 8**0.5)
     beam.edit("fos < 1", "fos < 1.05")
-    moved = beam.run_quietly(budget=200)
+    moved = beam.run_quietly(budget=120)
     assert (moved.solver_runs, covers(moved, 9.5 / (4 + 2.1**2) ** 0.5)) == (0, True)
     beam.edit("fos < 1.05", "fos < 1")
     beam.edit("mean = 20", "mean = 20.2")
-    stronger = beam.run_quietly(budget=200)
+    stronger = beam.run_quietly(budget=120)
     assert (stronger.solver_runs, covers(stronger, 10.2 / 8**0.5)) == (0, True)
     assert stronger.pf < first.pf
     load = 'load = { dist = "normal", mean = 10, std = 2 }\n'
     beam.edit(load, "")
     beam.edit("span = 6\n", f"span = 6\n{load}")
-    reordered = beam.run_quietly(budget=200)
+    reordered = beam.run_quietly(budget=120)
     assert (reordered.solver_runs, covers(reordered, 10.2 / 8**0.5)) == (0, True)
-    assert beam.run_quietly(budget=220).solver_runs == 20
+    assert beam.run_quietly(budget=140).solver_runs == 20
 
 
 def test_another_rule_repeats_only_what_the_histories_leave_open(beam):
