@@ -5,6 +5,7 @@ from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import suggest
 from relframe.contracts.executor import Executor
 from relframe.contracts.hookspecs import Register, hookimpl
+from relframe.contracts.period import Period, Yearly
 from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.printing import quietly
 from relframe.contracts.probability import BoundFamily, Distribution, Family
@@ -46,6 +47,7 @@ __all__ = [
     "Outcome",
     "OutputDistribution",
     "Part",
+    "Period",
     "PersistentAdapter",
     "PosteriorEstimate",
     "Progress",
@@ -60,6 +62,7 @@ __all__ = [
     "TrainingSet",
     "Updating",
     "WeightedRuns",
+    "Yearly",
     "hookimpl",
     "quietly",
     "suggest",

@@ -65,6 +65,9 @@ class PythonModel(Function):
     def fingerprint(self) -> str:
         return self._fingerprint
 
+    def _mentions(self, name: str) -> bool:
+        return self._named[0].sources.mention(name)
+
 
 class _ModelInItsOwnProcess(PythonModel, PersistentAdapter):
     """Only a process can be stopped at any moment, or be given variables of its own."""
@@ -114,7 +117,7 @@ class _NamedFunction:
         self._place = place
         # A library's banner is no part of any run. A worker loads it again, into the run's log.
         with _as_in_a_worker({**environment, "RELFRAME_SLOT": "0"}), quietly():
-            self._sources = Sources.find(place, base_dir)
+            self.sources = Sources.find(place, base_dir)
             try:
                 self.load()
             except InputError as error:
@@ -122,7 +125,7 @@ class _NamedFunction:
                 has_own_libraries = any(name.endswith("LIBRARY_PATH") for name in environment)
                 if not (has_own_libraries and isinstance(error.__cause__, ImportError | OSError)):
                     raise
-            self.identity = (self._sources.digest, self._sources.borrowed_digests(), self._name)
+            self.identity = (self.sources.digest, self.sources.borrowed_digests(), self._name)
 
     def load(self) -> None:
         if not callable(self._function):
@@ -136,7 +139,7 @@ class _NamedFunction:
 
     @cached_property
     def _function(self) -> Any:
-        found: Any = self._sources.load()
+        found: Any = self.sources.load()
         for name in self._name.split("."):
             if not hasattr(found, name):
                 known = [key for key in dir(found) if key[0] != "_"]

@@ -91,6 +91,16 @@ class Sources:
         same_anywhere = [(name, source.replace(b"\r\n", b"\n")) for name, source in sources]
         return hashlib.sha256(repr((self.main, same_anywhere)).encode()).hexdigest()
 
+    def mention(self, word: str) -> bool:
+        """Whether they have the word as a text, an attribute or the name of an argument."""
+        return any(
+            getattr(node, key, None) == word
+            for module in self.modules.values()
+            if word.encode() in module.source
+            for node in ast.walk(ast.parse(module.source))
+            for key in ("value", "attr", "arg")
+        )
+
     def load(self) -> ModuleType:
         try:
             if self.installed:

@@ -36,8 +36,8 @@ class Auto(Guided):
                 "some hundreds of calls. Raise the budget."
             )
         if why := _too_large(task):
-            if task.quantiles:
-                raise InputError(f"Quantiles need a surrogate, and {why}.")
+            if needs := _needing_a_surrogate(task):
+                raise InputError(f"{needs} need a surrogate, and {why}.")
             return self._without_surrogate(task, why)
         guided, gave_way = self._guided(task)
         if not gave_way:
@@ -50,7 +50,7 @@ class Auto(Guided):
         # Another method starts afresh, which pays only while most of the budget is left.
         in_time = max(trial, 10 * task.dimension) <= task.calls <= task.remaining / 3
         plain = len(leading_columns(task)) == task.dimension
-        plain &= not (task.by_hand or task.quantiles)
+        plain &= not (task.by_hand or _needing_a_surrogate(task))
         return in_time and plain and (answer.cov or 1) ** 2 * task.calls > most_variance
 
     def _without_surrogate(self, task: Task, why: str) -> Estimate:
@@ -72,6 +72,16 @@ class Auto(Guided):
             )
             answer = replace(answer, warnings=(Caveat("rough", text),))
         return _chosen(answer, "subset", f"{why}, and cross entropy found no proposal that fits")
+
+
+def _needing_a_surrogate(task: Task) -> str | None:
+    """What the task asks that no other method can answer."""
+    asked = {
+        "Quantiles": task.quantiles,
+        "Several years": task.period,
+        "Watched conditions": task.watched,
+    }
+    return next((words for words, is_asked in asked.items() if is_asked), None)
 
 
 def _too_large(task: Task) -> str | None:

@@ -51,7 +51,10 @@ class FinishedRun:
 
     def setup(self) -> dict[str, Any]:
         """What else it takes to repeat it."""
+        period, watch = self.problem.period, self.problem.watch
         return {
+            **({} if period is None else {"period": encode(vars(period))}),
+            **({"watch": {name: own.text for name, own in watch.items()}} if watch else {}),
             "title": self.problem.title,
             "study": self.problem.study_file,
             "correlations": self.problem.inputs.correlations,

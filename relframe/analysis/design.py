@@ -19,8 +19,10 @@ from relframe.analysis.characteristic import (
     quantiles_by_row,
 )
 from relframe.analysis.mechanisms import direction, mechanisms
+from relframe.analysis.period import PeriodMaximum, in_any_year
 from relframe.analysis.terms import failure_terms, picked, relative_error, worth_at_most
 from relframe.contracts.caveat import APPROXIMATION, Caveat
+from relframe.contracts.period import YEAR
 from relframe.contracts.sampler import Array, Estimate, FailureTerms
 from relframe.problem.inputs import Inputs
 from relframe.problem.problem import Problem
@@ -43,6 +45,8 @@ class _Mechanism:
     """None if the failures lie all around."""
     failures: FailureTerms | None = None
     """None if alpha is that of a design point, and so has no sampling error."""
+    period: PeriodMaximum | None = None
+    """If given, alpha and the failures are in its coordinates."""
 
 
 def with_design_values(
@@ -53,6 +57,12 @@ def with_design_values(
 
     if not 0 < answer.pf < 1:
         return result
+    if problem.period and problem.period.survived:
+        text = (
+            "There are no design values after survived years, which have ruled out the weakest "
+            "structures. For those of a new structure, remove 'survived'."
+        )
+        return replace(result, notes=(*result.notes, Caveat("no_design_values", text)))
     found = sorted(_all_mechanisms(problem, answer, modes), key=lambda one: -one.pf)
     if not found:
         return result
@@ -86,12 +96,15 @@ def _all_mechanisms(
     for name, pf, failures in known or [(None, answer.pf, _failures(problem, answer, answer))]:
         if not len(failures.points) or pf >= 1:
             continue
-        labels = mechanisms(failures.points, failures.weights)
+        labels = mechanisms(in_any_year(problem, failures.points), failures.weights)
         for label, share in enumerate(np.bincount(labels, failures.weights)):
             if share >= _LEAST_SHARE:
-                own = picked(failures, labels == label)
+                own, period = picked(failures, labels == label), None
+                if problem.has_several_years:
+                    period = PeriodMaximum.of(problem, own)
+                    own = period.from_a_year(replace(own, points=in_any_year(problem, own.points)))
                 alpha = direction(own.points, own.weights / share)
-                yield _Mechanism(name, pf * min(float(share), 1.0), alpha, own)
+                yield _Mechanism(name, pf * min(float(share), 1.0), alpha, own, period)
 
 
 def _failures(problem: Problem, estimate: Estimate, whole: Estimate) -> FailureTerms:
@@ -114,6 +127,8 @@ def _tables(problem: Problem, found: list[_Mechanism]) -> "list[DataFrame]":
         factors = partial_factors(table["value"].to_numpy(), characteristic, is_load)
         table.insert(3, "characteristic", np.nan if one.alpha is None else characteristic)
         table.insert(4, "partial_factor", np.where(side != 0, factors, np.nan))
+        if problem.has_several_years:
+            table.loc[table["input"] == YEAR, "characteristic"] = np.nan
         if not inputs.correlations:
             del table["marginal_alpha"]
     return tables
@@ -133,7 +148,10 @@ def _at_the_design_point(inputs: Inputs, mechanism: _Mechanism) -> "DataFrame":
 
     known = mechanism.alpha is not None
     alpha = np.zeros(inputs.dimension) if mechanism.alpha is None else mechanism.alpha
-    values = inputs.to_physical(np.outer([beta_of(mechanism.pf), 0.0], alpha))
+    points = np.outer([beta_of(mechanism.pf), 0.0], alpha)
+    if mechanism.period is not None:
+        points[0] = mechanism.period.to_a_year(points[0])
+    values = inputs.to_physical(points)
     # Correlations act linearly on the normal scores, so a direction maps like a point.
     marginal = inputs.scores(alpha[None])[0]
     columns: dict[str, list[Any]] = {}

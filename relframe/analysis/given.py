@@ -12,20 +12,22 @@ from relframe.contracts.errors import RelframeError
 from relframe.contracts.probability import Distribution
 from relframe.contracts.sampler import Array, Estimate, Updating
 from relframe.problem.inputs import Inputs
+from relframe.problem.problem import Problem
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
 def pf_given(
-    inputs: Inputs, answer: Estimate, method: str, points: Array, shares: Array
+    problem: Problem, answer: Estimate, method: str, points: Array, shares: Array
 ) -> "DataFrame | None":
     """`points` and `shares` are the answer's failures."""
     from pandas import DataFrame
 
-    rows = []
+    inputs, rows = problem.inputs, []
+    yearly = problem.period.yearly if problem.period and problem.has_several_years else ()
     for name, distribution in inputs.distributions.items():
-        if distribution.atoms is None or distribution.size is not None:
+        if distribution.atoms is None or distribution.size is not None or name in yearly:
             continue
         failed = _values(inputs, name, points)
         updating = answer.updating

@@ -126,6 +126,16 @@ def prepare(
             f"The method '{name}' cannot give quantiles. Remove them, or use one of: "
             f"{', '.join(_methods_for(problem))}."
         )
+    if problem.has_several_years and not sampler.takes_years:
+        raise InputError(
+            f"The method '{name}' cannot give Pf over several years, and would give that of one. "
+            f"Use one of: {', '.join(_methods_for(problem))}."
+        )
+    if problem.watch and not sampler.takes_watch:
+        raise InputError(
+            f"The method '{name}' cannot give the probabilities under 'watch'. Remove them, or use "
+            f"one of: {', '.join(_methods_for(problem))}."
+        )
     if not _can_take(sampler.needs, problem):
         gives = {
             "margin": "gives a margin",
@@ -160,15 +170,19 @@ def _can_take(needs: frozenset[str], problem: Problem) -> bool:
 
 
 def _methods_for(problem: Problem) -> list[str]:
+    asked = {
+        "takes_observations": problem.observations,
+        "takes_quantiles": problem.quantiles,
+        "takes_years": problem.has_several_years,
+        "takes_watch": problem.watch,
+    }
     suitable = []
     for name in registry().names("sampler"):
         try:
             factory = registry().factory("sampler", name)
         except InputError:
             continue
-        if problem.observations and not getattr(factory, "takes_observations", False):
-            continue
-        if problem.quantiles and not getattr(factory, "takes_quantiles", False):
+        if not all(getattr(factory, flag, False) for flag, is_asked in asked.items() if is_asked):
             continue
         if problem.swept and not _sweeps(factory):
             continue

@@ -12,6 +12,7 @@ from relframe.contracts.caveat import NEVER_FAILED, Caveat
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.sampler import Array, Estimate
 from relframe.results.caveats import coded
+from relframe.results.targets import with_verdicts
 from relframe.sampling import counted, effective_count
 
 if TYPE_CHECKING:
@@ -94,24 +95,43 @@ def share_of(answer: Estimate, points: Array, shares: Array, rows: NDArray[np.bo
     )
 
 
-def mode_table(modes: Mapping[str, Estimate]) -> "DataFrame | None":
+def watched_estimates(run: FinishedRun, answer: Estimate) -> dict[str, Estimate]:
+    if len(answer.watched) != len(run.problem.watch):
+        raise RelframeError(f"The method '{run.method}' did not answer for the watched conditions.")
+    for own in answer.watched:
+        checked_estimate(own, run.method, 0)
+    return dict(zip(run.problem.watch, answer.watched, strict=True))
+
+
+def mode_table(modes: Mapping[str, Estimate], targets: Mapping[str, float]) -> "DataFrame | None":
     from pandas import DataFrame, Index
 
     if not modes:
         return None
     rows = np.minimum([(mode.pf, *mode.interval) for mode in modes.values()], 1.0)
-    return DataFrame(rows, columns=["pf", "low", "high"], index=Index(list(modes), name="mode"))
+    index = Index(list(modes), name="mode")
+    return with_verdicts(DataFrame(rows, columns=["pf", "low", "high"], index=index), targets)
+
+
+def doubts_of(estimates: Mapping[str, Estimate], kind: str = "mode") -> list[Caveat]:
+    doubts = []
+    for name, own in estimates.items():
+        said = [text for text in coded(own.warnings, "warnings") if text.code != NEVER_FAILED]
+        if own.pf == 0:
+            bound = f"It was never seen, so there is only a bound: {own.interval[1]:.2g}."
+            said.insert(0, Caveat(NEVER_FAILED, bound))
+        doubts += [Caveat(f"mode_{text.code}", f"Of the {kind} '{name}': {text}") for text in said]
+    return doubts
+
+
+def mode_warnings(run: FinishedRun, modes: Mapping[str, Estimate]) -> list[Caveat]:
+    """Of the modes that a verdict rests on."""
+    return doubts_of({name: modes[name] for name in run.problem.mode_targets})
 
 
 def mode_notes(run: FinishedRun, modes: Mapping[str, Estimate]) -> list[Caveat]:
     """Notes and not warnings, since they cast no doubt on the probability of any failure."""
-    notes = []
-    for name, mode in modes.items():
-        said = [text for text in coded(mode.warnings, "warnings") if text.code != NEVER_FAILED]
-        if mode.pf == 0:
-            bound = f"It was never seen, so there is only a bound: {mode.interval[1]:.2g}."
-            said.insert(0, Caveat(NEVER_FAILED, bound))
-        notes += [Caveat(f"mode_{text.code}", f"Of the mode '{name}': {text}") for text in said]
+    notes = doubts_of({n: own for n, own in modes.items() if n not in run.problem.mode_targets})
     if undecided := run.task.record.modes.undecided:
         text = (
             f"{undecided:,} failed runs gave no outputs for some mode. They count for it only if "

@@ -18,8 +18,16 @@ from relframe.analysis.design import with_design_values
 from relframe.analysis.doubts import doubts, doubts_without_failure, hint_note
 from relframe.analysis.fields import with_fields
 from relframe.analysis.given import pf_given
-from relframe.analysis.modes import mode_estimates, mode_notes, mode_table
+from relframe.analysis.modes import (
+    doubts_of,
+    mode_estimates,
+    mode_notes,
+    mode_table,
+    mode_warnings,
+    watched_estimates,
+)
 from relframe.analysis.observed import with_updating
+from relframe.analysis.period import period_notes, sensitivities_over_years, yearly_table
 from relframe.analysis.quantiles import with_quantiles
 from relframe.analysis.sensitivity import sensitivities
 from relframe.analysis.terms import failure_terms
@@ -30,6 +38,7 @@ from relframe.contracts.registry import definition_of
 from relframe.contracts.sampler import Array, Estimate
 from relframe.evaluation.record import Record, most_rows
 from relframe.problem.inputs import Inputs
+from relframe.problem.problem import Problem
 from relframe.results.caveats import coded
 from relframe.results.result import Result
 
@@ -74,21 +83,34 @@ def _of_failure(run: FinishedRun, answer: Estimate) -> Result:
     if likeliest is None and len(points):
         likeliest = points[np.einsum("ij,ij->i", points, points).argmin()]
     modes = mode_estimates(run, answer, points, weights)
+    watched = watched_estimates(run, answer)
     result = Result(
         pf=min(pf, 1.0),
         interval=(min(low, 1.0), min(high, 1.0)),
         cov=finite_or_none(answer.cov),
         **run.facts(),
-        warnings=(*answer.warnings, *doubts(run, answer, crash_share, borderline_share)),
-        notes=(*answer.notes, *hint_note(run), *mode_notes(run, modes)),
-        modes=mode_table(modes),
-        pf_given=pf_given(inputs, answer, method, points, weights),
+        warnings=(
+            *answer.warnings,
+            *doubts(run, answer, crash_share, borderline_share),
+            *mode_warnings(run, modes),
+        ),
+        notes=(
+            *answer.notes,
+            *hint_note(run),
+            *mode_notes(run, modes),
+            *doubts_of(watched, "watched condition"),
+            *period_notes(problem),
+        ),
+        modes=mode_table(modes, problem.mode_targets),
+        watched=mode_table(watched, {}),
+        yearly=yearly_table(run, answer),
+        pf_given=pf_given(problem, answer, method, points, weights),
         crash_share=crash_share,
         borderline_share=borderline_share,
         target_pf=problem.target_pf,
         design_point=None if likeliest is None else _physical(inputs, likeliest),
         curve=None if answer.curve is None else named_table(answer.curve, inputs),
-        sensitivities=_sensitivities(inputs, answer),
+        sensitivities=_sensitivities(problem, answer),
         failure_samples=inputs.table(points[evenly_drawn(weights, shown)]) if len(points) else None,
         tables={name: named_table(columns, inputs) for name, columns in answer.tables.items()}
         | _recorded_tables(inputs, record, (task.calls, pf, low, high)),
@@ -111,7 +133,10 @@ def _of_failure(run: FinishedRun, answer: Estimate) -> Result:
     return with_updating(result, problem, answer.updating, record)
 
 
-def _sensitivities(inputs: Inputs, answer: Estimate) -> "DataFrame | None":
+def _sensitivities(problem: Problem, answer: Estimate) -> "DataFrame | None":
+    if problem.has_several_years:
+        return sensitivities_over_years(problem, answer)
+    inputs = problem.inputs
     terms = failure_terms(answer, inputs.dimension)
     if not len(terms.points):
         return None

@@ -46,6 +46,9 @@ def widened(answer: _Answer, task: ModelTask, parts: int = 1) -> _Answer:
         changes["failure_cloud"] = task.coordinates.whole(cloud[:: len(cloud) // most + 1])
     if answer.failure_terms is not None:
         changes["failure_terms"] = _whole_terms(thinned(answer.failure_terms, most), task)
+    if answer.yearly is not None and answer.yearly.slopes is not None:
+        first, second = (_whole_terms(thinned(own, most), task) for own in answer.yearly.slopes)
+        changes["yearly"] = replace(answer.yearly, slopes=(first, second))
     changes["modes"] = tuple(
         widened(mode, task, parts * len(answer.modes)) for mode in answer.modes
     )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
+    from relframe.contracts.period import Yearly
     from relframe.contracts.sweep import SweptConstant
     from relframe.contracts.task import Task
 
@@ -70,6 +71,10 @@ class Estimate:
     """Required for each output in `Task.quantiles`."""
     modes: "tuple[Estimate, ...]" = ()
     """One for each of `Task.modes`. If not given, they follow from the failures' weights."""
+    watched: "tuple[Estimate, ...]" = ()
+    """Required for each of `Task.watched`."""
+    yearly: "Yearly | None" = None
+    """Required if the task has a `period`. Every probability here is then for that period."""
     run_weights: Array | float | None = None
     """Each call's weight, in the order asked, or one for all: the failed ones' sum to `pf`."""
     design_point: Array | None = None
@@ -147,6 +152,10 @@ class Sampler(ABC):
     """Whether it answers ``task.quantiles``. If not, a problem that asks for any is refused."""
     takes_crashes: bool = False
     """Whether its interval allows for `WeightedRuns.crashed`. If not, a crash stops the study."""
+    takes_years: bool = False
+    """Whether it heeds ``task.period``. If not, a problem with several years is refused."""
+    takes_watch: bool = False
+    """Whether it answers ``task.watched``. If not, a problem that watches anything is refused."""
     uses_relevance: bool = False
     """Whether it wants each field in coordinates that are ordered by ``task.relevance``."""
     series: str | None = None

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from relframe.contracts.period import Period
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.runs import WeightedRuns
 from relframe.contracts.sampler import Array
@@ -96,6 +97,8 @@ class Task(ABC):
     """Only ever true for a sampler that `takes_observations`."""
     modes: tuple[tuple[int, ...], ...] = ()
     """For each named failure mode, its columns of `WeightedRuns.modes`."""
+    mode_targets: tuple[float | None, ...] = ()
+    """For each of them, the largest acceptable Pf, if it has a target of its own."""
     workers: int = 1
     """Runs at a time. For advice alone: it must not change what is asked for."""
     by_hand: bool = False
@@ -147,6 +150,19 @@ class Task(ABC):
     def scalars(self) -> tuple[Scalar, ...]:
         """Of the inputs that the solver reads. Fields and inputs with random parents have none."""
         return ()
+
+    @property
+    def watched(self) -> Mapping[str, Part]:
+        """Conditions that are not failure, each under the key of its margins in the runs' outputs.
+
+        A failed run that leaves one unknown has the margin minus infinity.
+        """
+        return {}
+
+    @property
+    def period(self) -> Period | None:
+        """None if a run stands for all the time that Pf is asked for."""
+        return None
 
     @property
     def _width(self) -> int:

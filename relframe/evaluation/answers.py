@@ -15,7 +15,8 @@ from relframe.problem.problem import Problem
 
 
 def needed_outputs(problem: Problem) -> frozenset[str]:
-    asked = problem.observations.names.difference(problem.inputs.names).union(problem.quantiles)
+    asked = problem.observations.names | _watched_names(problem)
+    asked = asked.difference(problem.inputs.names).union(problem.quantiles)
     if problem.condition is None:
         return asked | {problem.returns} if problem.has_failure else asked
     return asked | problem.condition.names.difference(problem.inputs.names)
@@ -24,7 +25,17 @@ def needed_outputs(problem: Problem) -> frozenset[str]:
 def learned_outputs(problem: Problem) -> list[str]:
     """Those of `WeightedRuns.outputs`."""
     used = problem.condition.names if problem.condition else frozenset[str]()
+    used |= _watched_names(problem)
     return sorted(used.difference(problem.inputs.names, ["failed"]).union(problem.quantiles))
+
+
+def _watched_names(problem: Problem) -> frozenset[str]:
+    return frozenset[str]().union(*(condition.names for condition in problem.watch.values()))
+
+
+def watch_key(name: str) -> str:
+    """Among `WeightedRuns.outputs`. No condition can name an output that has a space."""
+    return f"watched {name}"
 
 
 def optional_outputs(problem: Problem) -> frozenset[str]:
@@ -35,8 +46,9 @@ def optional_outputs(problem: Problem) -> frozenset[str]:
 
 
 def named_inputs(problem: Problem) -> frozenset[str]:
-    """Those that the failure condition, the hint or an observation reads."""
+    """Those that a condition, the hint or an observation reads."""
     read = [formula.names for formula in (problem.condition, problem.hint) if formula is not None]
+    read.append(_watched_names(problem))
     return problem.observations.names.union(*read).intersection(problem.inputs.names)
 
 
@@ -131,6 +143,17 @@ def parts(
     found = np.column_stack(columns or [_own_answers(problem, outputs)])
     found[[row for row, outcome in enumerate(outcomes) if outcome.crash is not None]] = np.nan
     return found
+
+
+def watched_margins(
+    problem: Problem, values: Mapping[str, Any], outputs: Mapping[str, Any], found: Array
+) -> dict[str, Array]:
+    """By `watch_key`. `found` are the answers: a failure counts for each that it left unknown."""
+    margins = {}
+    for name, condition in problem.watch.items():
+        own = _margins(problem, condition, values, outputs, len(found))
+        margins[watch_key(name)] = np.where(np.isnan(own) & (found <= 0), -np.inf, own)
+    return margins
 
 
 def part_count(problem: Problem) -> int:

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relframe.contracts.period import YEAR, Period
 from relframe.contracts.sampler import Array
 from relframe.contracts.task import DiscreteColumn, Part, Scalar
+from relframe.evaluation.answers import watch_key
 from relframe.evaluation.coordinates import Coordinates
 from relframe.problem.expressions import Condition
 from relframe.problem.inputs import Inputs
+from relframe.problem.period import Year
 from relframe.problem.problem import Problem
 
 _NUMBERS_AT_ONCE = 4_000_000
@@ -20,15 +23,34 @@ Shapes = Mapping[str, tuple[int, ...]]
 
 
 def parts_of(problem: Problem, coordinates: Coordinates, shapes: Shapes) -> tuple[Part, ...]:
-    inputs, parts = problem.inputs, []
-    for condition in problem.parts:
-        block, columns = inputs.sources(condition.names)
-        places = coordinates.places(columns)
-        outputs = tuple(sorted(condition.names.difference(inputs.names, ["failed"])))
-        named = {name: inputs.constants[name] for name in condition.names & inputs.constants.keys()}
-        margin = partial(_margin, condition, outputs, shapes, named, block, places)
-        parts.append(Part(outputs, _kept(places), condition.gives_margin, margin))
-    return tuple(parts)
+    return tuple(_part(own, problem.inputs, coordinates, shapes) for own in problem.parts)
+
+
+def watched_of(problem: Problem, coordinates: Coordinates, shapes: Shapes) -> dict[str, Part]:
+    return {
+        watch_key(name): _part(condition, problem.inputs, coordinates, shapes)
+        for name, condition in problem.watch.items()
+    }
+
+
+def _part(condition: Condition, inputs: Inputs, coordinates: Coordinates, shapes: Shapes) -> Part:
+    block, columns = inputs.sources(condition.names)
+    places = coordinates.places(columns)
+    outputs = tuple(sorted(condition.names.difference(inputs.names, ["failed"])))
+    named = {name: inputs.constants[name] for name in condition.names & inputs.constants.keys()}
+    margin = partial(_margin, condition, outputs, shapes, named, block, places)
+    return Part(outputs, _kept(places), condition.gives_margin, margin)
+
+
+def period_of(problem: Problem, coordinates: Coordinates) -> Period | None:
+    inputs, period, year = problem.inputs, problem.period, None
+    if period is None or not period.has_several_years:
+        return None
+    if isinstance(own := inputs.distributions.get(YEAR), Year):
+        column = int(coordinates.places(inputs.columns_of([YEAR]))[0])
+        year = DiscreteColumn(YEAR, column, own.edges, own.coordinates, own.log_masses)
+    columns = _kept(coordinates.places(inputs.columns_of(period.yearly)))
+    return Period(years=period.years, survived=period.survived, columns=columns, year=year)
 
 
 def _margin(

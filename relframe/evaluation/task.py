@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from relframe.contracts.adapter import Adapter, Outcome, disposable
 from relframe.contracts.errors import CrashError, RelframeError
+from relframe.contracts.period import Period
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.runner import Runner
 from relframe.contracts.runs import WeightedRuns
@@ -43,7 +44,9 @@ from relframe.evaluation.structure import (
     discrete_columns,
     groups_of,
     parts_of,
+    period_of,
     scalars_of,
+    watched_of,
 )
 from relframe.evaluation.weighted import Evaluated, observed
 from relframe.problem.function import GRADIENT_PREFIX, Function
@@ -79,6 +82,7 @@ class ModelTask(Task):
         self.family = family
         self.has_observations = bool(problem.observations)
         self.modes = problem.mode_columns
+        self.mode_targets = tuple(map(problem.mode_targets.get, problem.modes))
         self.quantiles, self.has_failure = dict(problem.quantiles), problem.has_failure
         self.budget = budget
         self.calls = 0
@@ -118,6 +122,14 @@ class ModelTask(Task):
     @property
     def parts(self) -> tuple[Part, ...]:
         return parts_of(self._problem, self.coordinates, self.sampling.shapes)
+
+    @property
+    def watched(self) -> Mapping[str, Part]:
+        return watched_of(self._problem, self.coordinates, self.sampling.shapes)
+
+    @property
+    def period(self) -> Period | None:
+        return period_of(self._problem, self.coordinates)
 
     @property
     def read_columns(self) -> NDArray[np.intp]:

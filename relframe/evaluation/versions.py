@@ -180,7 +180,7 @@ class Versions:
 def _needed_of_a_collapse(problem: Problem) -> frozenset[str]:
     """In ``failed or sag > 4``, the sag of a run that has failed decides nothing."""
     collapsed = {"failed": np.ones(1)}
-    settles = not problem.modes and any(
+    settles = not (problem.modes or problem.watch) and any(
         part.names == {"failed"} and np.all(part.margin(collapsed, 1) <= 0)
         for part in problem.parts
     )

@@ -18,6 +18,8 @@ from relframe.evaluation.answers import (
     learned_outputs,
     part_count,
     parts,
+    watch_key,
+    watched_margins,
 )
 from relframe.problem.problem import Problem
 
@@ -57,7 +59,8 @@ def weighted(
         batches=np.full(len(points), batch),
         modes=parts(*given),
         hints=hints(*given),
-        outputs={name: _output(runs, name) for name in learned_outputs(problem)},
+        outputs={name: _output(runs, name) for name in learned_outputs(problem)}
+        | watched_margins(problem, runs.values, runs.outputs, runs.answers),
         **vars(seen),
     )
     for table in (made.modes, made.hints, made.residuals, made.conditions):
@@ -73,7 +76,7 @@ def _output(runs: Evaluated, name: str) -> Array:
 
 def impossible(problem: Problem, log_weights: Array, width: int, batch: int) -> WeightedRuns:
     """Runs that the present inputs cannot give. They pass for stable."""
-    count = len(log_weights)
+    count, names = len(log_weights), [*learned_outputs(problem), *map(watch_key, problem.watch)]
     return WeightedRuns(
         points=np.full((count, width), np.nan),
         values=np.ones(count),
@@ -84,7 +87,7 @@ def impossible(problem: Problem, log_weights: Array, width: int, batch: int) -> 
         log_likelihoods=np.full(count, -np.inf),
         residuals=np.full((count, len(problem.observations.measurements)), np.nan),
         conditions=np.full(count, np.inf),
-        outputs={name: np.full(count, np.nan) for name in learned_outputs(problem)},
+        outputs={name: np.full(count, np.nan) for name in names},
     )
 
 

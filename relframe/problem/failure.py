@@ -1,7 +1,7 @@
 """What a user says of failure: the condition or the named modes, a hint, and how to judge it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 
 from relframe.contracts.errors import InputError, suggest
@@ -33,6 +33,27 @@ def named_modes(failure: object, variables: Sequence[str]) -> dict[str, Conditio
     return modes
 
 
+def watched_conditions(
+    watch: object, inputs: Sequence[str], outputs: Sequence[str] | None
+) -> dict[str, Condition]:
+    if watch is None:
+        return {}
+    if not isinstance(watch, Mapping) or len(watch) > _MOST_MODES:
+        raise InputError(
+            f'watch must map up to {_MOST_MODES} names to conditions, such as uplift = "head > 2".'
+        )
+    watched = {}
+    for name, text in watch.items():
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{name!r:.60} cannot name a watched condition. Use text.")
+        try:
+            watched[name] = Condition(text, [*inputs, *(outputs or ())])
+            check_names(watched[name], inputs, outputs)
+        except InputError as error:
+            raise InputError(f"The watched condition '{name}': {error}") from None
+    return watched
+
+
 def any_of(modes: Mapping[str, Condition]) -> str:
     # Nothing binds more loosely than `or`, so no brackets are needed.
     return " or ".join(mode.text for mode in modes.values())
@@ -54,7 +75,28 @@ def checked_hint(
     return hint
 
 
-def checked_target(target_pf: object, target_beta: object = None) -> float | None:
+def checked_targets(
+    target_pf: object, target_beta: object, modes: Collection[str]
+) -> tuple[float | None, dict[str, float]]:
+    """The target for failure of any kind, and those of single modes."""
+    given = target_pf if target_beta is None else target_beta
+    if not isinstance(given, Mapping) or (target_pf is not None and target_beta is not None):
+        return _checked_target(target_pf, target_beta), {}
+    key, found = "target_pf" if target_beta is None else "target_beta", {}
+    for name, own in given.items():
+        if name not in modes:
+            advice = suggest(str(name), modes) if modes else "Name the modes, or give one number."
+            raise InputError(f"{key} names {name!r:.60}, which is no failure mode. {advice}")
+        try:
+            target = _checked_target(**{"target_pf": None, key: own})
+        except InputError as error:
+            raise InputError(f"The target of the mode '{name}': {error}") from None
+        if target is not None:
+            found[name] = target
+    return None, {name: found[name] for name in modes if name in found}
+
+
+def _checked_target(target_pf: object, target_beta: object = None) -> float | None:
     """The largest acceptable failure probability, however it was given."""
     if target_beta is not None:
         if target_pf is not None:

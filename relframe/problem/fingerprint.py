@@ -29,6 +29,15 @@ def fingerprint_of(value: Any) -> str:
     return digest.hexdigest()
 
 
+def mentions(value: Any, word: str) -> bool:
+    """Whether that same code has the word as a text, an attribute or the name of an argument."""
+    seen: dict[int, tuple[int, Any]] = {}
+    if repr(word) in [part for part in _parts(value, seen) if isinstance(part, str)]:
+        return True
+    codes = [code for _, code in seen.values() if isinstance(code, types.CodeType)]
+    return any(word in own.co_varnames[: own.co_argcount + own.co_kwonlyargcount] for own in codes)
+
+
 def _parts(value: Any, seen: dict[int, tuple[int, Any]]) -> Iterator[str | bytes]:
     if isinstance(value, str | bytes | int | float | complex | PurePath | range | None):
         yield repr(value)

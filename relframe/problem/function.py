@@ -8,7 +8,8 @@ import numpy as np
 
 from relframe.contracts.adapter import Adapter, Job, Outcome, disposable
 from relframe.contracts.errors import InputError, suggest
-from relframe.problem.fingerprint import fingerprint_of
+from relframe.contracts.period import YEAR
+from relframe.problem.fingerprint import fingerprint_of, mentions
 
 GRADIENT_PREFIX = "gradient."
 _RETURNS = ("margin", "failed", "log_likelihood", "outputs")
@@ -67,6 +68,19 @@ class Function(Adapter):
             raise InputError(f"'reads' names '{name}', which is no input. {suggest(name, inputs)}")
         return self.reads
 
+    def asks_for(self, name: str) -> bool:
+        """By `reads`, or else by whether its code names this input."""
+        return self._mentions(name) if self.reads is None else name in self.reads
+
+    def _mentions(self, name: str) -> bool:
+        return mentions(self.function, name)
+
+    def reading(self, names: Iterable[str]) -> Self:
+        """A copy that gets only these inputs."""
+        narrowed = copy.copy(self)
+        narrowed.reads = frozenset(names)
+        return narrowed
+
     def fingerprint(self) -> str:
         # Without `reads`: a run's key holds all that the function was given, so runs from before
         # `reads` was added still serve if they had just those inputs.
@@ -102,7 +116,7 @@ class Function(Adapter):
             return self._outputs({n: x for n, x in inputs.items() if n in self.reads}, shape)
         except KeyError as error:
             # As a crash it could be counted as a failure, and would be stored.
-            for name in inputs.keys() - self.reads:
+            for name in {*inputs, YEAR} - self.reads:
                 if error.args == (name,):
                     raise InputError(
                         f"{self.solver} asks for the input '{name}'. Add it to 'reads'."

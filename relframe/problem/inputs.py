@@ -99,9 +99,10 @@ class Inputs:
                 f"The inputs hold {self.dimension:,} random numbers; the limit is "
                 f"{MAX_DIMENSION:,}. Check each 'size'."
             )
-        self._groups = [(group, self._columns_of(group.names)) for group in groups]
+        self._groups = [(group, self.columns_of(group.names)) for group in groups]
 
-    def _columns_of(self, names: Iterable[str]) -> NDArray[np.intp]:
+    def columns_of(self, names: Iterable[str]) -> NDArray[np.intp]:
+        """The columns of `u` that are these random inputs' own."""
         return np.concatenate([np.r_[:0], *(np.r_[self._columns[name]] for name in names)])
 
     def scores(self, u: Array) -> Array:
@@ -164,7 +165,7 @@ class Inputs:
     def _part(self, names: Iterable[str]) -> tuple["Inputs", NDArray[np.intp]]:
         members = {name: self.distributions[name] for name in names}
         groups = [group for group, _ in self._groups if group.names[0] in members]
-        return Inputs._of(members, {}, groups), self._columns_of(members)
+        return Inputs._of(members, {}, groups), self.columns_of(members)
 
     @cached_property
     def _links(self) -> dict[str, list[str]]:

@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 from relframe.contracts.adapter import Adapter
 from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.period import YEAR
 from relframe.contracts.probability import Family
 from relframe.contracts.registry import given_cov
 from relframe.contracts.task import Returns
@@ -17,12 +18,14 @@ from relframe.problem.failure import (
     any_of,
     checked_characteristic,
     checked_hint,
-    checked_target,
+    checked_targets,
     named_modes,
+    watched_conditions,
 )
 from relframe.problem.function import Function
 from relframe.problem.inputs import Inputs
 from relframe.problem.observations import Observations
+from relframe.problem.period import check_the_yearly, with_period
 from relframe.problem.quantiles import checked_quantiles
 from relframe.problem.swept import Swept, checked_sweep
 
@@ -48,8 +51,13 @@ class Problem:
         observations: Measurements, such as ``{"output": "sag", "value": 0.012, "std": 0.002}``
             (or ``cov``), and conditions known to be true, such as ``{"holds": "capacity > 150"}``.
             The failure probability is then the one given these.
-        target_pf: The largest acceptable failure probability, to judge the result by.
+        target_pf: The largest acceptable failure probability, to judge the result by. A mapping
+            from failure mode to probability gives each mode a verdict of its own.
         target_beta: The smallest acceptable reliability index, in place of `target_pf`.
+        years: The reference period, for which Pf is given. An input with ``per="year"`` is drawn
+            anew each year. The model, the conditions and parameters may read ``year``, from 1.
+        survived: The years without failure that came before the period.
+        watch: Conditions by name, whose probabilities are reported but are not failure.
         characteristic: The quantile that partial factors refer to: 0.05 (the default) for 5 % of
             a resistance and 95 % of a load, or a mapping from input to its own quantile.
         quantiles: Probabilities by output, such as ``{"sag": [0.5, 0.95]}``. The result then has
@@ -67,8 +75,11 @@ class Problem:
         hint: str | None = None,
         correlations: Mapping[str, Any] | None = None,
         observations: Sequence[Mapping[str, Any]] | None = (),
-        target_pf: float | None = None,
-        target_beta: float | None = None,
+        target_pf: float | Mapping[str, float] | None = None,
+        target_beta: float | Mapping[str, float] | None = None,
+        years: int | None = None,
+        survived: int = 0,
+        watch: Mapping[str, str] | None = None,
         characteristic: float | Mapping[str, float] | None = None,
         quantiles: Mapping[str, float | Sequence[float]] | None = None,
         units: Mapping[str, str] | None = None,
@@ -77,7 +88,12 @@ class Problem:
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
         if family is not None and not isinstance(family, Family):
             raise InputError("family must be made by rf.family(...).")
+        formulas = [failure, hint, watch]
+        self.period, inputs, model = with_period(
+            years, survived, inputs, correlations, model, formulas
+        )
         self.inputs = Inputs(inputs, correlations)
+        check_the_yearly(self.period, self.inputs)
         self._given = dict(inputs), correlations
         self.swept: Swept | None = None
         """The constant that stands among the random inputs, in the problem of a sweep."""
@@ -125,7 +141,8 @@ class Problem:
         """False if only quantiles are asked. Every run then has the margin 1."""
         self.returns: Returns = answer or "margin"
         self.observations = Observations(observations, self.inputs.names, known_outputs(model))
-        self.target_pf = checked_target(target_pf, target_beta)
+        self.target_pf, self.mode_targets = checked_targets(target_pf, target_beta, self.modes)
+        self.watch = watched_conditions(watch, self.inputs.names, known_outputs(model))
         self.characteristic = checked_characteristic(characteristic, self.inputs.random)
         if self.returns == "log_likelihood" and (self.observations or self.target_pf or self.hint):
             raise InputError(
@@ -143,6 +160,27 @@ class Problem:
                 "A target, a hint and characteristic values all need a failure condition. Say what "
                 "counts as failure, or remove them."
             )
+        if (years is not None or self.watch) and answer in (None, "log_likelihood"):
+            raise InputError(
+                "'years' and 'watch' need a failure condition. Say what counts as failure, or "
+                "remove them."
+            )
+        if self.has_several_years and self.observations:
+            raise InputError(
+                "Observations cannot be combined with several years, since they belong to none of "
+                "them. For years without failure use 'survived'. Otherwise update the inputs' "
+                "distributions in a study of their own."
+            )
+        if self.has_several_years and self.quantiles:
+            raise InputError(
+                "Quantiles cannot be given over several years. Ask for them in a study without "
+                "'years'."
+            )
+
+    @property
+    def has_several_years(self) -> bool:
+        """Whether a run is only one year of the period."""
+        return self.period is not None and self.period.has_several_years
 
     def _check_condition(self, condition: Condition, subject: str) -> None:
         outputs = self.model.outputs
@@ -259,13 +297,14 @@ class Problem:
                     else f"Write {{{{ {name} }}}} in a template."
                 )
             )
-        if (needed - swept).isdisjoint(self.inputs.random):
+        counted = swept | {YEAR} if self.has_several_years else swept
+        if (needed - counted).isdisjoint(self.inputs.random):
             raise InputError(
                 "No random input reaches the model or the failure condition, so every run would "
                 f"be the same. {_how_to_pass_inputs(self.model)}"
             )
-        if self.hint is not None:
-            needed |= self.hint.names
+        for formula in filter(None, [self.hint, *self.watch.values()]):
+            needed |= self.inputs.with_ancestors(formula.names)
         return of_inputs + tuple(
             Caveat(
                 "unused_input",

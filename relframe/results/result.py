@@ -77,7 +77,15 @@ class Result:
     design_point: Mapping[str, Any] | None = field(default=None, repr=False)
     """The likeliest failure, by input name. For most methods it is one run."""
     modes: "DataFrame | None" = field(default=None, repr=False)
-    """``pf``, ``low`` and ``high`` of each named failure mode."""
+    """``pf``, ``low`` and ``high`` of each named failure mode.
+
+    With targets by mode it also has ``target_pf``, and the ``verdict`` of the interval on that.
+    """
+    watched: "DataFrame | None" = field(default=None, repr=False)
+    """``pf``, ``low`` and ``high`` of each watched condition."""
+    yearly: "DataFrame | None" = field(default=None, repr=False)
+    """For each ``year`` of the period: its ``pf`` given no failure before, with ``low`` and
+    ``high``, and the ``cumulative`` probability of a failure in the period up to that year."""
     design_values: "DataFrame | None" = field(default=None, repr=False)
     """By input: ``value``, ``alpha`` and partial factors, for the likeliest mechanism."""
     mechanisms: "DataFrame | None" = field(default=None, repr=False)

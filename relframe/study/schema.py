@@ -31,7 +31,14 @@ def _observations(value: Any) -> Any:
     return value
 
 
+def _target(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float | dict):
+        raise ValueError("write a number, or one for each mode, as in { collapse = 3.8 }")
+    return value
+
+
 _Whole = Annotated[int, BeforeValidator(_whole)]
+_Target = Annotated[Any, PlainValidator(_target)]
 
 
 class _Table(BaseModel):
@@ -80,8 +87,11 @@ class FailureTable(_Table):
     when: str | None = None
     modes: dict[str, Any] | None = None
     hint: str | None = None
-    target_pf: float | None = None
-    target_beta: float | None = None
+    target_pf: _Target = None
+    target_beta: _Target = None
+    years: _Whole | None = None
+    survived: _Whole = 0
+    watch: dict[str, Any] | None = None
     characteristic: Any = None
 
 
@@ -122,6 +132,7 @@ _TABLES: dict[str, type[_Table]] = {
     "sampler": SamplerTable,
     "run": RunTable,
 }
+_LATER_KEYS = ("years", "survived", "watch")
 _EXPECTED = {
     "bool_type": "true or false",
     "dict_type": "a table",
@@ -159,11 +170,15 @@ def _check_failure(failure: FailureTable, path: Path) -> None:
             f"{path}, [failure]: give 'when' or [failure.modes], not both. Failure is any of the "
             "modes, so make 'when' one of them."
         )
-    for key in FailureTable.model_fields.keys() & (failure.modes or {}).keys():
-        raise InputError(
-            f"{path}, [failure.modes]: '{key}' cannot name a mode. It belongs under [failure], "
-            "above [failure.modes]."
-        )
+    for table, named in (("modes", failure.modes or {}), ("watch", failure.watch or {})):
+        for key in FailureTable.model_fields.keys() & named.keys():
+            if key in _LATER_KEYS and isinstance(named[key], str):
+                continue  # Earlier releases let it name a mode.
+            raise InputError(
+                f"{path}, [failure.{table}]: '{key}' cannot name a "
+                f"{'mode' if table == 'modes' else 'condition'}. It belongs under [failure], above "
+                f"[failure.{table}]."
+            )
 
 
 def _refuse_strays(keys: Any, table: str, path: Path) -> None:

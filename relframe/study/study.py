@@ -15,12 +15,19 @@ from relframe.analysis.sweep import sweep
 from relframe.analysis.update import DEFAULT_UPDATING_METHOD, update
 from relframe.contracts.errors import InputError
 from relframe.contracts.options import accepts
+from relframe.contracts.period import YEAR
 from relframe.contracts.registry import registry
 from relframe.contracts.units import merged_units
 from relframe.evaluation.folder import folder_of_study
 from relframe.evaluation.policy import RunPolicy
-from relframe.problem.failure import checked_characteristic, checked_hint, checked_target
+from relframe.problem.failure import (
+    checked_characteristic,
+    checked_hint,
+    checked_targets,
+    watched_conditions,
+)
 from relframe.problem.inputs import Inputs
+from relframe.problem.period import check_the_yearly, with_period
 from relframe.problem.problem import Problem, checked_units, known_outputs
 from relframe.problem.quantiles import checked_quantiles
 from relframe.results.posterior import Posterior
@@ -170,9 +177,12 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
             family = create("family", file.family.kind, file.family.options, base_dir)
     observations = observations_of(file.observations, path, list(inputs), known_outputs(model))
     failure = file.failure or FailureTable()
+    names = [*inputs, *[YEAR] * (failure.years is not None)]
     with located(path, "[failure]"):
-        target_pf = checked_target(failure.target_pf, failure.target_beta)
-        checked_hint(failure.hint, list(inputs), known_outputs(model))
+        checked_targets(failure.target_pf, failure.target_beta, failure.modes or ())
+        checked_hint(failure.hint, names, known_outputs(model))
+    with located(path, "[failure.watch]"):
+        watched_conditions(failure.watch, names, known_outputs(model))
     with located(path, "[quantiles]"):
         checked_quantiles(file.quantiles, list(inputs), known_outputs(model))
     with located(path, "[units]"):
@@ -186,7 +196,11 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
             hint=failure.hint,
             correlations=correlations,
             observations=observations,
-            target_pf=target_pf,
+            target_pf=failure.target_pf,
+            target_beta=failure.target_beta,
+            years=failure.years,
+            survived=failure.survived,
+            watch=failure.watch,
             quantiles=file.quantiles,
             units=units,
             characteristic=failure.characteristic,
@@ -194,10 +208,15 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     except InputError as error:
         fault = error
     # Find the table at fault by taking the problem's steps one at a time.
+    with located(path, "[failure]"):
+        formulas = [failure.when, failure.modes, failure.hint, failure.watch]
+        period, counted, _ = with_period(
+            failure.years, failure.survived, inputs, correlations, model, formulas
+        )
     with located(path, file.inputs if isinstance(file.inputs, str) else "[inputs]"):
-        Inputs(inputs)
+        check_the_yearly(period, Inputs(counted))
     with located(path, "[correlations]"):
-        checked = Inputs(inputs, correlations)
+        check_the_yearly(period, checked := Inputs(counted, correlations))
     with located(path, "[failure]"):
         checked_characteristic(failure.characteristic, checked.random)
     with located(path, "[family]"):

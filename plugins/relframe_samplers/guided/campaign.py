@@ -24,6 +24,7 @@ from relframe_samplers.guided.runs import are_samples
 from relframe_samplers.guided.space import Space, Stratum, lie_in, masses_of
 from relframe_samplers.guided.survey import Survey
 from relframe_samplers.guided.targets import Target, targets_of
+from relframe_samplers.guided.years.target import over_the_years
 
 _NUMBERS_IN_A_BATCH = 150_000
 _LEARNING, _DRAWING, CONCLUDING = range(3)  # Each use has a generator of its own.
@@ -64,6 +65,8 @@ class Campaign:
         self._recorded = recorded = task.recall()
         self.targets = targets_of(task, recorded.modes.shape[1])
         self.imitation = Imitation(task, space, recorded.modes.shape[1], surrogate)
+        if task.period:
+            self.targets = over_the_years(self.targets, self.imitation, task.period)
         self.calls = 0
         """Taken in so far. The task's own count has all recorded batches from the start."""
         self.all_runs = recorded[recorded.batches < 0]
@@ -182,15 +185,14 @@ class Campaign:
         for strata, effort in questions:
             # A target that the surrogate cannot reach spends its share on looking for it.
             lost = [t for t in self.targets if not survey.means(t, strata).any()]
-            count = int(
-                size * effort * len(lost) / (len(self.targets) + len(self.task.quantiles))
-                + rng.random()
-            )
+            own, every = (sum(min(t.effort, 1) for t in some) for some in (lost, self.targets))
+            count = int(size * effort * own / (every + len(self.task.quantiles)) + rng.random())
             found.append(self._looking(lost, [(strata, 1.0)], count, rng))
         size -= sum(map(len, found))
         efforts = [effort * any(s in survey.pools for s in strata) for strata, effort in questions]
         strata = questions[resample(np.array(efforts) + 1e-12, 1, rng)[0]][0]
-        failing = [t for t in self.targets if t.parts and survey.means(t, strata).any()]
+        failing = [t for t in self.targets if t.parts and not t.watched]
+        failing = [t for t in failing if survey.means(t, strata).any()]
         if not failing:
             return found
         pf = min(survey.probability(target, strata) for target in failing)

@@ -69,16 +69,29 @@ class Conclusion:
                 "runs, so its samples and the evidence are rough. Raise the budget."
             )
             answer = replace(answer, warnings=(*answer.warnings, Caveat("thin_posterior", text)))
-        return replace(answer, modes=tuple(modes), updating=updating)
+        watched = tuple(self._watched(target, evidence) for target in others if target.watched)
+        return replace(answer, modes=tuple(modes), watched=watched, updating=updating)
 
-    def given(self) -> dict[str, tuple[Estimate, ...]]:
+    def _watched(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
+        found, runs = self._probability(target, evidence), self._campaign.runs
+        warnings = found.warnings
+        if count := np.sum(np.isnan(runs.outputs[str(target.watched)]) & (runs.values > 0)):
+            text = f"It was undefined (NaN) in {count:,} stable runs, and counts as false there."
+            warnings += (Caveat("undefined", text),)
+        return Estimate(pf=found.pf, interval=found.interval, cov=found.cov, warnings=warnings)
+
+    def described(self, answer: Estimate) -> Estimate:
+        """The answer, with what only the last one needs."""
+        return replace(answer, given=self._given())
+
+    def _given(self) -> dict[str, tuple[Estimate, ...]]:
         """Pf given each value of a discrete input, from the runs with that value."""
         found, target = {}, self._campaign.targets[0]
         for column in () if self._task.has_observations else self._task.discrete:
             values = self._campaign.space.discrete.get(column.column, [])
             groups = [[s for s in self._strata if value in s.values] for value in values]
             if groups and all(groups):
-                each = (Conclusion(self._campaign, self._means, strata) for strata in groups)
+                each = (type(self)(self._campaign, self._means, strata) for strata in groups)
                 found[column.name] = tuple(own._bounded(target) for own in each)
         return found
 
@@ -151,11 +164,15 @@ class Conclusion:
         gaps = [mean.high - mean.value]
         if not target.observed:
             for stratum in self._strata:
-                gaps.append(self._means.unfound(stratum, mean.value, tuning.UNKNOWN_MECHANISM))
+                gaps.append(
+                    self._means.unfound(
+                        stratum, mean.value, tuning.UNKNOWN_MECHANISM, target.watched
+                    )
+                )
                 young = max(young, self._means.young(target, stratum, mean.value))
         # With hardly a test, little is known beyond what the stable runs rule out.
         if ignorance := np.interp(mean.tests, [1, tuning.FEW_TESTS], [1, 0]):
-            bound = sum(self._means.unfound(stratum, 0, 1) for stratum in self._strata)
+            bound = sum(self._means.unfound(own, 0, 1, target.watched) for own in self._strata)
             gaps.append(mean.value * max(bound / mean.value, tuning.UNTESTED) ** ignorance)
         high = mean.value + math.hypot(*gaps, young)
         if young > tuning.ROUGH / 2 * mean.value:

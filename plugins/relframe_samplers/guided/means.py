@@ -48,7 +48,9 @@ class Means:
         self._forecast = campaign.imitation(self.samples.points)
         self._imagined = Imagined(campaign.space, campaign.survey.known_directions(), self._rng)
         self._parts: dict[tuple[Target, Stratum], Part] = {}
-        self._cleared: dict[Stratum, Array] = {}
+        self._cleared: dict[tuple[Stratum, str | None], Array] = {}
+        self.pools: dict[Stratum, Candidates | None] = {}
+        """The candidates of each stratum whose means have been asked for."""
 
     @cached_property
     def _unread(self) -> Indices:
@@ -63,7 +65,7 @@ class Means:
     def _in(self, stratum: Stratum, among: Sequence[Stratum]) -> dict[tuple[Target, Stratum], Part]:
         survey, targets = self._campaign.survey, self._campaign.targets
         pool, reached = survey.pools.get(stratum), survey.reached(stratum)
-        parts = {target: self._part(target, stratum, pool) for target in targets}
+        parts = {target: self.part(target, stratum, pool) for target in targets}
         if self._final and reached and pool is not None:
             # A stratum with a small part of Pf needs no precise integral.
             lack = max(
@@ -72,12 +74,15 @@ class Means:
                 for target, part in parts.items()
             )
             most = tuning.FINAL_CANDIDATES * max(self._campaign.calls / 1000, 1) ** 0.5
+            most *= targets[0].final_share
             count = np.clip(lack * len(pool.points), len(reached) * 4 * tuning.CANDIDATES, most)
             pool = survey.draw(stratum, int(count), self._rng)
-            parts = {target: self._part(target, stratum, pool) for target in targets}
+            parts = {target: self.part(target, stratum, pool) for target in targets}
+        self.pools[stratum] = pool
         return {(target, stratum): part for target, part in parts.items()}
 
-    def _part(self, target: Target, stratum: Stratum, pool: Candidates | None) -> Part:
+    def part(self, target: Target, stratum: Stratum, pool: Candidates | None) -> Part:
+        target = target.for_the_estimate(self._final)
         campaign, rows = self._campaign, np.flatnonzero(stratum.holds(self.samples.points))
         unit, samples = campaign.survey.log_unit(target), self.samples[rows]
         if campaign.space.is_finite:
@@ -116,13 +121,11 @@ class Means:
         """Of the samples in these rows, each the average of its one or more copies."""
         count = len(copies) // max(len(rows), 1)
         log_weights = copies.log_weights - self._campaign.survey.log_unit(target)
-        own = target.expectations(forecast, log_weights)
+        said, own = target.compared(copies, self._campaign.task, forecast, log_weights)
         blind = np.repeat(self._members[rows], count), np.arange(len(copies))
-        logs = target.log_quantities(copies, self._campaign.task) + log_weights
-        columns = (
-            np.exp(logs.clip(max=300)),
-            *np.array([own.mean, own.deviation, own.tested])[:, *blind],
-        )
+        columns = np.array(np.broadcast_arrays(said, own.mean, own.deviation, own.tested))[
+            :, *blind
+        ]
         answers, forecasts, deviations, tested = np.reshape(columns, (4, -1, count or 1)).mean(2)
         batches, sizes = self.samples.batches[rows], self._campaign.sizes
         return Checks(answers, forecasts, deviations, tested, self._members[rows], batches, sizes)
@@ -145,7 +148,7 @@ class Means:
             return 0.0
         is_young = particles.arrived & (particles.errors > tuning.YOUNG)
         by_member = (feared(particles, tuning.FEAR) * is_young).reshape(-1, tuning.MEMBERS).max(0)
-        most = tuning.BEYOND_THE_SEARCH * self.unfound(stratum, 0, 1)
+        most = tuning.BEYOND_THE_SEARCH * self.unfound(stratum, 0, 1, target.watched)
         mass, (least, farthest) = math.exp(stratum.log_mass), tuning.SEEMS_RARE
         # A few far failures put a mechanism too far out, by more than its forecast's error says.
         beyond = particles.betas + ndtri(min(known / mass, 0.5))
@@ -154,15 +157,21 @@ class Means:
         likelier = known * tuning.MAY_BE_LIKELIER * min(float(agreed), 1)
         return max(min(mass * float(np.median(by_member)), most), likelier)
 
-    def unfound(self, stratum: Stratum, known: float, density: float) -> float:
-        """The probability of a mechanism that the stratum's own runs have not ruled out."""
+    def unfound(
+        self, stratum: Stratum, known: float, density: float, watched: str | None = None
+    ) -> float:
+        """The probability of a mechanism that the stratum's own runs have not ruled out.
+
+        It is one of failure, or of the `watched` condition.
+        """
         mass = math.exp(stratum.log_mass)
         if self._campaign.space.is_finite:
             return 0.0 if stratum.holds(self.samples.points).any() else mass
-        if stratum not in self._cleared:
-            stable = stratum.stable_runs(self._campaign.runs)
-            self._cleared[stratum] = self._imagined.cleared(stable)
-        return mass * unfound(self._cleared[stratum], known / mass, density)
+        if (stratum, watched) not in self._cleared:
+            runs = self._campaign.runs
+            runs = runs if watched is None else replace(runs, values=runs.outputs[watched])
+            self._cleared[stratum, watched] = self._imagined.cleared(stratum.stable_runs(runs))
+        return mass * unfound(self._cleared[stratum, watched], known / mass, density)
 
 
 def _at_a_point(stratum: Stratum, quantities: Array) -> Mean:

@@ -35,7 +35,7 @@ class Safety:
     @staticmethod
     def applies(task: Task) -> bool:
         reduces = task.family is not None and task.family.label == _LABEL
-        return reduces and task.returns == "margin" and not task.has_observations
+        return reduces and task.returns == "margin" and not (task.has_observations or task.period)
 
     def learn(self, campaign: Campaign, rng: np.random.Generator) -> None:
         if self._factor and len(campaign.runs):

@@ -19,13 +19,14 @@ from relframe.plugin import Estimate, Sampler, SweptConstant, Task, surrogate_na
 from relframe.sampling import checked_target, meets_target, missed_target
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Aim, Campaign
-from relframe_samplers.guided.conclusion import Conclusion, NoPosterior
+from relframe_samplers.guided.conclusion import NoPosterior
 from relframe_samplers.guided.curve import curve_of
 from relframe_samplers.guided.means import Means
 from relframe_samplers.guided.quantiles import Quantiles
 from relframe_samplers.guided.safety import Safety
 from relframe_samplers.guided.space import Space, leading_columns
 from relframe_samplers.guided.sweep import SweepCampaign
+from relframe_samplers.guided.years.conclusion import conclusion_of
 
 _REACH_AT_TARGET = 3.0  # The interval's top may be this many times `target_cov` above Pf.
 
@@ -44,6 +45,8 @@ class Guided(Sampler):
     default_budget = 1000
     takes_observations = True
     takes_quantiles = True
+    takes_years = True
+    takes_watch = True
     uses_relevance = True
     series = "guided"
     default_family = "widening"
@@ -150,13 +153,15 @@ def _idle_workers(task: Task, batch: int) -> tuple[str, ...]:
 def _running(campaign: Campaign, final: bool) -> Estimate:
     if not campaign.targets:
         return Estimate(pf=0.0, interval=(0.0, 0.0))
-    conclusion = Conclusion(campaign, Means(campaign, final), campaign.space.strata)
-    return replace(conclusion.estimate(), given=conclusion.given() if final else {})
+    conclusion = conclusion_of(campaign, Means(campaign, final), campaign.space.strata)
+    answer = conclusion.estimate()
+    return conclusion.described(answer) if final else answer
 
 
 def _final(campaign: Campaign) -> Estimate:
     answer, family = _running(campaign, final=True), campaign.task.family
-    if answer.pf and family and campaign.space.is_whole and not campaign.task.has_observations:
+    is_plain = not (campaign.task.has_observations or campaign.task.period)
+    if answer.pf and family and campaign.space.is_whole and is_plain:
         answer = replace(answer, curve=curve_of(answer, family))
     for aim in campaign.aims:
         answer = aim.described(answer, campaign)

@@ -101,7 +101,9 @@ class Space:
         if not self.is_whole:
             task.keep_coordinates(self._columns)
         self.swept: list[int] = np.flatnonzero(self._columns == swept).tolist()
-        by_value = _by_value(task, self.width - len(self.swept))
+        self._year = task.period.year if task.period else None
+        held = [*self.swept, *([self._year.column] if self._year else [])]
+        by_value = _by_value(task, self.width - len(held))
         self.discrete = {
             found.column: [
                 Value(found.column, number, *map(float, row))
@@ -125,7 +127,7 @@ class Space:
         columns = [own.column for own in split]
         self.strata = [Stratum(v) for v in product(*(self.discrete[c] for c in columns))]
         self.drawn = Drawn([own for own in by_value if own.column not in columns])
-        self.free = np.setdiff1d(np.arange(self.width), [*self.discrete, *self.swept])
+        self.free = np.setdiff1d(np.arange(self.width), [*self.discrete, *held])
         """The columns in which a point can move."""
         self.is_finite = not len(self.free)
         """Then each stratum is one point, and one run tells all about it."""
@@ -136,6 +138,10 @@ class Space:
     ) -> tuple[Array, Array]:
         """The points in a stratum, and the log-weights that this gives them."""
         points = stratum.pinned(points)
+        if year := self._year:
+            points[:, year.column] = year.coordinates[
+                year.edges.searchsorted(points[:, year.column])
+            ]
         return points, stratum.log_mass + self.drawn.fill(points, rng)
 
     def _to_level(self, points: Array, level: float | Array) -> Array:

@@ -70,7 +70,9 @@ class Survey:
                 near = particles[particles.arrived & (particles.betas < _HIGHEST_BETA)]
                 if len(near.points) >= _FEWEST_PARTICLES:
                     wanted = partial(self._wanted, target, stratum, rng)
-                    self.envelopes[target, stratum] = envelope_of(near, space, wanted, rng)
+                    self.envelopes[target, stratum] = envelope_of(
+                        target.moved(near, rng), space, wanted, rng
+                    )
         for stratum in strata:
             self._others[stratum], reached = others(stratum), self.reached(stratum)
             if count := len(reached) + len(self._others[stratum]):

@@ -16,12 +16,13 @@ from relframe.sampling import counted
 from relframe_samplers.arrays import Flags
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Campaign, Questions
-from relframe_samplers.guided.conclusion import Conclusion, NoPosterior
+from relframe_samplers.guided.conclusion import NoPosterior
 from relframe_samplers.guided.learning.committee import NewSurrogate
 from relframe_samplers.guided.means import Means
 from relframe_samplers.guided.runs import are_samples
 from relframe_samplers.guided.space import Space, Stratum, Value
 from relframe_samplers.guided.sweep_effort import efforts, foretold, halved
+from relframe_samplers.guided.years.conclusion import conclusion_of
 
 _ROUNDING = 1e-9  # Of a value's coordinate.
 
@@ -38,8 +39,11 @@ class SweepCampaign(Campaign):
             self._places = sorted(self._places + [(a + b) // 2 for a, b in pairwise(self._places)])
         self.least_batch = max(batch, tuning.RUNS_A_VALUE * len(self._places))
         self._betas: dict[int, float] = {}
-        """The surrogate's own, at the places where it reaches failure."""
-        self._goal = None if constant.target_pf is None else -float(ndtri(constant.target_pf))
+        """The surrogate's own. They are infinite where it does not reach failure."""
+        targets = enumerate([constant.target_pf, *task.mode_targets])
+        self._goals = {index: -float(ndtri(pf)) for index, pf in targets if pf is not None}
+        """The betas that are asked for, by the number of the campaign's target."""
+        self._goal = next(iter(self._goals.values()), None)
         super().__init__(task, space, self.least_batch, surrogate, [])
 
     def _strata_at(self, place: int) -> list[Stratum]:
@@ -74,10 +78,18 @@ class SweepCampaign(Campaign):
             self._places = sorted(self._places + new)
             self.survey.add(self.targets, [s for p in new for s in self._strata_at(p)], rng)
             for place in new:
-                if pf := self.survey.probability(self.targets[0], self._strata_at(place)):
-                    self._betas[place] = -float(ndtri(min(pf, 1 - 1e-6)))
+                self._betas[place] = self._beta_at(place)
             new = halved(self._places, self._known_betas(), self._goal) if may_halve else []
             new = new[: max(tuning.MOST_VALUES - len(self._places), 0)]
+
+    def _beta_at(self, place: int) -> float:
+        """Of several modes, that which is furthest short of its goal, as if it had the first's."""
+        betas = []
+        for index, goal in self._goals.items() or [(0, 0.0)]:
+            target = self.targets[index]
+            pf = self.survey.probability(target, self._strata_at(place)) * target.years
+            betas.append(-float(ndtri(min(pf, 1 - 1e-6))) + ((self._goal or 0.0) - goal))
+        return min(betas)
 
     def estimates(self, *, final: bool = False) -> dict[int, Estimate]:
         """By place. A spare value with few samples is better known by interpolation."""
@@ -86,7 +98,7 @@ class SweepCampaign(Campaign):
             if is_spare and self._samples_at(place) < tuning.SAMPLES_OF_A_SPARE:
                 continue
             try:
-                found[place] = Conclusion(self, means, self._strata_at(place)).estimate()
+                found[place] = conclusion_of(self, means, self._strata_at(place)).estimate()
             except NoPosterior as fault:
                 found[place] = counted(0, 0)
                 faults.append(fault)

@@ -5,6 +5,7 @@ the evidence is the mean of the likelihood alone; a failure mode counts only its
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,6 +14,9 @@ from relframe.plugin import Array, Task, WeightedRuns
 from relframe_samplers.arrays import Flags
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.learning.imitation import Forecast
+
+if TYPE_CHECKING:
+    from relframe_samplers.guided.choosing.particles import Particles
 
 _INTERIOR = 0.3  # What a run among the failures counts for as a test, beside one on their edge.
 
@@ -39,6 +43,24 @@ class Target:
     effort: float = 1.0
     """Its share of the runs, up to a factor."""
     mode: int | None = None
+    watched: str | None = None
+    """The key of a condition that is not failure. Its part comes after those of failure."""
+
+    final_share: ClassVar[float] = 1.0
+    """Of the usual number of final candidates."""
+
+    @property
+    def years(self) -> int:
+        """Its probability is about so many times its mean."""
+        return 1
+
+    def for_the_estimate(self, is_final: bool) -> Self:
+        """The same mean, where it is estimated and not steered by."""
+        return self
+
+    def moved(self, particles: "Particles", rng: np.random.Generator) -> "Particles":
+        """To where its mean lies, if that is not simply beyond the limit state."""
+        return particles
 
     @property
     def failing(self) -> list[int]:
@@ -51,6 +73,8 @@ class Target:
         return [self.failing] * bool(self.parts) + [[-1]] * self.observed
 
     def failed(self, runs: WeightedRuns, task: Task) -> Flags:
+        if self.watched is not None:
+            return runs.outputs[self.watched] <= 0
         if self.mode is not None:
             return runs.failed_in(task.modes)[:, self.mode]
         return runs.values <= 0 if self.parts else np.ones(len(runs), dtype=bool)
@@ -58,6 +82,13 @@ class Target:
     def log_quantities(self, runs: WeightedRuns, task: Task) -> Array:
         likelihoods = runs.log_likelihoods if self.observed else 0.0
         return np.where(self.failed(runs, task), likelihoods, -np.inf)
+
+    def compared(
+        self, runs: WeightedRuns, task: Task, forecast: Forecast, log_weights: Array
+    ) -> tuple[Array, Expectations]:
+        """What the solver said and what each member expects, both times the weights."""
+        logs = self.log_quantities(runs, task) + log_weights
+        return np.exp(logs.clip(max=300)), self.expectations(forecast, log_weights)
 
     def log_likelihoods(self, forecast: Forecast) -> Array:
         return forecast.log_likelihoods if self.observed else np.zeros((3, 1, 1))
@@ -86,11 +117,15 @@ def _bell(z: Array) -> Array:
 
 
 def targets_of(task: Task, parts: int) -> list[Target]:
-    """Pf, then each named mode's; with observations, then the evidence and the Pf without them."""
+    """Pf, each mode's and each watched one; with observations, the evidence and the prior Pf."""
     if not task.has_failure:
         return []
     observed, every = task.has_observations, tuple(range(parts))
     modes = [Target(own, observed, mode=mode) for mode, own in enumerate(task.modes)]
+    modes += [
+        Target((part,), observed, tuning.WATCHED_EFFORT, watched=key)
+        for part, key in enumerate(task.watched, parts)
+    ]
     if not observed:
         return [Target(every), *modes]
     return [Target(every, True, 2.5), *modes, Target((), True), Target(every)]

@@ -67,6 +67,8 @@ SAMPLE_SHARES = {"deviation": 0.35, "band": 0.25, "wide": 0.2, "mean": 0.14}
 """The rest goes to any candidate, so that none is without a chance."""
 BAND, WIDE = 0.15, 0.3
 """The half width in which a run tests the limit state, and the width that is feared."""
+WATCHED_EFFORT = 0.5
+"""The samples for a watched condition, against those for Pf."""
 MOSTLY_FAILING = 0.84
 """From this Pf on, the limit state is far from the probability, and plain draws tell more."""
 EVEN_SHARE = 0.35

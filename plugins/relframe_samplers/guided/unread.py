@@ -19,7 +19,8 @@ _MOST_COPIES, _MOST_IN_ALL = 200, 20_000
 
 def unread_columns(task: Task, space: Space) -> Indices:
     """None with observations, which may depend on them too."""
-    named = [part.columns for part in task.parts if not task.has_observations]
+    parts = () if task.has_observations else (*task.parts, *task.watched.values())
+    named = [part.columns for part in parts]
     columns = np.setdiff1d(np.concatenate([np.empty(0, np.intp), *named]), task.read_columns)
     return np.intersect1d(columns, space.free)
 
@@ -37,7 +38,8 @@ def copies_of(
     centres = failures.centres[np.argsort(-failures.shares)[:8]][:, columns]
     envelope = Envelope.about(np.vstack([centres, centres[::2] / 2]))
     copies.points[:, columns] = drawn = rng.permutation(envelope.draw(len(copies), rng))
-    for margins, part in zip(copies.modes.T, task.parts, strict=True):
+    watched = [(copies.outputs[key], part) for key, part in task.watched.items()]
+    for margins, part in [*zip(copies.modes.T, task.parts, strict=False), *watched]:
         if np.isin(part.columns, columns).any() and set(part.outputs) <= set(copies.outputs):
             anew = part.margin(copies.points, copies.outputs)
             margins[:] = np.where(np.isnan(anew), margins, anew)

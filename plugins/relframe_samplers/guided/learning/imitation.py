@@ -32,6 +32,8 @@ class Forecast:
     chances: Array
     log_likelihoods: Array
     """``(3, members, n)``, as from `Readings`."""
+    columns: Array
+    """``(width, n)``: the points."""
 
     def __getitem__(self, rows: Flags | Indices) -> "Forecast":
         return Forecast(*(part[..., rows] for part in vars(self).values()))
@@ -39,14 +41,16 @@ class Forecast:
 
 class Imitation:
     """Limit state ``2 k`` is part k of the failure condition. The next has the failures that it
-    does not explain, such as a collapse without outputs. The last is of the conditions that are
-    known to hold."""
+    does not explain, such as a collapse without outputs. The watched conditions follow in the same
+    way. The last is of the conditions that are known to hold."""
 
     def __init__(
         self, task: Task, space: Space, parts: int, surrogate: Mapping[str, NewSurrogate]
     ) -> None:
         """`surrogate` has the one that the user named, if any."""
-        self._space, self._parts, self._read = space, task.parts, task.read_columns
+        self._space, self._read, self._watched = space, task.read_columns, task.watched
+        self._parts = [*(task.parts or [None] * parts), *self._watched.values()]
+        self._of_failure = 2 * parts
         is_small = len(self._read) <= tuning.MOST_INPUTS_FOR_KRIGING
         self._built_in: dict[str, NewSurrogate] = {"network": Network}
         if is_small:
@@ -54,7 +58,7 @@ class Imitation:
         self.surrogates = dict(surrogate) or self._built_in
         self.features, self._everything = Features(space, self._read), np.arange(space.width)
         self.all_features = Features(space, self._everything)
-        self.limit_states = [LimitState(space) for _ in range(2 * parts + 1)]
+        self.limit_states = [LimitState(space) for _ in range(2 * len(self._parts) + 1)]
         first = next(iter(self.surrogates.values()))
         self.readings = Readings(Outputs(first, self.all_features))
         self.unexplained = 0
@@ -64,18 +68,20 @@ class Imitation:
         members = range(tuning.MEMBERS)
         found = np.array([[own.forecast(points, m) for m in members] for own in self.limit_states])
         likelihoods = np.stack([self.readings.log_likelihoods(points, m) for m in members], axis=1)
-        return Forecast(found[:, :, 0], found[:, :, 1], found[:, :, 2], likelihoods)
+        return Forecast(found[:, :, 0], found[:, :, 1], found[:, :, 2], likelihoods, points.T)
 
     def distances(self, points: Array) -> Array:
         """``(members, n)``: to failure of any kind, whatever was observed."""
-        return np.min([_distances(own, points) for own in self.limit_states[:-1]], axis=0)
+        return np.min(
+            [_distances(own, points) for own in self.limit_states[: self._of_failure]], axis=0
+        )
 
     def learn(self, runs: WeightedRuns, rng: np.random.Generator) -> None:
         self.unexplained = 0
         # A collapse, or a crash that counts as one, is a failure of each part that it left out.
         collapsed = are_collapses(runs)
-        for index, margins in enumerate(runs.modes.T):
-            part = self._parts[index] if self._parts else None
+        every = [*runs.modes.T, *(runs.outputs[key] for key in self._watched)]
+        for index, (part, margins) in enumerate(zip(self._parts, every, strict=True)):
             columns = self._read if part is None else np.union1d(self._read, part.columns)
             first, second = self.limit_states[2 * index : 2 * index + 2]
             margins = np.where(collapsed & np.isnan(margins), -np.inf, margins)
@@ -90,7 +96,7 @@ class Imitation:
             failed = np.flatnonzero(values <= 0)
             missed = _distances(first, runs.points[failed]) > tuning.UNEXPLAINED * ~bare[failed]
             missed &= missed.mean(axis=0) > 0.5  # So that one member's slip starts no new fit.
-            if not first.name.endswith(_OF_THE_HINT):
+            if 2 * index < self._of_failure and not first.name.endswith(_OF_THE_HINT):
                 self.unexplained += int(np.sum(missed.any(axis=0) & ~bare[failed]))
             rest = np.tile(np.where(values > 0, np.inf, np.nan), (tuning.MEMBERS, 1))
             rest[:, failed] = np.where(missed, -np.inf, np.nan)
