@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from relframe.cli.terminal import console, say
 from relframe.contracts.units import labelled
-from relframe.report.opening import index_remark, is_approximate, never_seen, verdict
-from relframe.report.sweep_opening import headlines
+from relframe.report.opening import of_posterior, of_result
+from relframe.report.sweep_opening import of_sweep
 from relframe.report.wording import UNKNOWN, cases, estimate, percent, quantile, shown
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
@@ -22,11 +22,7 @@ _MOST_MECHANISMS_SHOWN, _MOST_DESIGN_VALUES_SHOWN = 3, 5
 
 
 def print_summary(result: Result | Posterior | Sweep, title: str | None = None) -> None:
-    if isinstance(result, Sweep):
-        rows = {line.label: f"{line.value} ({line.remark})" for line in headlines(result)}
-    else:
-        rows = _probability(result) if isinstance(result, Result) else _evidence(result)
-    rows |= {
+    rows = _answer(result) | {
         "Method": f"{result.method}, seed {result.seed}",
         "Solver": result.solver,
         "Calls": f"{result.calls:,} of {result.budget:,} "
@@ -64,29 +60,21 @@ def print_summary(result: Result | Posterior | Sweep, title: str | None = None) 
         say("Warning", warning, "bold yellow")
 
 
-def _probability(result: Result) -> dict[str, str]:
-    if math.isnan(result.pf):
+def _answer(result: Result | Posterior | Sweep) -> dict[str, str]:
+    """What the report opens with."""
+    if isinstance(result, Result) and math.isnan(result.pf):  # The quantiles have their table.
         return {"Failure probability": "not asked; there is no failure condition"}
-    rows = _answer(result)
-    if result.prior_interval is not None:
-        rows["Failure probability"] += ", given the observations"
-        pf, interval, _ = estimate(result.prior_pf or 0, *result.prior_interval)
-        rows["Without them"] = f"{pf} ({interval})" if result.prior_pf else pf
-        rows["Log-evidence"] = _number(result.log_evidence)
-    if banner := verdict(result):
-        # A legacy console has no Greek letters.
-        text = banner.text.replace("\N{GREEK SMALL LETTER BETA}", "beta")
-        rows["Verdict"] = f"{banner.heading}. {text}"
-    return rows
-
-
-def _evidence(posterior: Posterior) -> dict[str, str]:
-    rows = {"Log-evidence": f"{posterior.log_evidence:.5g}"}
-    if posterior.log_interval is not None:
-        rows["95 % interval"] = "{:.5g} to {:.5g}".format(*posterior.log_interval)
-    if 0 < posterior.evidence < math.inf:
-        rows["Evidence"] = f"{posterior.evidence:.2e}"
-    return rows | {"Samples": f"{len(posterior.samples):,}"}
+    if isinstance(result, Sweep):
+        opening = of_sweep(result)
+    else:
+        opening = of_result(result) if isinstance(result, Result) else of_posterior(result)
+    rows = dict(headline.line for headline in opening.headlines)
+    if opening.banner:
+        rows["Verdict"] = f"{opening.banner.heading}. {opening.banner.text}"
+    # A legacy console has no Greek letters.
+    return {
+        name: text.replace("\N{GREEK SMALL LETTER BETA}", "beta") for name, text in rows.items()
+    }
 
 
 def _print_modes(result: Result) -> None:
@@ -183,20 +171,3 @@ def print_table(rows: list[list[str]], text_columns: int) -> None:
             for column, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
         screen.print("  ".join(cells), style="bold" if row is rows[0] else None)
-
-
-def _answer(result: Result) -> dict[str, str]:
-    low, high = result.interval
-    pf, interval, beta = estimate(result.pf, low, high)
-    if result.pf == 0:
-        return {
-            "Failure probability": f"{pf} ({never_seen(high)})",
-            "Reliability index": f"beta {beta}",
-        }
-    kind = "Interval" if is_approximate(result) else "95 % interval"
-    cov = f" (CoV {result.cov:.1%})" if result.cov is not None else ""
-    return {
-        "Failure probability": pf,
-        kind: f"{interval}{cov}",
-        "Reliability index": f"beta {beta} ({index_remark(result)})",
-    }

@@ -38,6 +38,16 @@ class Headline(NamedTuple):
     label: str
     value: str
     remark: str = ""
+    in_a_line: tuple[str, str] | None = None
+    """The label and the text for the console, if they are worded otherwise there."""
+
+    @property
+    def line(self) -> tuple[str, str]:
+        return self.in_a_line or (self.label, _remarked(self.value, self.remark))
+
+
+def _remarked(value: str, remark: str) -> str:
+    return f"{value} ({remark})" if remark else value
 
 
 class Banner(NamedTuple):
@@ -186,34 +196,36 @@ def _answer(result: "Result") -> list[Headline]:
     if math.isnan(result.pf):
         return _quantiles(result)
     low, high = result.interval
-    name = "Failure probability Pf" if result.prior_pf is None else "Pf given the observations"
-    beta = "Reliability index \N{GREEK SMALL LETTER BETA}"
     pf, interval, index = estimate(result.pf, low, high)
+    name, given = "Failure probability Pf", ""
+    if result.prior_pf is not None:
+        name, given = "Pf given the observations", ", given the observations"
+    bound, ends = ("", _index_remark(result)) if result.pf else (_never_seen(high), "")
+    line = "Failure probability", _remarked(pf, bound) + given
+    first = Headline(name, pf, bound or _odds(result.pf), line)
+    line = "Reliability index", _remarked(f"beta {index}", ends)
+    last = Headline("Reliability index \N{GREEK SMALL LETTER BETA}", index, ends, line)
     if result.pf == 0:
-        return [Headline(name, pf, never_seen(high)), Headline(beta, index)]
+        return [first, last]
     if is_approximate(result):
         kind, remark = "Interval", "of an approximation; see the notes"
     else:
         kind, remark = "95 % interval", "" if result.cov is None else f"CoV {result.cov:.1%}"
-    return [
-        Headline(name, pf, _odds(result.pf)),
-        Headline(kind, interval, remark),
-        Headline(beta, index, index_remark(result)),
-    ]
+    return [first, Headline(kind, interval, remark), last]
 
 
 def with_interval(label: str, pf: float, low: float, high: float, suffix: str = "") -> Headline:
     value, interval, _ = estimate(pf, low, high)
     return Headline(
-        label, value, (f"95 % interval {interval}" if pf else never_seen(high)) + suffix
+        label, value, (f"95 % interval {interval}" if pf else _never_seen(high)) + suffix
     )
 
 
-def never_seen(high: float) -> str:
+def _never_seen(high: float) -> str:
     return f"{'a 95 % bound' if high < 1 else 'too few runs for a bound'}: failure was never seen"
 
 
-def index_remark(result: "Result") -> str:
+def _index_remark(result: "Result") -> str:
     """Beta's interval, and why it is open if it is."""
     low, high = result.interval
     if result.pf >= 1:
@@ -231,11 +243,15 @@ def _before_the_observations(result: "Result") -> list[Headline]:
     headlines = []
     if (pf := result.prior_pf) is not None:
         label, interval = "Pf before the observations", result.prior_interval
-        headlines.append(
+        prior = (
             with_interval(label, pf, *interval) if interval else Headline(label, probability(pf))
         )
+        headlines.append(prior._replace(in_a_line=("Without them", prior.line[1])))
     if result.log_evidence is not None:
-        headlines.append(Headline("Log-evidence of the observations", shown(result.log_evidence)))
+        value = shown(result.log_evidence)
+        headlines.append(
+            Headline("Log-evidence of the observations", value, "", ("Log-evidence", value))
+        )
     return headlines
 
 

@@ -14,14 +14,14 @@ def of_sweep(sweep: "Sweep") -> Opening:
         title=sweep.setup.get("title") or f"Failure probability against {sweep.constant}",
         byline=byline(sweep),
         question=question(sweep),
-        headlines=headlines(sweep),
+        headlines=_headlines(sweep),
         solver=sweep.solver,
         warnings=sweep.warnings,
         notes=sweep.notes,
     )
 
 
-def headlines(sweep: "Sweep") -> list[Headline]:
+def _headlines(sweep: "Sweep") -> list[Headline]:
     """The required value; or without a target, Pf at both ends."""
     name, unit = sweep.constant, f" {sweep.units.get(sweep.constant, '')}".rstrip()
     given = ", given the observations" if sweep.setup.get("observed") else ""
