@@ -85,7 +85,7 @@ def characteristic_values(quantiles: Array, sides: Array) -> tuple[Array, NDArra
     """One for each row, and whether it is that of a load.
 
     `sides` is ``(mechanisms, rows)``, the likeliest first: 1 for a load, -1 for a resistance, and 0
-    where that is lost in noise. The first mechanism that tells decides. An input that is neither
+    where it plays no part. The first mechanism that tells decides. An input that is neither
     keeps its median. A quantile that the user gave settles the side by itself.
     """
     low, median, high = quantiles

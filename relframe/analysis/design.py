@@ -33,7 +33,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _LEAST_SHARE = 0.01  # Of its mode. Smaller groups are stray runs more often than mechanisms.
-_LEAST_ALPHA = 0.01  # Neither a search for the design point nor a surrogate is more exact.
+# Of the largest alpha. An input below it may be clear of noise, but moves beta by 0.5 % at most.
+# Its design value is its median, and a partial factor would only undo its characteristic value.
+_LEAST_ALPHA = 0.1
 _OF_THE_MECHANISM = ["mechanism", "share", "beta"]
 
 
@@ -135,9 +137,9 @@ def _tables(problem: Problem, found: list[_Mechanism]) -> "list[DataFrame]":
 
 
 def _sides(inputs: Inputs, mechanism: _Mechanism, table: "DataFrame") -> Array:
-    """1 for a load, -1 for a resistance, and 0 where alpha is lost in noise."""
+    """1 for a load, -1 for a resistance, and 0 where alpha is negligible or lost in noise."""
     alpha = np.nan_to_num(table["marginal_alpha"].to_numpy())
-    is_clear = np.abs(alpha) >= _LEAST_ALPHA
+    is_clear = np.abs(alpha) > _LEAST_ALPHA * np.abs(alpha).max()
     if mechanism.failures is not None and is_clear.any():
         is_clear &= are_clear(inputs, mechanism.failures)
     return np.sign(alpha) * is_clear

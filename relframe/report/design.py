@@ -125,11 +125,13 @@ def design_values(result: "Result", index: int = 0) -> Section | None:
         return Section(anchor, heading, "There are none: these failures lie in many directions.")
     caption = (
         f"Each input lies at {_ALPHA} times {_BETA} = {table['beta'].iloc[0]:.2f} in standard "
-        f"normal space, with {_ALPHA} positive for a load."
+        f"normal space, with {_ALPHA} positive for a load. The design values and partial factors "
+        f"belong to this {_BETA}, which the study found, and not to a target."
     )
     if not index:
         caption += f" {_characteristics(result)} The partial factor multiplies a load's, and "
-        caption += f"divides a resistance's. There is none where {_ALPHA} is lost in noise."
+        caption += f"divides a resistance's. There is none where {_ALPHA} is less than a tenth of "
+        caption += "the largest, or is lost in noise."
     if not index and "marginal_alpha" in table:
         caption += (
             f" With correlations, {_ALPHA} depends on the inputs' order. The marginal one does "

@@ -148,6 +148,16 @@ def test_an_input_has_one_characteristic_value_and_no_factor_from_noise(seed):
     np.testing.assert_allclose(table["partial_factor"], factors, atol=0.02)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_an_input_that_hardly_matters_has_no_factor_however_exact_its_alpha(side):
+    inputs = dict.fromkeys(["c", "E", "load"], rf.dist("normal", mean=10, std=1))
+    model = rf.Function(lambda x: x["c"] - 0.2 * x["load"] - side * 0.03 * (x["E"] - 10) - 4)
+    table = rf.estimate(rf.Problem(inputs, model), "form").design_values
+    assert table.loc["E", "alpha"] == pytest.approx(side * 0.0294, abs=0.001)
+    assert table["partial_factor"].isna().tolist() == [False, True, False]
+    assert table.loc["E", "characteristic"] == pytest.approx(10)
+
+
 def test_a_measured_field_is_judged_by_what_the_measurements_leave():
     x = np.arange(10.0)
     measurements = {"x": x, "value": np.full(10, 45.0), "std": np.full(10, 3.0)}
