@@ -22,6 +22,7 @@ FIGURES = {
     "calculix/study": "runs",
     "calculix/collapse": "runs",
     "dakota/study": "runs",
+    "dike/study": "yearly",
     "kratos/study": "runs",
     "toy_solver/study": "runs",
     "line_sampling/study": "sensitivities",

@@ -1,6 +1,6 @@
 """From Pf at a few values of a constant to a curve, and to the value that a target requires."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -68,6 +68,33 @@ class Curve:
         on_a_node, own = np.nonzero(np.abs(coordinates[:, None] - nodes) < 1e-9)
         found[on_a_node] = self.estimates[own]
         return found
+
+
+@dataclass(frozen=True)
+class Governing(Curve):
+    """Of several modes, at each value the one that is furthest above its own target."""
+
+    modes: Sequence[tuple[Curve, float]]
+    """Each with the factor that takes its target to the least of them."""
+
+    @classmethod
+    def of(cls, goals: Sequence[tuple[Curve, float]]) -> tuple["Governing", float]:
+        """From curves with their targets. It meets the target that is returned if they all do."""
+        (first, _), least = goals[0], min(target for _, target in goals)
+        modes = [(curve, least / target) for curve, target in goals]
+        estimates = _worst([factor * curve.estimates for curve, factor in modes])
+        return cls(first.swept, first.places, estimates, modes), least
+
+    def at(self, coordinates: Array) -> Array:
+        return _worst([factor * curve.at(coordinates) for curve, factor in self.modes])
+
+
+def _worst(estimates: Sequence[Array]) -> Array:
+    """Where a mere bound lies above the others' intervals, there is only that bound."""
+    each = np.array(estimates)
+    found, highest = each.max(axis=0), each[:, :, 2].argmax(axis=0)
+    found[each[highest, np.arange(len(found)), 0] == 0, 0] = 0
+    return found
 
 
 def _betas(probabilities: Array) -> Array:

@@ -10,7 +10,7 @@ from relframe.analysis.estimate import DEFAULT_METHOD
 from relframe.analysis.evidence import with_evidence
 from relframe.analysis.method import started
 from relframe.analysis.output import write_output
-from relframe.analysis.sweep_result import assemble_sweep, curve_of
+from relframe.analysis.sweep_result import assemble_sweep, curve_of, to_judge
 from relframe.contracts.errors import InputError
 from relframe.contracts.sampler import Estimate, Progress, Sampler
 from relframe.contracts.sweep import SweptConstant
@@ -72,7 +72,10 @@ def _described(run: FinishedRun) -> SweptConstant:
 
     def report(answers: Mapping[int, Estimate]) -> None:
         curve = curve_of(swept, answers, run.method)
-        found, unit = requirement(curve, problem.target_pf, {}), problem.units.get(swept.name, "")
+        found, unit = (
+            requirement(*to_judge(run, curve, answers), {}),
+            problem.units.get(swept.name, ""),
+        )
         known = curve.estimates[:, 0] > 0
         values, pf = curve.values[known], curve.estimates[known, 0]
         if found.interval is not None:

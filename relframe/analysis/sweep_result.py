@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from relframe.analysis.audit import Audit, audit_of
 from relframe.analysis.common import FinishedRun, checked_estimate, share_among, weighted_failures
-from relframe.analysis.design_curve import Curve, Requirement, requirement
+from relframe.analysis.design_curve import Curve, Governing, Requirement, requirement
 from relframe.analysis.doubts import doubts, hint_note
 from relframe.analysis.evidence import runs_table
+from relframe.analysis.modes import doubts_of
+from relframe.analysis.period import period_notes
 from relframe.analysis.probability import history_table
 from relframe.contracts.caveat import NEVER_FAILED, Caveat
 from relframe.contracts.errors import RelframeError
@@ -20,6 +22,7 @@ from relframe.problem.swept import Swept
 from relframe.results.caveats import coded
 from relframe.results.result import beta_of
 from relframe.results.sweep import Sweep
+from relframe.results.targets import with_verdicts
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -50,17 +53,16 @@ def assemble_sweep(run: FinishedRun, answers: Mapping[int, Estimate]) -> Sweep:
     runs = _runs(run, curve, ordered)
     counts = np.zeros(len(ordered), int) if runs is None else _at(runs, curve).sum(axis=0)
     curve, unseen = _bounded(curve, runs)
-    decisive = _decisive(curve, requirement(curve, problem.target_pf, {}), problem.target_pf)
+    judged, target = to_judge(run, curve, answers)
+    decisive = _decisive(judged, requirement(judged, target, {}), target)
     curve, audited = _audited(run, curve, runs, decisive)
-    found = requirement(curve, problem.target_pf, problem.units)
-    said = [
-        [text for text in coded(answer.warnings, "warnings") if text.code != NEVER_FAILED]
-        for answer in ordered
-    ]
+    judged, target = to_judge(run, curve, answers, max(1 - audited.false_share, 0.0))
+    found = requirement(judged, target, problem.units)
+    said = [_doubts_at_a_value(run, answer) for answer in ordered]
     unknown = (curve.estimates[:, 0] == 0) & ~unseen
     for row in np.flatnonzero(unknown | unseen):
         said[row].append(_NO_ESTIMATE if unknown[row] else _BEYOND_THE_LAST_FAILURE)
-    warns = _decisive(curve, found, problem.target_pf, _LITTLE_SAY) & ~unseen
+    warns = _decisive(judged, found, target, _LITTLE_SAY) & ~unseen
     return Sweep(
         constant=swept.name,
         is_range=swept.is_range,
@@ -81,10 +83,12 @@ def assemble_sweep(run: FinishedRun, answers: Mapping[int, Estimate]) -> Sweep:
             *dict.fromkeys(note for answer in ordered for note in answer.notes),
             *_by_value(run, curve, said, ~warns),
             *hint_note(run),
+            *period_notes(problem),
             *audited.notes,
         ),
         audit=audited.summary,
-        modes=_modes(run, curve, ordered),
+        modes=_by_name(_mode_curves(run, curve, ordered), problem.mode_targets),
+        watched=_by_name(_watched_curves(run, curve, ordered), {}),
         runs=runs,
         tables={"inputs": problem.inputs.summary(), **history_table(run.task.record)},
         setup={
@@ -97,6 +101,24 @@ def assemble_sweep(run: FinishedRun, answers: Mapping[int, Estimate]) -> Sweep:
             **run.setup(),
         },
     )
+
+
+def to_judge(
+    run: FinishedRun, curve: Curve, answers: Mapping[int, Estimate], kept: float = 1.0
+) -> tuple[Curve, float | None]:
+    """A curve and its target. `kept` is the share of the failures that an audit leaves."""
+    if not (targets := run.problem.mode_targets):
+        return curve, run.problem.target_pf
+    modes = _mode_curves(run, curve, [answers[place] for place in curve.places.tolist()])
+    own = {n: replace(modes[n], estimates=modes[n].estimates * [1, kept, 1]) for n in targets}
+    return Governing.of([(own[name].supported(), target) for name, target in targets.items()])
+
+
+def _doubts_at_a_value(run: FinishedRun, answer: Estimate) -> list[Caveat]:
+    modes = dict(zip(run.problem.modes, answer.modes, strict=False))
+    judged = {name: own for name, own in modes.items() if name in run.problem.mode_targets}
+    said = [text for text in coded(answer.warnings, "warnings") if text.code != NEVER_FAILED]
+    return said + doubts_of({name: own for name, own in judged.items() if own.pf})
 
 
 _NO_ESTIMATE = Caveat(
@@ -223,14 +245,33 @@ def _table(name: str, values: Array, estimates: Array) -> "DataFrame":
     return DataFrame(np.column_stack([values, estimates]), columns=[name, *_COLUMNS])
 
 
-def _modes(run: FinishedRun, curve: Curve, answers: Sequence[Estimate]) -> "DataFrame | None":
-    from pandas import concat
-
-    names, tables = list(run.problem.modes), {}
+def _mode_curves(run: FinishedRun, curve: Curve, answers: Sequence[Estimate]) -> dict[str, Curve]:
+    names, curves = list(run.problem.modes), {}
     for index, name in enumerate(names):
         estimates = curve.estimates * [0, 0, 1]  # A mode is no likelier than failure as a whole.
         for row, answer in enumerate(answers):
             if len(answer.modes) == len(names) and (mode := answer.modes[index]).pf:
                 estimates[row] = np.minimum([mode.pf, *mode.interval], 1)
-        tables[name] = _table(curve.swept.name, curve.values, estimates)
-    return concat(tables, names=["mode", None]).droplevel(1) if names else None
+        curves[name] = replace(curve, estimates=estimates)
+    return curves
+
+
+def _watched_curves(
+    run: FinishedRun, curve: Curve, answers: Sequence[Estimate]
+) -> dict[str, Curve]:
+    curves, unknown = {}, Estimate(pf=0.0, interval=(0.0, 1.0))
+    for index, name in enumerate(run.problem.watch):
+        each = [answer.watched[index] if answer.watched else unknown for answer in answers]
+        curves[name] = replace(curve, estimates=np.minimum([(x.pf, *x.interval) for x in each], 1))
+    return curves
+
+
+def _by_name(curves: Mapping[str, Curve], targets: Mapping[str, float]) -> "DataFrame | None":
+    from pandas import concat
+
+    if not curves:
+        return None
+    tables = {
+        name: _table(own.swept.name, own.values, own.estimates) for name, own in curves.items()
+    }
+    return with_verdicts(concat(tables, names=["mode", None]).droplevel(1), targets)

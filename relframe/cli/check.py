@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from relframe.analysis.period import period_notes
 from relframe.cli.field_pictures import show_fields
 from relframe.cli.filled import print_filled_lines
 from relframe.cli.fits import print_fits
@@ -18,6 +19,7 @@ from relframe.cli.summary import print_table
 from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.errors import CrashError, InputError
+from relframe.contracts.period import YEAR
 from relframe.contracts.registry import definition_of
 from relframe.contracts.runner import Runner
 from relframe.contracts.units import labelled
@@ -25,7 +27,7 @@ from relframe.evaluation.answers import answer_of, as_batch, compared, optional_
 from relframe.evaluation.crash_messages import traces_of
 from relframe.problem.function import Function
 from relframe.problem.problem import Problem
-from relframe.report.wording import percent
+from relframe.report.wording import over, percent
 from relframe.study.places import located
 from relframe.study.study import Study, load_study
 
@@ -120,8 +122,20 @@ def _print_settings(problem: Problem) -> None:
         say("Sweep", f"{labelled(swept.name, problem.units)} {values}", "bold")
     for name, asked in problem.quantiles.items():
         say(f"Quantiles of {name}", ", ".join(map(percent, asked)), "bold")
+    if (period := problem.period) is not None:
+        read = problem.inputs_read()
+        gets = period.counts_years and (read is None or YEAR in read)
+        yearly = f"drawn anew each year: {', '.join(period.yearly) or 'nothing'}"
+        model = f"the model {'gets' if gets else 'does not get'} '{YEAR}'"
+        say("Period", f"Pf{over({'period': vars(period)})}; {yearly}; {model}", "bold")
+    for note in period_notes(problem):
+        say("Note", note, "bold")
+    for name, condition in problem.watch.items():
+        say(f"Watched, {name}", condition.text, "bold")
     if problem.target_pf is not None:
         say("Target Pf", f"{problem.target_pf:g}", "bold")
+    for name, target in problem.mode_targets.items():
+        say(f"Target Pf of {name}", f"{target:g}", "bold")
 
 
 def _trial(study: Study, inputs: Mapping[str, Any], keep: bool) -> Outcome:

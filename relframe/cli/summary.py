@@ -7,7 +7,16 @@ from relframe.cli.terminal import console, say
 from relframe.contracts.units import labelled
 from relframe.report.opening import of_posterior, of_result
 from relframe.report.sweep_opening import of_sweep
-from relframe.report.wording import UNKNOWN, cases, estimate, percent, quantile, shown
+from relframe.report.wording import (
+    UNKNOWN,
+    cases,
+    estimate,
+    over,
+    percent,
+    quantile,
+    shown,
+    shown_years,
+)
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
 from relframe.results.sweep import Sweep
@@ -16,7 +25,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _DASH = "-"  # A legacy console has no longer one.
-_MOST_INPUTS_SHOWN = 20
+_MOST_INPUTS_SHOWN, _MOST_YEARS_SHOWN = 20, 3
 # The report has the others.
 _MOST_MECHANISMS_SHOWN, _MOST_DESIGN_VALUES_SHOWN = 3, 5
 
@@ -78,14 +87,18 @@ def _answer(result: Result | Posterior | Sweep) -> dict[str, str]:
 
 
 def _print_modes(result: Result) -> None:
-    if result.modes is not None:
-        _print_probabilities("mode", result.modes)
+    if result.yearly is not None and len(result.yearly) > 1:
+        years = shown_years(result.yearly, _MOST_YEARS_SHOWN)
+        _print_probabilities("year", years.set_axis(years["year"].map(str)), " over 1 year")
+    for subject, table in (("mode", result.modes), ("watched", result.watched)):
+        if table is not None:
+            _print_probabilities(subject, table, over(result.setup))
 
 
 def _print_pf_given(result: Result) -> None:
     if result.pf_given is not None:
         named = result.pf_given.set_axis(cases(result.pf_given, result.units))
-        _print_probabilities("given", named.head(_MOST_INPUTS_SHOWN))
+        _print_probabilities("given", named.head(_MOST_INPUTS_SHOWN), over(result.setup))
 
 
 def _print_quantiles(result: Result) -> None:
@@ -103,17 +116,22 @@ def _print_quantiles(result: Result) -> None:
 def _print_sweep(sweep: Sweep) -> None:
     name = labelled(sweep.constant, sweep.units)
     tables = {name: sweep.estimates}
-    if sweep.modes is not None:
-        tables |= {f"{mode}, {name}": own for mode, own in sweep.modes.groupby("mode", sort=False)}
+    for kind, every in (("", sweep.modes), ("watched ", sweep.watched)):
+        for mode, own in () if every is None else every.groupby("mode", sort=False):
+            tables[f"{kind}{mode}, {name}"] = own
     for subject, table in tables.items():
-        _print_probabilities(subject, table.set_axis([f"{x:.6g}" for x in table[sweep.constant]]))
+        values = [f"{x:.6g}" for x in table[sweep.constant]]
+        _print_probabilities(subject, table.set_axis(values), over(sweep.setup))
     console().print()
 
 
-def _print_probabilities(subject: str, table: "DataFrame") -> None:
-    rows = [[subject, "Pf", "95 % interval", "beta"]]
+def _print_probabilities(subject: str, table: "DataFrame", period: str) -> None:
+    rows = [[subject, "Pf", "95 % interval", f"beta{period}"]]
     for name, pf, low, high in table[["pf", "low", "high"]].itertuples():
         rows.append([name, *(cell.replace(UNKNOWN, _DASH) for cell in estimate(pf, low, high))])
+    if "verdict" in table and any(table["verdict"]):
+        for row, word in zip(rows, ["target", *table["verdict"]], strict=True):
+            row.append(word or _DASH)
     console().print()
     print_table(rows, text_columns=1)
 
@@ -126,7 +144,8 @@ def _print_design_values(result: Result) -> None:
         console().print()
         if len(table) < len(result.mechanisms):
             share, beta = table[["share", "beta"]].iloc[0]
-            console().print(f"Mechanism '{name}': {100 * share:.3g} % of Pf, beta {beta:.2f}")
+            about = f"{100 * share:.3g} % of Pf, beta {beta:.2f}{over(result.setup)}"
+            console().print(f"Mechanism '{name}': {about}")
         rows = [["input", "alpha", "design value", "characteristic", "partial factor"]]
         leading = table.sort_values("alpha", key=abs, ascending=False, kind="stable")
         for row in leading.head(_MOST_DESIGN_VALUES_SHOWN).itertuples():

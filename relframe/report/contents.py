@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from relframe.report import design, failures, fields, outputs, probability, records, sweep, updating
+from relframe.report import (
+    design,
+    failures,
+    fields,
+    outputs,
+    probability,
+    records,
+    sweep,
+    updating,
+    years,
+)
 from relframe.report.canvas import styled
 from relframe.report.section import Section
 
@@ -27,7 +37,9 @@ def of_result(result: "Result", status: records.Status) -> list[Builder]:
     elif math.isnan(result.pf):
         treatment = None
     return [
+        lambda: years.yearly(result),
         lambda: design.modes(result),
+        lambda: design.watched(result),
         lambda: design.pf_given(result),
         lambda: design.overview(result),
         *(partial(design.design_values, result, index) for index in range(design.MOST_MECHANISMS)),
@@ -64,6 +76,7 @@ def of_sweep(result: "Sweep", status: records.Status) -> list[Builder]:
     return [
         lambda: sweep.curve(result),
         lambda: sweep.modes(result),
+        lambda: sweep.watched(result),
         lambda: failures.histories(result.tables.get("histories")),
         lambda: records.crashes(result.crashes, treatment, status),
         *_ending(result, status),

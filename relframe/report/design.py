@@ -9,7 +9,16 @@ from relframe.contracts.units import labelled
 from relframe.problem.failure import characteristic_quantiles
 from relframe.report.canvas import BLUE, INK, RED, chart, legend, log_ticks
 from relframe.report.section import Section, Table
-from relframe.report.wording import bounds_caption, cases, estimate, printable
+from relframe.report.wording import (
+    bounds_caption,
+    cases,
+    estimate,
+    mode_targets,
+    over,
+    printable,
+    probability,
+    reliability_index,
+)
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -37,20 +46,43 @@ def modes(result: "Result") -> Section | None:
     table = result.modes
     if table is None:
         return None
-    conditions = result.setup.get("modes") or {}
-    rows = [
-        [name, conditions.get(name, ""), *estimate(pf, low, high)]
-        for name, pf, low, high in table[["pf", "low", "high"]].itertuples()
-    ]
-    header = ["Mode", "Fails when", "Pf", "95 % interval", _BETA]
+    header, rows = _conditions(result, table, "modes", "Mode", "Fails when")
+    if targets := mode_targets(table):
+        header += ["Target", "Verdict"]
+        for row, (name, word) in zip(rows, table["verdict"].items(), strict=True):
+            own = targets.get(name)
+            row += [f"{probability(own)} ({_BETA} {reliability_index(own)})" if own else "", word]
     return Section(
         "modes",
         "Failure modes",
         "One run can fail in several modes, so they may add up to more than Pf."
         + bounds_caption(table),
         lambda: _intervals(table, result),
-        Table(header, rows, [False, False, True, True, True]),
+        Table(header, rows, [False, False, True, True, True, True, False][: len(header)]),
     )
+
+
+def watched(result: "Result") -> Section | None:
+    if result.watched is None:
+        return None
+    header, rows = _conditions(result, result.watched, "watch", "Name", "Holds when")
+    caption = "These are not failure, and have no part in Pf."
+    if result.yearly is not None and len(result.yearly) > 1:
+        caption += " Each is the probability that the condition holds in at least one year."
+    listed = Table(header, rows, [False, False, True, True, True])
+    return Section("watched", "Watched conditions", caption, table=listed)
+
+
+def _conditions(
+    result: "Result", table: "DataFrame", key: str, *headings: str
+) -> tuple[list[str], list[list[str]]]:
+    """A header and rows. `key` is that of the conditions' texts in the setup."""
+    conditions = result.setup.get(key) or {}
+    rows = [
+        [name, conditions.get(name, ""), *estimate(pf, low, high)]
+        for name, pf, low, high in table[["pf", "low", "high"]].itertuples()
+    ]
+    return [*headings, "Pf", "95 % interval", _BETA + over(result.setup)], rows
 
 
 def pf_given(result: "Result") -> Section | None:
@@ -62,7 +94,7 @@ def pf_given(result: "Result") -> Section | None:
         [case, f"{chance:.3g}", *estimate(*given)]
         for case, (chance, *given) in zip(cases(table, result.units), numbers, strict=False)
     ]
-    header = ["Given", "Its probability", "Pf", "95 % interval", _BETA]
+    header = ["Given", "Its probability", "Pf", "95 % interval", _BETA + over(result.setup)]
     caption = (
         "Pf if the value were known. The runs go where failure is likeliest, so a value that adds "
         "little to Pf has a wide interval; for a closer one, make it a constant."
@@ -76,8 +108,9 @@ def _intervals(table: "DataFrame", result: "Result") -> Figure:
     pf, low, high = np.vstack([table[["pf", "low", "high"]], (result.pf, *result.interval)]).T
     figure, axes = chart(0.9 + 0.3 * len(names), left=0.3 + 0.08 * max(map(len, names)))
     rows, seen = np.arange(len(names)), pf > 0
+    targets = mode_targets(table)
     shown = np.concatenate(
-        [np.maximum(low, pf / _WIDEST_VIEW)[seen], high, [result.target_pf or 0]]
+        [np.maximum(low, pf / _WIDEST_VIEW)[seen], high, [result.target_pf or 0, *targets.values()]]
     )
     shown = shown[shown > 0]
     left, right = (shown.min() / 1.5, shown.max() * 1.5) if len(shown) else (0.1, 1.0)
@@ -87,6 +120,9 @@ def _intervals(table: "DataFrame", result: "Result") -> Figure:
         axes.plot(high[~seen], rows[~seen], "<", color=INK, label="Bound")
     if result.target_pf is not None:
         axes.axvline(result.target_pf, color=RED, linestyle="--", linewidth=1.2, label="Target")
+    if targets:
+        places = table.index.get_indexer(list(targets))
+        axes.vlines(list(targets.values()), places - 0.4, places + 0.4, RED, "--", label="Target")
     axes.set(xscale="log", xlim=(left, right), ylim=(len(names) - 0.5, -0.5))
     axes.set_xlabel("Failure probability")
     axes.set_yticks(rows, names)
@@ -109,7 +145,9 @@ def overview(result: "Result") -> Section | None:
     caption = "Each has design values of its own, and a design must meet them all."
     if len(table) > MOST_MECHANISMS:
         caption += f" Those of the first {MOST_MECHANISMS} follow; result.json has the rest."
-    listed = Table(["Mechanism", "Share of Pf", _BETA], rows, [False, True, True])
+    listed = Table(
+        ["Mechanism", "Share of Pf", _BETA + over(result.setup)], rows, [False, True, True]
+    )
     return Section("mechanisms", "Mechanisms", caption, table=listed)
 
 
@@ -124,10 +162,16 @@ def design_values(result: "Result", index: int = 0) -> Section | None:
     if table["alpha"].isna().all():
         return Section(anchor, heading, "There are none: these failures lie in many directions.")
     caption = (
-        f"Each input lies at {_ALPHA} times {_BETA} = {table['beta'].iloc[0]:.2f} in standard "
-        f"normal space, with {_ALPHA} positive for a load. The design values and partial factors "
-        f"belong to this {_BETA}, which the study found, and not to a target."
+        f"Each input lies at {_ALPHA} times {_BETA} = {table['beta'].iloc[0]:.2f}"
+        f"{over(result.setup)} in standard normal space, with {_ALPHA} positive for a load. The "
+        f"design values and partial factors belong to this {_BETA}, which the study found, and not "
+        "to a target."
     )
+    if not index and result.yearly is not None and len(result.yearly) > 1:
+        caption += (
+            f" For a yearly input, {_ALPHA} and the design value are those of its worst year, and "
+            "the characteristic value is that of a single year."
+        )
     if not index:
         caption += f" {_characteristics(result)} The partial factor multiplies a load's, and "
         caption += f"divides a resistance's. There is none where {_ALPHA} is less than a tenth of "

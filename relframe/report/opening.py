@@ -12,6 +12,8 @@ from relframe.report.wording import (
     counted,
     estimate,
     index_range,
+    mode_targets,
+    over,
     percent,
     printable,
     probability,
@@ -20,6 +22,7 @@ from relframe.report.wording import (
     shown,
 )
 from relframe.results.caveats import has_code
+from relframe.results.targets import MET, NOT_MET, TOO_CLOSE, judged
 
 if TYPE_CHECKING:
     from relframe.results.posterior import Posterior
@@ -113,20 +116,21 @@ def of_posterior(posterior: "Posterior") -> Opening:
 
 def verdict(result: "Result") -> Banner | None:
     """Judged on the interval. Whatever casts doubt on the interval is named in the heading."""
-    if result.target_pf is None:
+    found = []
+    if result.target_pf is not None:
+        found.append(_against(result.pf, *result.interval, result.target_pf, over(result.setup)))
+    for name, target in mode_targets(result.modes).items():
+        assert result.modes is not None
+        pf, low, high = result.modes.loc[name, ["pf", "low", "high"]]
+        word, text = _against(pf, low, high, target, over(result.setup))
+        found.append((word, f"The mode '{name}': {word}. {text}"))
+    if not found:
         return None
-    (low, high), target = result.interval, result.target_pf
-    goal = f"the target of {probability(target)} (\N{GREEK SMALL LETTER BETA} = "
-    goal += f"{reliability_index(target)})"
-    if low <= target < high:
-        evidence = "The interval includes" if result.pf else "The bound on Pf is still above"
+    words, text = {word for word, _ in found}, " ".join(text for _, text in found)
+    if TOO_CLOSE in words and NOT_MET not in words:
         remedy = "A sampling method" if is_approximate(result) else "A larger budget"
-        return Banner(
-            "doubtful", "Too close to tell", f"{evidence} {goal}. {remedy} may settle it."
-        )
-    met = high <= target
-    subject = "The whole interval" if result.pf else "The bound on Pf"
-    text = f"{subject if low < high else 'Pf'} lies {'below' if met else 'above'} {goal}."
+        return Banner("doubtful", "Too close to tell", f"{text} {remedy} may settle it.")
+    met = words == {MET}
     heading = "Target met" if met else "Target not met"
     doubts = _doubts(result)
     if doubts:
@@ -134,6 +138,20 @@ def verdict(result: "Result") -> Banner | None:
     if doubts and met:
         text += " That alone does not show that the structure is safe enough."
     return Banner("bad" if not met else "doubtful" if doubts else "good", heading, text)
+
+
+def _against(pf: float, low: float, high: float, target: float, period: str) -> tuple[str, str]:
+    """The verdict, and a sentence that gives its reason."""
+    word = judged(low, high, target)
+    goal = f"the target of {probability(target)} (\N{GREEK SMALL LETTER BETA} = "
+    goal += f"{reliability_index(target)}{period})"
+    if word == TOO_CLOSE:
+        return (
+            word,
+            f"{'The interval includes' if pf else 'The bound on Pf is still above'} {goal}.",
+        )
+    subject = "Pf" if low == high else "The whole interval" if pf else "The bound on Pf"
+    return word, f"{subject} lies {'below' if word == MET else 'above'} {goal}."
 
 
 def _doubts(result: "Result") -> list[str]:
@@ -201,10 +219,11 @@ def _answer(result: "Result") -> list[Headline]:
     if result.prior_pf is not None:
         name, given = "Pf given the observations", ", given the observations"
     bound, ends = ("", _index_remark(result)) if result.pf else (_never_seen(high), "")
-    line = "Failure probability", _remarked(pf, bound) + given
-    first = Headline(name, pf, bound or _odds(result.pf), line)
-    line = "Reliability index", _remarked(f"beta {index}", ends)
-    last = Headline("Reliability index \N{GREEK SMALL LETTER BETA}", index, ends, line)
+    period = over(result.setup)
+    line = "Failure probability", _remarked(pf + period, bound) + given
+    first = Headline(name + period, pf, bound or _odds(result.pf), line)
+    line = "Reliability index", _remarked(f"beta {index}{period}", ends)
+    last = Headline("Reliability index \N{GREEK SMALL LETTER BETA}" + period, index, ends, line)
     if result.pf == 0:
         return [first, last]
     if is_approximate(result):

@@ -15,6 +15,7 @@ from relframe.report.wording import (
     cases,
     counted,
     label,
+    over,
     printable,
     probability,
     reliability_index,
@@ -39,7 +40,15 @@ _LONGEST_TEXT = 2000
 _SHOWN_ELSEWHERE = {"inputs", "trace", "runs", "histories", "prior", "observations"}
 # As long as a figure has points, and of no use as a page of numbers.
 _FOR_PLOTTING = {"histogram", "averages", "distributions"}
-_SETUP_SHOWN_ELSEWHERE = {"title", "modes", "characteristic", "family_caption", "failure"}
+_SETUP_SHOWN_ELSEWHERE = {
+    "title",
+    "modes",
+    "characteristic",
+    "family_caption",
+    "failure",
+    "watch",
+    "period",
+}
 _CAPTIONS = {
     "levels": "A row for each level, towards the rarest; an acceptance near 0 means stuck chains.",
     "stages": "A row for each proposal tried; the effective share should end well above 0.",
@@ -157,6 +166,8 @@ def inputs(result: "Result | Posterior | Sweep") -> Section | None:
     caption = "In the study's own units. One value in a million is below Low, and one above High."
     if (table["Distribution"] == "swept").any():
         caption += " For the swept constant, they are the ends of its range."
+    if result.setup.get("period", {}).get("yearly"):
+        caption += " A yearly input's figures are those of a single year."
     if _has_infinity(table[["Mean", "Deviation"]]):
         caption += (
             " An infinite mean or deviation is no error: it comes of a very long tail, as when the "
@@ -179,7 +190,9 @@ def repeating(result: "Result | Posterior | Sweep", status: Status) -> Section:
         "Solver": result.solver,
         "Model fingerprint": status.get("model"),
         "Fails when": fails_when(result),
-        "Target": target and f"Pf {probability(target)}, beta {reliability_index(target)}",
+        "Target": target
+        and f"Pf {probability(target)}, beta {reliability_index(target)}{over(result.setup)}",
+        "Drawn anew each year": ", ".join(result.setup.get("period", {}).get("yearly", ())),
         "The model gives": _ANSWERS.get(setup.pop("returns", None)),
         "Known to hold": "; ".join(setup.pop("holds", ())),
         "Method": method_of(result),

@@ -1,5 +1,6 @@
 """Sections on a sweep: Pf against the constant, as a whole and by mode."""
 
+from dataclasses import replace
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from relframe.contracts.units import labelled
 from relframe.report.canvas import BLUE, GREY, INK, RED, chart, legend, log_ticks, log_y
 from relframe.report.probability import draw_band, draw_target
 from relframe.report.section import Section, Table
-from relframe.report.wording import bounds_caption, estimate, printable, shown
+from relframe.report.wording import bounds_caption, estimate, mode_targets, over, printable, shown
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -41,12 +42,12 @@ def curve(sweep: "Sweep") -> Section:
 
     caption = "The solver ran at the values in the table"
     caption += ", and beta is interpolated between them." if sweep.is_range else "."
-    if sweep.target_pf is not None:
+    if sweep.target_pf is not None or mode_targets(sweep.modes):
         caption += " Most runs went to those near the target, so the others are less precise."
     if sweep.is_range and sweep.required is not None:
         caption += " The red band is the 95 % interval of the required value."
     caption += bounds_caption(sweep.estimates)
-    header = [labelled(name, sweep.units), *_HEADER, "Runs"]
+    header = [labelled(name, sweep.units), *_header(sweep), "Runs"]
     rows = [
         [*row, shown(runs)]
         for row, runs in zip(
@@ -58,9 +59,26 @@ def curve(sweep: "Sweep") -> Section:
 
 
 def modes(sweep: "Sweep") -> Section | None:
-    if (every := sweep.modes) is None:
+    if sweep.modes is None:
         return None
+    caption = "A run can fail in several modes. "
+    if mode_targets(sweep.modes):
+        caption += "The dashed lines are their targets, and the required value meets them all."
+    else:
+        caption += "The target applies to failure of any kind."
+    return _by_name(sweep, sweep.modes, Section("modes", "Failure modes", caption), "Mode")
+
+
+def watched(sweep: "Sweep") -> Section | None:
+    if sweep.watched is None:
+        return None
+    section = Section("watched", "Watched conditions", "These are not failure.")
+    return _by_name(sweep, sweep.watched, section, "Name")
+
+
+def _by_name(sweep: "Sweep", every: "DataFrame", section: Section, heading: str) -> Section:
     tables = {str(mode): table for mode, table in every.groupby("mode", sort=False)}
+    targets = mode_targets(every)
 
     def draw() -> Figure:
         figure, axes = chart(3.4)
@@ -69,18 +87,19 @@ def modes(sweep: "Sweep") -> Section | None:
                 axes.plot(table[sweep.constant], table["pf"].where(table["pf"] > 0), color=colour)
             # Matplotlib leaves a label that starts with an underscore out of the legend.
             _points(axes, sweep, table, f" {printable(mode, 24)}", marker, colour, bars=True)
+            if mode in targets:
+                axes.axhline(targets[mode], color=colour, linestyle="--", linewidth=1.2)
         _finish(axes, sweep, every)
         return figure
 
-    header = ["Mode", labelled(sweep.constant, sweep.units), *_HEADER]
+    header = [heading, labelled(sweep.constant, sweep.units), *_header(sweep)]
     rows = [[mode, *row] for mode, table in tables.items() for row in _rows(sweep, table)]
-    caption = "A run can fail in several modes. The target applies to failure of any kind."
-    caption += bounds_caption(every)
     table = Table(header, rows, [False] + [True] * (len(header) - 1))
-    return Section("modes", "Failure modes", caption, draw, table)
+    return replace(section, caption=section.caption + bounds_caption(every), draw=draw, table=table)
 
 
-_HEADER = ("Pf", "95 % interval", "\N{GREEK SMALL LETTER BETA}")
+def _header(sweep: "Sweep") -> tuple[str, str, str]:
+    return "Pf", "95 % interval", "\N{GREEK SMALL LETTER BETA}" + over(sweep.setup)
 
 
 def _rows(sweep: "Sweep", table: "DataFrame") -> list[list[str]]:
@@ -105,7 +124,7 @@ def _points(
 def _finish(axes: Axes, sweep: "Sweep", table: "DataFrame") -> None:
     draw_target(axes, sweep.target_pf)
     bottoms = np.maximum(table["low"], table["pf"] / _WIDEST_VIEW)
-    log_y(axes, [*bottoms, *table["high"], sweep.target_pf])
+    log_y(axes, [*bottoms, *table["high"], sweep.target_pf, *mode_targets(table).values()])
     values = sweep.estimates[sweep.constant]
     if sweep.setup.get("spacing") == "by equal factors":
         axes.set_xscale("log")

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from relframe.report.opening import Headline, Opening, byline, question, with_interval
-from relframe.report.wording import probability, reliability_index, shown
+from relframe.report.wording import mode_targets, over, probability, reliability_index, shown
 
 if TYPE_CHECKING:
     from relframe.results.sweep import Sweep
@@ -25,7 +25,11 @@ def _headlines(sweep: "Sweep") -> list[Headline]:
     """The required value; or without a target, Pf at both ends."""
     name, unit = sweep.constant, f" {sweep.units.get(sweep.constant, '')}".rstrip()
     given = ", given the observations" if sweep.setup.get("observed") else ""
-    if (target := sweep.target_pf) is None:
+    given = over(sweep.setup) + given
+    targets = {f"Target Pf of {name}": own for name, own in mode_targets(sweep.modes).items()}
+    if sweep.target_pf is not None:
+        targets["Target Pf"] = sweep.target_pf
+    if not targets:
         return [
             with_interval(f"Pf at {name} = {shown(value, 6)}{unit}", pf, low, high, given)
             for value, pf, low, high in sweep.curve.iloc[[0, -1]].to_numpy().tolist()
@@ -40,5 +44,8 @@ def _headlines(sweep: "Sweep") -> list[Headline]:
         remark = f"95 % interval {shown(low, digits)} to {shown(high, digits)}{unit}"
     return [
         Headline(f"Required {name}", value, remark),
-        Headline("Target Pf", probability(target), f"beta {reliability_index(target)}{given}"),
+        *(
+            Headline(label, probability(target), f"beta {reliability_index(target)}{given}")
+            for label, target in targets.items()
+        ),
     ]

@@ -22,6 +22,29 @@ def reliability_index(pf: float) -> str:
     return f"{-NormalDist().inv_cdf(pf):z.2f}" if 0 < pf < 1 else UNKNOWN
 
 
+def over(setup: Mapping[str, Any]) -> str:
+    """To follow a Pf or a beta, such as `` over 50 years``. Nothing if there is no period."""
+    if not (period := setup.get("period")):
+        return ""
+    after = f" after {period['survived']:,} survived" if period["survived"] else ""
+    return f" over {counted(period['years'], 'year')}{after}"
+
+
+def shown_years(table: "DataFrame", most: int) -> "DataFrame":
+    """The first, the last and the likeliest year, and round ones between them."""
+    steps = (1, 2, 5, 10, 20, 25, 50, 100, 200, 500)
+    step = next((own for own in steps if len(table) / own < most), len(table))
+    ends = table["year"].iloc[[0, -1, table["pf"].fillna(0).argmax()]]
+    return table[table["year"].isin(ends) | (table["year"] % step == 0)]
+
+
+def mode_targets(modes: "DataFrame | None") -> dict[str, float]:
+    """Of the modes that have one of their own."""
+    if modes is None or "target_pf" not in modes:
+        return {}
+    return {str(name): float(target) for name, target in modes["target_pf"].dropna().items()}
+
+
 def index_range(low: float, high: float) -> str:
     """Beta's interval, from that of Pf. It is open where that reaches 0 or 1."""
     least, most = reliability_index(high), reliability_index(low)

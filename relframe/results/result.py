@@ -122,9 +122,9 @@ class Result:
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name, drawn anew and unknown to pyplot.
 
-        ``modes``, ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``, ``histories``,
-        ``posterior``, ``field_c`` for a field ``c``, and ``distribution_sag`` and ``sobol_sag`` for
-        an output ``sag``, as far as the method gave their data.
+        ``yearly``, ``modes``, ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``,
+        ``histories``, ``posterior``, ``field_c`` for a field ``c``, and ``distribution_sag`` and
+        ``sobol_sag`` for an output ``sag``, as far as the method gave their data.
         """
         from relframe.report import contents
 

@@ -48,7 +48,12 @@ class Sweep:
     audit: Mapping[str, Any] | None = None
     units: Mapping[str, str] = field(default_factory=dict, repr=False)
     modes: "DataFrame | None" = field(default=None, repr=False)
-    """By named failure mode: the constant, ``pf``, ``low`` and ``high``, where the solver ran."""
+    """By named failure mode: the constant, ``pf``, ``low`` and ``high``, where the solver ran.
+
+    With targets by mode it also has ``target_pf`` and ``verdict``, and `required` meets them all.
+    """
+    watched: "DataFrame | None" = field(default=None, repr=False)
+    """The same for each watched condition."""
     runs: "DataFrame | None" = field(default=None, repr=False)
     """As in `Result`. The weights of the failed runs at one value sum to its Pf."""
     tables: "Mapping[str, DataFrame]" = field(default_factory=dict, repr=False)
