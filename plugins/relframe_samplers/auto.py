@@ -38,6 +38,8 @@ class Auto(Guided):
         if why := _too_large(task):
             if needs := _needing_a_surrogate(task):
                 raise InputError(f"{needs} need a surrogate, and {why}.")
+            if self._stopping.until:
+                raise InputError(f"'until' needs a surrogate, and {why}. Use target_cov.")
             return self._without_surrogate(task, why)
         guided, gave_way = self._guided(task)
         if not gave_way:

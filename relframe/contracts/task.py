@@ -111,7 +111,10 @@ class Task(ABC):
     """The probabilities that are asked of each output, if the sampler `takes_quantiles`."""
     has_failure: bool = True
     """False if only quantiles are asked. All values and modes are then +1."""
+    target_pf: float | None = None
+    """The largest acceptable Pf, if the problem gives one."""
     _batches_drawn: int = 0
+    _left: tuple[WeightedRuns, ...] = ()
     _columns: ArrayLike | None = None
 
     @property
@@ -203,11 +206,12 @@ class Task(ABC):
         """
         return self.sample(np.empty((0, self._width)), np.empty(0))
 
-    def sample(self, points: Array, log_weights: Array) -> WeightedRuns:
+    def sample(self, points: Array, log_weights: Array, leave: int = 0) -> WeightedRuns:
         """Record the points as the next batch, and run as many of them as the budget allows.
 
         Any first part of the samples must be a fair sample too: a larger budget runs the rest.
-        `log_weights` are as in `WeightedRuns`.
+        `log_weights` are as in `WeightedRuns`. To keep the workers busy, `leave` so many of the
+        last runs under way. They come first in the answer to the next call, which may be empty.
         """
         whole = points = points[: self.remaining]
         if self._columns is not None:
@@ -215,7 +219,7 @@ class Task(ABC):
             whole[:, np.asarray(self._columns)] = points
         seen = self.observe(whole)
         self._batches_drawn += bool(len(points))
-        return WeightedRuns(
+        runs = WeightedRuns(
             points=points,
             values=seen.values,
             log_weights=log_weights[: len(points)],
@@ -226,6 +230,9 @@ class Task(ABC):
             residuals=seen.residuals,
             conditions=seen.conditions,
         )
+        cut = max(len(runs) - leave, 0)
+        earlier, self._left = self._left, (runs[cut:],)
+        return WeightedRuns.joined([*earlier, runs[:cut]])
 
     @abstractmethod
     def gradient(self, points: Array) -> tuple[Array, Array]:

@@ -41,6 +41,13 @@ class _Slice(NamedTuple):
     values: Mapping[str, Any]
 
 
+def _cut(count: int, dimension: int, leave: int) -> Iterator[slice]:
+    """Slices of a batch, of which none holds both a run that is left and one that is not."""
+    first = max(count - leave, 0)
+    yield from slices(first, dimension)
+    yield from (slice(first + s.start, first + s.stop) for s in slices(count - first, dimension))
+
+
 class Sampling:
     """Without a store, nothing is recorded and there is nothing to recall."""
 
@@ -67,6 +74,7 @@ class Sampling:
         self._least_waiting = _RUNS_WAITING_FOR_A_WORKER * workers
         self._series: Series | None = None
         self._batches = 0
+        self._waiting: deque[tuple[int, Callable[[], WeightedRuns]]] = deque()
 
     def recall(self, calls: int, budget: int) -> WeightedRuns:
         if self.has_begun:
@@ -100,7 +108,13 @@ class Sampling:
             if left > 0:
                 batches.append((Reweighted(batch, self._inputs, self._coordinates), left))
             left -= batch.size
-        parts = (part for batch, most in batches for part in self._slices_of(batch, most))
+        parts = (
+            part
+            for old, most in batches
+            for part in self._slices_of(
+                old, slices(min(old.batch.size, most), self._inputs.dimension)
+            )
+        )
         runs = self._joined(self._run(parts, calls))
         runs = self._covered(runs, [batch for batch, _ in batches], budget - calls)
         if count := sum(min(old.batch.size, most) for old, most in batches if old.is_converted):
@@ -108,38 +122,46 @@ class Sampling:
             self.notes.append(Caveat("reweighted", text))
         return self._joined([*taught, runs])
 
-    def sample(self, points: Array, log_weights: Array, calls: int, budget: int) -> WeightedRuns:
+    def sample(
+        self, points: Array, log_weights: Array, calls: int, budget: int, leave: int
+    ) -> WeightedRuns:
         self.has_begun = True
         if not len(points) or calls >= budget:
-            return self._joined([])
+            return self.collected()
         number, coordinates = self._batches, self._coordinates
         self._batches += 1
 
         def whole(rows: slice) -> Array:
             return coordinates.filled(points[rows], number, rows.start)
 
-        def drawn(count: int) -> Iterator[_Slice]:
-            for rows in slices(count, coordinates.dimension):
+        def drawn(cut: Iterable[slice]) -> Iterator[_Slice]:
+            for rows in cut:
                 values = self._inputs.to_physical(whole(rows))
                 yield _Slice(number, points[rows], log_weights[rows], values)
 
+        count = min(len(points), budget - calls)
+        cut, leave = _cut(count, coordinates.dimension, leave), min(leave, count)
         if self._series is None:
             coordinates.remember(points, lambda row: whole(slice(row, row + 1))[0], 0)
-            return self._joined(self._run(drawn(min(len(points), budget - calls)), calls))
-        values = (part.values for part in drawn(len(points)))
+            return self._joined(self._run(drawn(cut), calls, leave))
+        values = (part.values for part in drawn(slices(len(points), coordinates.dimension)))
         batch = self._series.append(number, points, log_weights, coordinates.columns, values)
         new = Reweighted(batch, self._inputs, coordinates, is_new=True)
-        return self._joined(self._run(self._slices_of(new, budget - calls), calls))
+        return self._joined(self._run(self._slices_of(new, cut), calls, leave))
 
-    def _slices_of(self, batch: Reweighted, most: int) -> Iterator[_Slice]:
-        for rows in slices(min(batch.batch.size, most), self._inputs.dimension):
+    def collected(self) -> WeightedRuns:
+        """The runs that were left under way."""
+        return self._joined(self._run([], 0))
+
+    def _slices_of(self, batch: Reweighted, cut: Iterable[slice]) -> Iterator[_Slice]:
+        for rows in cut:
             part = _Slice(batch.batch.number, *batch.samples(rows))
             self._coordinates.remember(part.points, batch.whole_point, rows.start)
             yield part
 
-    def _run(self, parts: Iterable[_Slice], calls: int) -> list[WeightedRuns]:
+    def _run(self, parts: Iterable[_Slice], calls: int, leave: int = 0) -> list[WeightedRuns]:
         """The results are taken in the order asked, whichever runs end first."""
-        waiting: deque[tuple[int, Callable[[], WeightedRuns]]] = deque()
+        waiting = self._waiting
         done: list[WeightedRuns] = []
         pending: list[RunsPending] = []
 
@@ -153,8 +175,9 @@ class Sampling:
         for part in parts:
             waiting.append((len(part.points), self._begun(part, calls)))
             calls += len(part.points)
-            collect(max(_MOST_NUMBERS_WAITING // self._inputs.dimension, self._least_waiting))
-        collect(0)
+            most = _MOST_NUMBERS_WAITING // self._inputs.dimension
+            collect(max(most, self._least_waiting, leave))
+        collect(leave)
         if pending:
             raise pending[0]
         return done

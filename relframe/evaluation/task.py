@@ -84,6 +84,7 @@ class ModelTask(Task):
         self.modes = problem.mode_columns
         self.mode_targets = tuple(map(problem.mode_targets.get, problem.modes))
         self.quantiles, self.has_failure = dict(problem.quantiles), problem.has_failure
+        self.target_pf = problem.target_pf
         self.budget = budget
         self.calls = 0
         self._has_gradient = isinstance(model, Function) and model.gives_gradient
@@ -158,6 +159,7 @@ class ModelTask(Task):
 
     def finish(self) -> None:
         """Wait for the runs that the sampler asked for and did not wait for."""
+        self.sampling.collected()
         if self._dispatcher:
             self._dispatcher.finish()
 
@@ -188,15 +190,15 @@ class ModelTask(Task):
         self.uncovered = self.sampling.uncovered
         return runs
 
-    def sample(self, points: Array, log_weights: Array) -> WeightedRuns:
+    def sample(self, points: Array, log_weights: Array, leave: int = 0) -> WeightedRuns:
         points = _finite(_checked(points, self.coordinates.width)).copy()
         log_weights = np.array(log_weights, dtype=float)
         if log_weights.shape != (len(points),):
             raise RelframeError(
                 f"The sampler gave log weights of shape {log_weights.shape}, not ({len(points)},)."
             )
-        runs = self.sampling.sample(points, log_weights, self.calls, self.budget)
-        self.calls += len(runs)
+        runs = self.sampling.sample(points, log_weights, self.calls, self.budget, leave)
+        self.calls += min(len(points), self.remaining)
         return runs
 
     def gradient(self, points: Array) -> tuple[Array, Array]:

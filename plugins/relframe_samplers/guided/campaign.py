@@ -1,5 +1,8 @@
 """The loop: choose a batch, run it, learn from it.
 
+The last runs of a batch go on while the next one is chosen, so that the workers stay busy. They are
+set apart by their number, and never by the clock.
+
 Each step depends on the seed and the recorded runs alone. So a larger budget continues a smaller
 one, and a study that was edited learns anew from the batches that it has.
 """
@@ -69,7 +72,10 @@ class Campaign:
             self.targets = over_the_years(self.targets, self.imitation, task.period)
         self.calls = 0
         """Taken in so far. The task's own count has all recorded batches from the start."""
-        self.all_runs = recorded[recorded.batches < 0]
+        self.all_runs, self._latest = recorded[recorded.batches < 0], recorded[:0]
+        self.under_way = recorded.points[:0]
+        """The points that have been asked for, and are not taken in yet."""
+        self._held = recorded[:0]  # Those of them that are recorded, and so are there already.
         self._learn()
 
     @property
@@ -84,15 +90,37 @@ class Campaign:
         return np.bincount(batches, minlength=1).astype(float)
 
     def step(self) -> None:
-        """Take in the next batch, which is drawn and run unless it is recorded."""
+        """Ask for the next batch, which is drawn unless it is recorded, and take in its start."""
         if self.has_recorded:
             new = self._recorded[self._recorded.batches == self._batches]
+            self._batches += 1
+            points = new.points
+            leave = self._to_leave(len(points), not (self.has_recorded or self.task.remaining))
         else:
-            new = self.task.sample(*self._next_batch())
-        self._batches += 1
-        self.calls += len(new)
-        self.all_runs = WeightedRuns.joined([self.all_runs, new])
-        self._learn()
+            points, log_weights = self._next_batch()
+            self._batches += 1
+            leave = self._to_leave(len(points), len(points) >= (left := self.task.remaining))
+            new, points = self.task.sample(points, log_weights, leave), points[:left]
+        self._take_in(new, np.vstack([self.under_way, points]), leave)
+
+    def wait(self) -> None:
+        """Take in the runs that are under way."""
+        if len(self.under_way):
+            self._take_in(self.task.sample(self.under_way[:0], np.empty(0)), self.under_way, 0)
+
+    def _to_leave(self, size: int, is_last: bool) -> int:
+        if is_last or self.task.by_hand:
+            return 0
+        asked = self.calls + len(self.under_way) + size
+        return min(int(self._least_batch * np.interp(asked, *tuning.UNDER_WAY)), size)
+
+    def _take_in(self, new: WeightedRuns, asked: Array, leave: int) -> None:
+        arrived, count = WeightedRuns.joined([self._held, new]), len(asked) - leave
+        self._latest, self._held, self.under_way = arrived[:count], arrived[count:], asked[count:]
+        self.calls += count
+        self.all_runs = WeightedRuns.joined([self.all_runs, self._latest])
+        if count:
+            self._learn()
 
     def rng(self, use: int) -> np.random.Generator:
         return np.random.default_rng([self._root, self._batches, use])
@@ -127,7 +155,7 @@ class Campaign:
         # Each round by hand takes a person's time, and each fit with many runs the computer's.
         share = 1 if self.task.by_hand else np.interp(self.calls, *tuning.GROWTH)
         most = max(_NUMBERS_IN_A_BATCH // self.space.width, 2000)
-        return max(self._least_batch, min(int(share * self.calls), most))
+        return max(self._least_batch, min(int(share * (self.calls + len(self.under_way))), most))
 
     def _next_batch(self) -> tuple[Array, Array]:
         """Points, and the log-weights of those that are samples."""
@@ -145,9 +173,9 @@ class Campaign:
                 [*asides, self._looking(self.targets, self.questions(), count, rng)]
             )
         # Points that were cut off at the same limits would make the same run twice.
-        every = np.vstack([self.runs.points, teaching])
+        every = np.vstack([self.runs.points, self.under_way, teaching])
         first = np.unique(every, axis=0, return_index=True)[1]
-        teaching = every[np.sort(first[first >= len(self.runs)])]
+        teaching = every[np.sort(first[first >= len(every) - len(teaching)])]
         count = max(size - len(teaching), 2 * bool(self.survey.pools))
         points, log_weights = self._samples(count, rng)
         order = rng.permutation(count + len(teaching))
@@ -200,7 +228,7 @@ class Campaign:
         particles, shares = self._particles(failing, strata)
         runs, distances, space = self.runs, self.imitation.distances, self.space
         stakes = shares * feared(particles)
-        latest = runs.points[(runs.batches == self._batches - 1) & (runs.values <= 0)]
+        latest = self._latest.points[self._latest.values <= 0]
         # At a sweep's other values, failure begins elsewhere without being a new mechanism.
         latest = latest[lie_in(strata, latest)]
         likely = particles[shares * ndtr(-particles.betas) > tuning.NEGLIGIBLE]
@@ -217,10 +245,13 @@ class Campaign:
             found.append(refining(space, particles, stakes, distances, depth, refined, rng))
         masses = masses_of(strata)
         betas = np.clip(-ndtri((0.2 * pf * masses.sum() / masses).clip(max=0.5)), 1, depth + 0.5)
+        # The far runs that are under way were thought stable, and need not be made again.
+        hopeful = self.under_way[distances(self.under_way).mean(axis=0) > 0]
+        stable = [own.stable_runs(runs, hopeful) for own in strata]
         known = survey.known_directions()
         return [
             *found,
-            search.searching(space, known, strata, betas, runs, distances, depth, searching, rng),
+            search.searching(space, known, strata, betas, stable, distances, depth, searching, rng),
         ]
 
     def _particles(
@@ -244,7 +275,8 @@ class Campaign:
     ) -> Array:
         """Bold draws; and where a margin leads toward failure, the points that it ends at."""
         depth = min(tuning.FIRST_DEPTH + len(self.runs) / tuning.RUNS_A_DEVIATION, tuning.DEEPEST)
-        points = search.opening(self.space, self.runs, depth, count, rng)
+        made = len(self.runs) + len(self.under_way)
+        points = search.opening(self.space, made, depth, count, rng)
         cells = [(target, s) for target in lost for strata, _ in questions for s in strata]
         led = [self.survey.particles[cell] for cell in cells if cell in self.survey.particles]
         if len(ends := [p for own in led for p in own.points[own.errors > 0]]) >= count > 0:

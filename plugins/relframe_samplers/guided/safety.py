@@ -18,9 +18,7 @@ from relframe_samplers.guided.learning.outputs import is_learnable
 from relframe_samplers.guided.learning.rivals import Rivals
 from relframe_samplers.guided.lines import LEVELS_BELOW, whole_curve
 from relframe_samplers.guided.runs import are_samples
-from relframe_samplers.guided.space import Space, Stratum
-
-_LABEL = "safety_factor"
+from relframe_samplers.guided.space import SAFETY_FACTOR, Space, Stratum
 
 
 class Safety:
@@ -33,9 +31,9 @@ class Safety:
         self._factor = Factor(task.family) if task.family and space.is_whole else None
 
     @staticmethod
-    def applies(task: Task) -> bool:
-        reduces = task.family is not None and task.family.label == _LABEL
-        return reduces and task.returns == "margin" and not (task.has_observations or task.period)
+    def applies(task: Task, space: Space) -> bool:
+        is_plain = not (task.has_observations or task.period)
+        return space.reduces_strengths and task.returns == "margin" and is_plain
 
     def learn(self, campaign: Campaign, rng: np.random.Generator) -> None:
         if self._factor and len(campaign.runs):
@@ -109,7 +107,7 @@ def _curve(factor: Factor, answer: Estimate, campaign: Campaign) -> dict[str, Ar
     if (found := whole_curve(factor, rivals.best, runs, points, weights)) is None:
         return None
     pf, low, high = _through(answer, *found[1:]).T
-    return {_LABEL: np.exp(found[0]), "pf": pf, "low": low, "high": high}
+    return {SAFETY_FACTOR: np.exp(found[0]), "pf": pf, "low": low, "high": high}
 
 
 def _through(answer: Estimate, curve: Array, widths: Array) -> Array:

@@ -9,14 +9,16 @@ Probabilistic Engineering Mechanics 33 (2013).
 """
 
 import math
+import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
 from relframe import InputError
-from relframe.plugin import Estimate, Sampler, SweptConstant, Task, surrogate_named
-from relframe.sampling import checked_target, meets_target, missed_target
+from relframe.plugin import Caveat, Estimate, Sampler, SweptConstant, Task, surrogate_named
+from relframe.sampling import missed_target
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Aim, Campaign
 from relframe_samplers.guided.conclusion import NoPosterior
@@ -25,10 +27,9 @@ from relframe_samplers.guided.means import Means
 from relframe_samplers.guided.quantiles import Quantiles
 from relframe_samplers.guided.safety import Safety
 from relframe_samplers.guided.space import Space, leading_columns
+from relframe_samplers.guided.stopping import Stopping
 from relframe_samplers.guided.sweep import SweepCampaign
 from relframe_samplers.guided.years.conclusion import conclusion_of
-
-_REACH_AT_TARGET = 3.0  # The interval's top may be this many times `target_cov` above Pf.
 
 
 class Guided(Sampler):
@@ -38,6 +39,7 @@ class Guided(Sampler):
         batch: The least number of runs between two fits of the surrogate, and so the number of
             workers that can be kept busy. Batches grow with the run.
         target_cov: Stop once the estimate's relative standard error is this small.
+        until: ``"decided"`` stops once the verdict on the problem's target is clear.
         surrogate: A registered one, such as ``network`` or ``kriging``. By default, the one that
             better foretells the runs.
     """
@@ -57,12 +59,13 @@ class Guided(Sampler):
         batch: int | None = None,
         target_cov: float | None = None,
         surrogate: str | None = None,
+        until: str | None = None,
     ) -> None:
         if batch is not None and not 5 <= batch <= 10_000:
             raise InputError(f"batch must be from 5 to 10,000, not {batch}.")
         self.batch = batch
         self._surrogate = {} if surrogate is None else {surrogate: surrogate_named(surrogate)}
-        self.target_cov = checked_target(target_cov)
+        self.target_cov, self._stopping = target_cov, Stopping(target_cov, until)
         if target_cov is not None:
             self.default_budget = 100_000
 
@@ -81,21 +84,23 @@ class Guided(Sampler):
                 f"problem has {task.dimension - 1}. Estimate Pf at each value in a study of its "
                 "own."
             )
+        self._stopping.check(task, is_sweep=True)
         with threadpool_limits(1):
             campaign = SweepCampaign(task, self._batch_for(task), self._surrogate, constant)
-            while campaign.has_recorded or task.remaining:
-                campaign.step()
-                if campaign.has_recorded or not task.remaining:
-                    continue
-                with suppress(NoPosterior):
-                    may_stop = self.target_cov and campaign.calls >= tuning.CALLS_BEFORE_STOPPING
-                    constant.report(answers := campaign.estimates(final=bool(may_stop)))
-                    if may_stop and all(map(self._is_precise, campaign.deciding(answers))):
-                        break
+            notes = _idle_workers(task, campaign.least_batch)
+
+            def is_due(_: bool) -> bool:
+                may_stop = self._stopping.needs_precision(campaign)
+                if campaign.has_recorded and not may_stop:
+                    return False
+                constant.report(answers := campaign.estimates(final=may_stop))
+                deciding = campaign.deciding(answers)
+                return all(self._stopping.is_precise(campaign, own) for own in deciding)
+
+            _loop(campaign, is_due)
             constant.report(answers := campaign.estimates(final=True))
         worst = max(answer.cov or math.inf for answer in campaign.deciding(answers))
         missed = missed_target(self.target_cov, worst if worst < math.inf else None, task.calls)
-        notes = _idle_workers(task, campaign.least_batch)
         return {
             place: replace(answer, warnings=answer.warnings + missed, notes=notes)
             for place, answer in answers.items()
@@ -106,48 +111,70 @@ class Guided(Sampler):
 
     def _guided(self, task: Task) -> tuple[Estimate, bool]:
         """The answer, and whether it stopped to give way to another method."""
-        batch = self._batch_for(task)
-        gave_way = False
+        self._stopping.check(task)
+        batch, stopping, gave_way = self._batch_for(task), self._stopping, False
+        notes = _idle_workers(task, batch)
+
+        def is_due(is_last_look: bool) -> bool:
+            nonlocal gave_way
+            answer = _running(campaign, is_last_look or stopping.needs_precision(campaign))
+            if answer.pf and campaign.has_recorded:
+                task.report_recalled(campaign.calls, answer.pf, answer.interval)
+            elif answer.pf:
+                task.report(answer.pf, answer.interval)
+            gave_way = gave_way or (not campaign.has_recorded and self._gives_way(task, answer))
+            return gave_way or stopping.is_due(campaign, answer)
+
         with threadpool_limits(1):
             space = Space(task)
-            aims: list[Aim] = [Safety(task, space)] if Safety.applies(task) else []
+            aims: list[Aim] = [Safety(task, space)] if Safety.applies(task, space) else []
             aims += [Quantiles(space, self._surrogate)] if task.quantiles else []
             campaign = Campaign(task, space, batch, self._surrogate, aims)
-            while campaign.has_recorded or task.remaining:
-                campaign.step()
-                with suppress(NoPosterior):
-                    if campaign.has_recorded:
-                        if (answer := _running(campaign, False)).pf:
-                            task.report_recalled(campaign.calls, answer.pf, answer.interval)
-                        continue
-                    may_stop = self.target_cov and campaign.calls >= tuning.CALLS_BEFORE_STOPPING
-                    answer = _running(campaign, bool(may_stop))
-                    if answer.pf:
-                        task.report(answer.pf, answer.interval)
-                    gave_way = self._gives_way(task, answer)
-                    if gave_way or (may_stop and self._is_precise(answer)):
-                        break
+            _loop(campaign, is_due)
             answer = _final(campaign)
-        warnings = answer.warnings + missed_target(self.target_cov, answer.cov, task.calls)
-        notes = answer.notes + _idle_workers(task, batch)
-        return replace(answer, warnings=warnings, notes=notes), gave_way
+        if task.remaining and stopping.is_decided(campaign, answer):
+            notes += (_decided(task),)
+        else:
+            missed = missed_target(self.target_cov, answer.cov, task.calls)
+            answer = replace(answer, warnings=answer.warnings + missed)
+        return replace(answer, notes=answer.notes + notes), gave_way
 
     def _gives_way(self, task: Task, answer: Estimate) -> bool:
         return False
 
-    def _is_precise(self, answer: Estimate) -> bool:
-        assert self.target_cov
-        top = answer.pf * math.exp(_REACH_AT_TARGET * self.target_cov)
-        return meets_target(answer, self.target_cov) and answer.interval[1] <= top
+
+def _loop(campaign: Campaign, is_due: Callable[[bool], bool]) -> None:
+    """Until the budget is spent, or the end is due also once the runs under way are in.
+
+    Recorded batches take the same way, so that a resumed study learns just what it did before.
+    """
+    while campaign.has_recorded or campaign.task.remaining:
+        campaign.step()
+        with suppress(NoPosterior):
+            if (campaign.has_recorded or campaign.task.remaining) and is_due(False):
+                campaign.wait()
+                if is_due(True) and not campaign.has_recorded:
+                    return
+
+
+def _decided(task: Task) -> Caveat:
+    text = (
+        f"The study stopped after {task.calls:,} of its {task.budget:,} runs, since the verdict on "
+        "the target was clear. For a narrower interval, remove 'until': no run is repeated."
+    )
+    return Caveat("decided", text)
 
 
 def _idle_workers(task: Task, batch: int) -> tuple[str, ...]:
+    """Said at once too, since the result may be a night away."""
     if task.workers <= batch:
         return ()
-    return (
+    text = (
         f"The first batches have {batch} runs, which leaves some of the {task.workers} workers "
-        f"idle. Set batch = {task.workers} to keep them busy, at the price of a few more runs.",
+        f"idle. Set batch = {task.workers} to keep them busy, at the price of a few more runs."
     )
+    warnings.warn(text, stacklevel=1)
+    return (text,)
 
 
 def _running(campaign: Campaign, final: bool) -> Estimate:

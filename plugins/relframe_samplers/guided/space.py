@@ -12,6 +12,9 @@ from relframe_samplers.arrays import Flags, Indices
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.drawn import Drawn
 
+SAFETY_FACTOR = "safety_factor"
+"""The label of a family that divides strengths."""
+
 
 def leading_columns(task: Task) -> Indices:
     """Every plain input, and as many of the fields' scales as matter and can be afforded."""
@@ -64,9 +67,10 @@ class Stratum:
     def log_mass(self) -> float:
         return sum(value.log_mass for value in self._all)
 
-    def stable_runs(self, runs: WeightedRuns) -> Array:
+    def stable_runs(self, runs: WeightedRuns, *others: Array) -> Array:
         """The points that rule out its unknown mechanisms. A sweep's values share theirs."""
-        return runs.points[(runs.values > 0) & Stratum(self.values).holds(runs.points)]
+        points = np.vstack([runs.points[runs.values > 0], *others])
+        return points[Stratum(self.values).holds(points)]
 
     def pinned(self, points: Array) -> Array:
         points = points.copy()
@@ -132,6 +136,13 @@ class Space:
         self.is_finite = not len(self.free)
         """Then each stratum is one point, and one run tells all about it."""
         self.to_level = None if task.family is None else self._to_level
+        self.reduces_strengths = task.family is not None and task.family.label == SAFETY_FACTOR
+        self.stronger = np.zeros(self.width)
+        """For the columns of the declared strengths, the sign that makes them higher."""
+        if self.reduces_strengths:
+            drift = self._to_level(np.zeros((1, self.width)), 0.1)[0, self.free]
+            is_clear = np.abs(drift) > 0.1 * np.abs(drift).max(initial=0)
+            self.stronger[self.free] = -np.sign(drift) * is_clear
 
     def placed(
         self, points: Array, stratum: Stratum, rng: np.random.Generator

@@ -8,6 +8,9 @@ measures what each rule is worth.
 BATCH, BATCH_BY_HAND = 8, 25
 GROWTH = ([1000, 4000], [1 / 5, 1 / 3])
 """A batch's size as a share of the calls made, against their number."""
+UNDER_WAY = ([64, 184], [0, 3])
+"""The runs that go on while the next batch is chosen, in least batches, against the calls. The
+first runs each teach too much to do without."""
 SEARCH_SHARE = ([30, 120, 400, 1000, 4000], [0.35, 0.16, 0.11, 0.08, 0.03])
 """Of a batch, against the calls made for each stratum."""
 REFINING_SHARE = (0.1, 0.45)
@@ -20,6 +23,8 @@ PLAIN_FROM = 150
 """Runs without a failure. Should it never show, only plain draws can bound it."""
 CALLS_BEFORE_STOPPING = 300
 """Stopping sooner would leave too few far runs to have met a second mechanism."""
+CALLS_TO_TRUST = {"margin": (24, 4), "failed": (70, 8)}
+"""Before a target counts as met: in each stratum, and more for each input."""
 
 # The coordinates.
 MOST_INPUTS = 300
@@ -89,6 +94,10 @@ SHORT = 2.5
 """Half of the far points lie so far short of a known mechanism, to look beside it."""
 SHAPES = (-2.0, 1.0)
 """The logs of the powers that take uniform far points to the corners, and toward the axes."""
+PERVERSE = 0.05
+"""The share of the mechanisms that a higher strength brings on."""
+STRONG = 0.5
+"""A far point's high strengths are drawn in to this share of their distance."""
 
 # Runs on the limit state.
 YOUNG = 0.5

@@ -16,8 +16,8 @@ from relframe_samplers.guided.space import Features, Space, Stratum
 
 
 def space_of(width):
-    task = SimpleNamespace(relevance=np.ones(width), dimension=width, discrete=(), family=None)
-    return Space(task)
+    nothing = {"discrete": (), "family": None, "period": None}
+    return Space(SimpleNamespace(relevance=np.ones(width), dimension=width, **nothing))
 
 
 def nothing_fails(points):
@@ -43,13 +43,11 @@ def test_samples_with_their_weights_recover_a_probability_however_they_are_steer
 
 
 def searched(space, count, rng):
-    runs = SimpleNamespace(points=np.zeros((1, space.width)), values=np.ones(1))
-    while len(runs.points) <= count:
-        known = np.empty((0, space.width))
-        new = search.searching(space, known, [Stratum()], [4.5], runs, nothing_fails, 4.5, 8, rng)
-        runs.points = np.vstack([runs.points, new])
-        runs.values = np.ones(len(runs.points))
-    return runs.points
+    runs, known = np.zeros((1, space.width)), np.empty((0, space.width))
+    while len(runs) <= count:
+        new = search.searching(space, known, [Stratum()], [4.5], [runs], nothing_fails, 4.5, 8, rng)
+        runs = np.vstack([runs, new])
+    return runs
 
 
 def test_the_search_passes_nearly_every_plane_at_beta_in_few_runs():

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from relframe.plugin import Array, WeightedRuns
+from relframe.plugin import Array
 from relframe_samplers.arrays import squared_radii, unit_rows
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.space import Space, Stratum
@@ -26,7 +26,8 @@ _BETAS = np.linspace(0, 9, 181)
 class Imagined:
     """Mechanisms that turn on one input, on a few, or on all.
 
-    Mechanisms often share inputs, so half of them lean toward one of the `known` directions.
+    Mechanisms often share inputs, so half of them lean toward one of the `known` directions. Few
+    are brought on by a higher strength.
     """
 
     def __init__(self, space: Space, known: Array, rng: np.random.Generator) -> None:
@@ -36,6 +37,8 @@ class Imagined:
         involved = np.resize([1, 2, 3, len(relevance)], count).clip(max=len(relevance))
         ranks = (rng.exponential(size=normals.shape) / relevance).argsort(axis=1).argsort(axis=1)
         normals *= ranks < involved[:, None]
+        is_usual = rng.random((count, 1)) > tuning.PERVERSE
+        normals[is_usual & (normals * space.stronger[space.free] > 0)] *= -1
         self._normals = unit_rows(normals)
         if len(known):
             leaning = rng.uniform(-1, 1, (count, 1)).clip(0) * tuning.LEAN
@@ -74,26 +77,29 @@ def searching(
     known: Array,
     strata: Sequence[Stratum],
     betas: Sequence[float],
-    runs: WeightedRuns,
+    stable: Sequence[Array],
     distances: Distances,
     depth: float,
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Far points that are thought stable. In each stratum, mechanisms up to its beta matter."""
+    """Far points that are thought stable.
+
+    Each stratum has its `stable` points, and the beta up to which a mechanism matters.
+    """
     imagined, tries, rules_out, worth = Imagined(space, known, rng), [], [], []
-    for stratum, beta in zip(strata, betas, strict=True):
+    for stratum, beta, known_stable in zip(strata, betas, stable, strict=True):
         points = _far(space, depth, tuning.TRIES // len(strata) + 4 * count, rng)
         if len(known):  # Half are moved to just short of a known mechanism, to look beside it.
             toward = rng.choice(known, len(half := points[::2]))
             half += toward * (beta - tuning.SHORT - np.einsum("ij,ij->i", half, toward))[:, None]
             points = points.clip(-depth - tuning.BEYOND_BETA, depth + tuning.BEYOND_BETA)
-        tries.append(space.placed(points, stratum, rng)[0])
+        tries.append(points := space.placed(_not_strong(space, points, rng), stratum, rng)[0])
         # A likelier mechanism is easier to meet, but to miss it would be far worse.
         own = beta * np.minimum(rng.uniform(0.6, 1.2, tuning.IMAGINED), 1)
-        left = imagined.cleared(stratum.stable_runs(runs)) < own
+        left = imagined.cleared(known_stable) < own
         rules_out.append((imagined.depths(points) > own)[:, left])
-        is_stable = distances(tries[-1]).mean(axis=0) > _THOUGHT_STABLE
+        is_stable = distances(points).mean(axis=0) > _THOUGHT_STABLE
         worth.append(rng.random(len(points)) - 1e6 * ~is_stable)
     chosen = np.empty((count, space.width))
     for row in range(count):
@@ -113,9 +119,18 @@ def _far(space: Space, depth: float, count: int, rng: np.random.Generator) -> Ar
     return np.where(scales * depth > 1.6, points * scales, rng.standard_normal(points.shape))
 
 
-def opening(
-    space: Space, runs: WeightedRuns, depth: float, count: int, rng: np.random.Generator
-) -> Array:
+def _not_strong(space: Space, points: Array, rng: np.random.Generator) -> Array:
+    """With high strengths drawn in, and where all are high, to the medians. A few stay as they are,
+    for a strength can do harm."""
+    if not space.stronger.any():
+        return points
+    is_high = points * space.stronger > 0
+    are_all = is_high[:, space.stronger != 0].all(axis=1, keepdims=True)
+    is_usual = rng.random((len(points), 1)) > tuning.PERVERSE
+    return points * np.where(is_high & is_usual, np.where(are_all, -0.1, tuning.STRONG), 1)
+
+
+def opening(space: Space, made: int, depth: float, count: int, rng: np.random.Generator) -> Array:
     """Bold draws until failure shows. Some follow the family, and some move one input alone."""
     points = rng.uniform(-1.15 * depth, 1.15 * depth, (count, space.width))
     points *= (space.relevance / space.relevance.max()) ** 0.25
@@ -128,8 +143,9 @@ def opening(
         points[::2] = led[: len(points[::2])]
     leading = space.free[space.relevance[space.free] >= 0.05]
     for row in range(3, count if len(leading) else 0, 4):
-        turn, groups = (len(runs) + row) // 4, min(len(leading), 16)
+        turn, groups = (made + row) // 4, min(len(leading), 16)
         far = (depth + tuning.BEYOND_BETA) * rng.uniform(0.98, 1)  # So that no two are the same.
         points[row] = 0.4 * rng.standard_normal(space.width)
         points[row, leading[turn // 2 % groups :: groups]] = (-1) ** turn * far
-    return points.clip(-depth - tuning.BEYOND_BETA, depth + tuning.BEYOND_BETA)
+    most = depth + tuning.BEYOND_BETA
+    return _not_strong(space, points.clip(-most, most), rng)

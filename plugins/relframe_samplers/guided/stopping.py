@@ -1,0 +1,59 @@
+"""When a study may end before its budget does."""
+
+import math
+
+from relframe import InputError
+from relframe.plugin import Estimate, Task, suggest
+from relframe.sampling import checked_target, meets_target
+from relframe_samplers.guided import tuning
+from relframe_samplers.guided.campaign import Campaign
+
+_REACH_AT_TARGET = 3.0  # The interval's top may be this many times `target_cov` above Pf.
+_UNTIL = ("decided",)
+
+
+class Stopping:
+    """With both options, the first that is met ends the study."""
+
+    def __init__(self, target_cov: float | None, until: str | None) -> None:
+        if until is not None and until not in _UNTIL:
+            raise InputError(f"Unknown until '{until}'. {suggest(until, _UNTIL)}")
+        self._target_cov, self.until = checked_target(target_cov), until
+
+    def check(self, task: Task, is_sweep: bool = False) -> None:
+        if self.until and is_sweep:
+            raise InputError(
+                'until = "decided" is for one design, and a sweep looks for the value at which '
+                "the verdict turns. Remove it, or use target_cov."
+            )
+        if self.until and task.target_pf is None:
+            raise InputError(
+                'until = "decided" needs a target to decide on. Give target_beta or target_pf '
+                "under [failure], or remove it."
+            )
+
+    def needs_precision(self, campaign: Campaign) -> bool:
+        return bool(self._target_cov) and campaign.calls >= tuning.CALLS_BEFORE_STOPPING
+
+    def is_precise(self, campaign: Campaign, answer: Estimate) -> bool:
+        if not (self._target_cov and self.needs_precision(campaign)):
+            return False
+        top = answer.pf * math.exp(_REACH_AT_TARGET * self._target_cov)
+        return meets_target(answer, self._target_cov) and answer.interval[1] <= top
+
+    def is_decided(self, campaign: Campaign, answer: Estimate) -> bool:
+        """A warning would leave the verdict in doubt, and more runs may take it away."""
+        target, (low, high) = campaign.task.target_pf, answer.interval
+        if not self.until or target is None or answer.warnings:
+            return False
+        # Another mechanism could only raise Pf, so only "met" must wait for the search.
+        return low > target or (high <= target and campaign.calls >= _calls_to_trust(campaign))
+
+    def is_due(self, campaign: Campaign, answer: Estimate) -> bool:
+        return self.is_precise(campaign, answer) or self.is_decided(campaign, answer)
+
+
+def _calls_to_trust(campaign: Campaign) -> float:
+    least, each = tuning.CALLS_TO_TRUST[campaign.task.returns]
+    space = campaign.space
+    return float(least + each * space.relevance[space.free].sum()) * math.sqrt(len(space.strata))
