@@ -30,7 +30,7 @@ def test_samples_with_their_weights_recover_a_probability_however_they_are_steer
         points = envelope.draw(400, rng)
         distances = np.tile(3 - points[:, 0], (3, 4, 1))
         pool = Candidates(
-            points, -envelope.log_ratio(points) - np.log(400), Forecast(*[distances] * 4)
+            points, -envelope.log_ratio(points) - np.log(400), Forecast(*[distances] * 5)
         )
         # So uneven that some candidates are certain to be chosen.
         chances = np.exp(1.5 * points[:, 1]) + 0.5
