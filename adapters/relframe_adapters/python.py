@@ -52,13 +52,17 @@ class PythonModel(Function):
         self._named = [model] if slopes is None else [model, slopes]
         parts: list[object] = [model.identity, slopes and slopes.identity]
         parts += [self.returns, self.vectorized]
+        checksums = {k: v for one in self._named for k, v in one.sources.checksums().items()}
         for name in files:
             try:
-                parts.append(hashlib.sha256((base_dir / name).read_bytes()).hexdigest())
+                checksums[str(name)] = hashlib.sha256((base_dir / name).read_bytes()).hexdigest()
+                parts.append(checksums[str(name)])
             except OSError as error:
                 raise InputError(
                     f"The model's file '{base_dir / name}' cannot be read: {error.strerror}."
                 ) from None
+        self.file_checksums = checksums
+        self.solver_version = ", ".join(model.sources.libraries()) or None
         parts += sorted(environment.items())
         self._fingerprint = hashlib.sha256(repr(parts).encode()).hexdigest()
 

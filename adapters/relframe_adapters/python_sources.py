@@ -15,6 +15,7 @@ import threading
 import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from importlib import metadata
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
@@ -83,6 +84,28 @@ class Sources:
                     modules = _collected(dict(_on_the_way(name, root)), root, None)
                     digests.append(Sources(name, root, modules, installed=True).digest)
         return digests
+
+    def checksums(self) -> dict[str, str]:
+        """The SHA-256 of each file, by its path from the root."""
+        return {
+            module.path.relative_to(self.root).as_posix(): hashlib.sha256(module.source).hexdigest()
+            for module in self.modules.values()
+            if module.source and not self.installed
+        }
+
+    def libraries(self) -> list[str]:
+        """The installed packages that it imports, with their versions. Call after `load`."""
+        names = {name for item in self.modules.items() for name in _imports(*item)}
+        tops = {name.partition(".")[0] for name in names} - self.modules.keys()
+        tops = (tops | {self.main.partition(".")[0]}) if self.installed else tops
+        found = []
+        for top in sorted(tops - sys.stdlib_module_names - {"", "relframe"}):
+            try:
+                found.append(f"{top} {metadata.version(top)}")
+            except metadata.PackageNotFoundError:  # It is installed under another name.
+                if version := getattr(sys.modules.get(top), "__version__", None):
+                    found.append(f"{top} {version}")
+        return found
 
     @property
     def digest(self) -> str:

@@ -51,6 +51,7 @@ class Umbridge(Adapter):
         except (TypeError, ValueError) as error:
             raise InputError(f"'config' cannot be sent as JSON ({error}).") from None
         self.solver = f"UM-Bridge model {name}"
+        self.solver_version = f"{version}, as the study states" if self._version else None
         self._typical: str | None = None
         self._output_sizes: dict[Server, list[int]] = {}
         self._given_up: dict[Server, set[str]] = {}

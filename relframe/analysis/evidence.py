@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from relframe.analysis.common import FinishedRun
 from relframe.analysis.doubts import with_unknown_crashes
+from relframe.analysis.provenance import provenance
 from relframe.contracts.caveat import Caveat
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.sampler import Array, Estimate, PosteriorEstimate
@@ -20,6 +21,7 @@ from relframe.evaluation.task import ModelTask
 from relframe.problem.inputs import Inputs
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result
+from relframe.results.secrets import without_secrets
 from relframe.results.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -33,7 +35,7 @@ def with_evidence(
 ) -> _Result:
     task: ModelTask = run.task
     notes: list[Caveat] = list(task.sampling.notes)
-    setup = dict(result.setup)
+    setup = {**result.setup, "provenance": provenance(run)}
     if task.stored:
         notes += task.stored.unused.said
         if declared := task.stored.versions.declared:
@@ -51,7 +53,7 @@ def with_evidence(
     }
     if isinstance(result, Result) and isinstance(answer, Estimate):
         changes["runs"] = runs_table(run, answer, result.pf)
-    return replace(result, **changes)
+    return without_secrets(replace(result, **changes))
 
 
 def runs_table(run: FinishedRun, answer: Estimate, pf: float) -> "DataFrame | None":

@@ -10,6 +10,7 @@ from relframe.analysis.audit import with_audit
 from relframe.analysis.common import FinishedRun
 from relframe.analysis.evidence import with_evidence
 from relframe.analysis.output import write_output
+from relframe.analysis.provenance import noting_the_solver
 from relframe.analysis.whole_points import widened
 from relframe.contracts.errors import InputError, RelframeError
 from relframe.contracts.registry import registry
@@ -90,7 +91,9 @@ def started(
             progress=progress,
         ) as task,
     ):
-        yield sampler, FinishedRun(problem, task, name, options, policy), folder
+        run = FinishedRun(problem, task, name, options, policy)
+        with noting_the_solver(run):
+            yield sampler, run, folder
 
 
 def prepare(

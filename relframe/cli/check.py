@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from relframe.analysis.medians import keep_trial
 from relframe.analysis.period import period_notes
 from relframe.cli.field_pictures import show_fields
 from relframe.cli.filled import print_filled_lines
@@ -20,6 +21,7 @@ from relframe.cli.terminal import console, say
 from relframe.contracts.adapter import Outcome
 from relframe.contracts.errors import CrashError, InputError
 from relframe.contracts.period import YEAR
+from relframe.contracts.redaction import redacted
 from relframe.contracts.registry import definition_of
 from relframe.contracts.runner import Runner
 from relframe.contracts.units import labelled
@@ -51,7 +53,7 @@ def check(
     for warning in problem.check_model():
         say("Warning", warning, "bold yellow")
     say("\nMethod", settings["method"], "bold")
-    say("Solver", problem.model.solver, "bold")
+    say("Solver", redacted(problem.model.solver), "bold")
 
     inputs = problem.inputs.typical()
     print_filled_lines(problem.model, inputs)
@@ -65,6 +67,7 @@ def check(
         raise CrashError(
             "\n".join([f"The trial run crashed: {outcome.crash}", *traces_of(outcome)])
         )
+    keep_trial(problem, outcome.outputs)
     console().print(f"\nOutputs, after {outcome.seconds:.2g} s", style="bold")
     for name, value in outcome.outputs.items():
         console().print(f"  {name} = {_shown(value)} {problem.units.get(name, '')}".rstrip())

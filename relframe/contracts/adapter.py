@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,10 @@ class Adapter(ABC):
 
     solver: str = "unnamed solver"
     """Named in every result."""
+    solver_version: str | None = None
+    """For the report. It is read after runs on this machine. A `Program` finds its solver's."""
+    file_checksums: Mapping[str, str] = MappingProxyType({})
+    """For the report: the SHA-256 of the model's files by name. A `Program` adds its own."""
     outputs: tuple[str, ...] | None = None
     """The names of the outputs, if they are known before a run."""
     external: bool = True

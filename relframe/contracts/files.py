@@ -1,4 +1,4 @@
-"""Writing a file whole, and reading the end of a long one."""
+"""Files: their names and places, writing one whole, and reading the end of a long one."""
 
 import os
 from collections.abc import Iterator
@@ -27,6 +27,20 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_whole(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def short_name(path: Path, folder: Path) -> str:
+    """For a reader elsewhere: from the folder, or else the file's own name."""
+    path, folder = (Path(os.path.normpath(one.absolute())) for one in (path, folder))
+    return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
+
+
+def cache_folder(name: str) -> Path | None:
+    """For what may be lost without harm. It may not exist yet."""
+    with suppress(RuntimeError):  # An account with no home.
+        base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        return Path(base or Path.home() / ".cache", "relframe", name)
+    return None
 
 
 def end_of(log: Path) -> str:

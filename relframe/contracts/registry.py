@@ -17,6 +17,8 @@ from relframe.contracts.adapter import Adapter
 from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.options import accepts, checked_options
 from relframe.contracts.probability import Distribution, Family
+from relframe.contracts.redaction import remember_secrets
+from relframe.contracts.sources import give_source
 from relframe.contracts.surrogate import Surrogate
 from relframe.contracts.units import with_output_units, with_unit
 
@@ -142,6 +144,12 @@ class Registry:
                     f"'per' is {per!r:.60}. Write per = \"year\" for an input that is drawn anew "
                     "each year, and leave it out for one that stays the same."
                 )
+        source = None
+        if kind == "distribution" and "source" in options and not accepts(factory, "source"):
+            options = dict(options)
+            source = options.pop("source")
+        if kind == "adapter":
+            remember_secrets(options)
         place = {"base_dir": base_dir or Path.cwd()} if accepts(factory, "base_dir") else {}
         owner, only_slips = f"The {kind} '{name}'", kind == "distribution"
 
@@ -152,6 +160,8 @@ class Registry:
             made = with_unit(make, options)
         else:
             made = with_output_units(make, options) if kind == "adapter" else make(options)
+        if source is not None:
+            give_source(made, source)
         # Through `vars`, for it may be a frozen dataclass.
         if isinstance(made, Family):
             vars(made)["_definition"] = {"kind": name, **options}
@@ -199,7 +209,10 @@ def register_plugin(plugin: object, name: str | None = None) -> None:
 
 
 def dist(kind: str, /, **parameters: Any) -> Distribution:
-    """A random input, such as ``dist("lognormal", mean=0.5e6, cov=0.4)``."""
+    """A random input, such as ``dist("lognormal", mean=0.5e6, cov=0.4)``.
+
+    Any takes a ``unit``, and a ``source`` that tells the report's reader where it comes from.
+    """
     return registry().create("distribution", kind, parameters)
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 from relframe.contracts.adapter import Adapter, Outcome
 from relframe.contracts.errors import RelframeError, RunsPending
 from relframe.contracts.executor import Executor
+from relframe.contracts.redaction import redacted
 from relframe.contracts.runner import Runner
 from relframe.evaluation.control import Control
 from relframe.evaluation.crash_messages import crash_error
@@ -231,7 +232,8 @@ class Dispatcher:
         outcome = self._executor.run(inputs, self._jobs.fresh())
         if outcome.crash is not None and self._closed:  # We stopped it, so it says nothing.
             raise KeyboardInterrupt
-        return outcome
+        # The reason quotes the solver, and goes by way of the store into the report.
+        return replace(outcome, crash=redacted(outcome.crash)) if outcome.crash else outcome
 
     def _solve(self, key: bytes, inputs: Mapping[str, Any], call: int) -> Outcome:
         for retries_left in range(self._policy.retries, -1, -1):

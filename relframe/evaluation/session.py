@@ -15,6 +15,7 @@ from relframe.contracts.executor import Executor
 from relframe.contracts.files import RESULT_FILE
 from relframe.contracts.persistent import PersistentAdapter
 from relframe.contracts.probability import BoundFamily
+from relframe.contracts.redaction import redacted
 from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
 from relframe.contracts.surroundings import in_the_first_slot
@@ -117,7 +118,7 @@ def open_task(
             )
         if store is not None:
             about = {
-                "solver": model.solver,
+                "solver": redacted(model.solver),
                 "model": stored.versions.model if stored else "",
                 "seed": seed,
                 "budget": budget,

@@ -7,12 +7,14 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from relframe.contracts.adapter import Outcome
+from relframe.contracts.redaction import redacted
 from relframe.evaluation.arrays import packed, packed_outputs, unpacked, unpacked_outputs
 from relframe.evaluation.database import STORE_FILE, explained, open_for_writing
 
@@ -53,6 +55,9 @@ def key_of(model: str, inputs: Mapping[str, Any]) -> bytes:
         if np.asarray(inputs[name]).dtype.kind in "iu":  # A solver may divide 7 unlike 7.0.
             digest.update(b"whole")
     return digest.digest()[:16]
+
+
+_shown = lru_cache(maxsize=8)(redacted)
 
 
 def _storable(text: str | None) -> str | None:
@@ -135,7 +140,7 @@ class Store:
         origin: Origin,
     ) -> None:
         row = (
-            *(key, model, _storable(solver)),
+            *(key, model, _storable(_shown(solver))),
             *(self.packed(inputs), packed_outputs(self.execute, outcome.outputs)),
             *map(_storable, (outcome.crash, outcome.log, outcome.folder)),
             *(outcome.seconds, time.time(), *origin),

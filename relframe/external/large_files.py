@@ -4,14 +4,14 @@ import hashlib
 import os
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from relframe.contracts.errors import RelframeError
-from relframe.contracts.files import write_whole
+from relframe.contracts.files import cache_folder, write_whole
 
 LARGE_BYTES = 16 * 2**20
 _PIECE_BYTES = 8 * 2**20
@@ -128,13 +128,38 @@ def digest_of(parts: Sequence[Part]) -> str:
     if not any(isinstance(part, LargeFile) for part in parts):
         return _fed(hashlib.sha256(), parts).hexdigest()
     versions = [part.version if isinstance(part, LargeFile) else part for part in parts]
-    folder, name = _memory_folder(), digest_of(versions)
+
+    def digest() -> str:
+        if (start := digest_of(versions[:-1])) not in _begun:
+            _begun[start] = _fed(hashlib.sha256(), parts[:-1])
+        return _fed(_begun[start].copy(), parts[-1:]).hexdigest()
+
+    return _remembered("fingerprints", digest_of(versions), digest)
+
+
+def checksum_of(content: bytes | LargeFile) -> str:
+    """The SHA-256 that other programs give for the file."""
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).hexdigest()
+
+    def checksum() -> str:
+        digest = hashlib.sha256()
+        for piece in content.pieces():
+            digest.update(piece)
+        return digest.hexdigest()
+
+    try:
+        return _remembered("checksums", content.version, checksum)
+    except MissingFile:
+        return "unknown: the file has changed since the study began"
+
+
+def _remembered(kind: str, name: str, compute: Callable[[], str]) -> str:
+    folder = cache_folder(kind)
     with suppress(OSError, ValueError):
         if folder and re.fullmatch("[0-9a-f]{64}", known := (folder / name).read_text()):
             return known
-    if (start := digest_of(versions[:-1])) not in _begun:
-        _begun[start] = _fed(hashlib.sha256(), parts[:-1])
-    digest = _fed(_begun[start].copy(), parts[-1:]).hexdigest()
+    digest = compute()
     if folder:
         with suppress(OSError):  # Without it, the next start is only slower.
             folder.mkdir(parents=True, exist_ok=True)
@@ -153,10 +178,3 @@ def _fed(digest: Any, parts: Sequence[Part]) -> Any:
             digest.update(b"%d:" % len(content))
             digest.update(content)
     return digest
-
-
-def _memory_folder() -> Path | None:
-    with suppress(RuntimeError):  # An account with no home.
-        base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        return Path(base or Path.home() / ".cache", "relframe", "fingerprints")
-    return None

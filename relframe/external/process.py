@@ -12,6 +12,7 @@ from typing import Self
 from relframe.contracts.adapter import Crash, Job
 from relframe.contracts.log import Decoder, Log
 from relframe.contracts.surroundings import SLOT_VARIABLE
+from relframe.external.banner import CHARACTERS_HEARD, Banner
 from relframe.external.console import Scanner
 from relframe.external.job_folder import OutputFile, WrittenFiles
 
@@ -41,6 +42,7 @@ class Process:
         files: WrittenFiles,
         timeout: float | None,
         environment: Mapping[str, str],
+        banner: Banner | None = None,
     ) -> None:
         self.optional = job.optional
         """As in `Job`."""
@@ -51,6 +53,7 @@ class Process:
         self._log = Log(job.folder)
         self._decoder = Decoder()
         self._ended = False
+        self._banner, self._start = banner, ""
         variables = {**_UNICODE_CONSOLE, **environment, SLOT_VARIABLE: str(job.slot)}
         self._child = Child(command, job.folder, variables)
 
@@ -71,6 +74,8 @@ class Process:
             self._child.close()
             self._files.release()
             self._log.close(even_if_empty=error is not None)
+            if self._banner:
+                self._banner.hear(self._start)
 
     def watch(
         self, patterns: Mapping[str, re.Pattern[str]], prompts: Collection[str] = ()
@@ -139,6 +144,7 @@ class Process:
             return ""
         self._log.add(chunk)
         text = self._decoder.decode(chunk)
+        self._start += text[: CHARACTERS_HEARD - len(self._start)]
         if self._job.echo is not None:
             self._job.echo(text)
         return text

@@ -16,9 +16,11 @@ from typing import Any
 
 from relframe.contracts.adapter import Adapter, Job
 from relframe.contracts.errors import InputError
+from relframe.contracts.files import short_name
 from relframe.contracts.surroundings import checked_environment, checked_timeout, on_this_machine
+from relframe.external.banner import Banner
 from relframe.external.job_folder import HeldFile, JobFiles, WrittenFiles, plain_path
-from relframe.external.large_files import digest_of
+from relframe.external.large_files import checksum_of, digest_of
 from relframe.external.process import Process
 from relframe.external.templates import FilledLine, Template
 
@@ -93,6 +95,9 @@ class Program:
         for path in templates:
             self._files.add(path, is_template=True)
         self._defining: list[str | bytes] = []
+        self._in_place: dict[str, str] = {}
+        """The checksums of the user's code that runs where it lies."""
+        self._banner = Banner(str(command[0]))
         self._own: HeldFile | None = None
         self._own_version: tuple[int, int] | None = None
         self._program = self._take_program(str(command[0]))
@@ -105,6 +110,16 @@ class Program:
     def files(self) -> Mapping[str, bytes]:
         """The contents of the files and unfilled templates, by their names in the job folder."""
         return self._files.contents()
+
+    @property
+    def banner(self) -> str | None:
+        """The solver's version, if it has printed one in a run of this process."""
+        return self._banner.text
+
+    def checksums(self) -> dict[str, str]:
+        """The SHA-256 of each file that the fingerprint covers."""
+        files = self._files.contents().data
+        return {name: checksum_of(files[name]) for name in sorted(files)} | self._in_place
 
     def name_of(self, path: str | Path) -> str:
         """The name in the job folder of one of `files` or `templates`."""
@@ -180,8 +195,9 @@ class Program:
     ) -> Process:
         command = [installed or self._own_executable(job.folder, written)]
         command += self._filled_arguments(inputs)
+        environment = on_this_machine(self._environment)
         try:
-            return Process(command, job, written, self._timeout, on_this_machine(self._environment))
+            return Process(command, job, written, self._timeout, environment, self._banner)
         except OSError as error:
             if error.errno not in _CANNOT_START:
                 raise
@@ -218,6 +234,7 @@ class Program:
             path = Path(shutil.which(path) or path)  # Windows may leave out the extension.
             self._own, self._own_version = HeldFile.read(path), _version(path)
             self._defining += [plain, self._own.content]
+            self._in_place[plain] = checksum_of(self._own.content)
         return program
 
     def _take_argument(
@@ -253,7 +270,9 @@ class Program:
             with path.open("rb") as file:
                 start = file.read(2)
                 if in_study or start == b"#!" or text.lower().endswith(_SCRIPTS):
-                    self._defining.append(hashlib.sha256(start + file.read()).digest())
+                    digest = hashlib.sha256(start + file.read())
+                    self._defining.append(digest.digest())
+                    self._in_place[short_name(path, self._base_dir)] = digest.hexdigest()
 
     def _own_executable(self, folder: Path, written: WrittenFiles) -> str:
         if self._own is not None:

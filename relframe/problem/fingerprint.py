@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from relframe.contracts.own_code import is_installed
+from relframe.problem.paperwork import Paperwork
 
 
 def fingerprint_of(value: Any) -> str:
@@ -63,6 +64,8 @@ def _parts(value: Any, seen: dict[int, tuple[int, Any]]) -> Iterator[str | bytes
 
 
 def _children(value: Any) -> list[Any]:
+    if isinstance(value, Paperwork):
+        return []
     if isinstance(value, Mapping | list | tuple):
         items = list(value.items() if isinstance(value, Mapping) else value)
         return [*items, *_own_state(value)]

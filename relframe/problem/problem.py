@@ -11,6 +11,7 @@ from relframe.contracts.errors import InputError, suggest
 from relframe.contracts.period import YEAR
 from relframe.contracts.probability import Family
 from relframe.contracts.registry import given_cov
+from relframe.contracts.sources import source_of
 from relframe.contracts.task import Returns
 from relframe.contracts.units import merged_units
 from relframe.problem.expressions import Condition
@@ -25,6 +26,7 @@ from relframe.problem.failure import (
 from relframe.problem.function import Function
 from relframe.problem.inputs import Inputs
 from relframe.problem.observations import Observations
+from relframe.problem.paperwork import Paperwork, checked_project
 from relframe.problem.period import check_the_yearly, with_period
 from relframe.problem.quantiles import checked_quantiles
 from relframe.problem.swept import Swept, checked_sweep
@@ -63,6 +65,7 @@ class Problem:
         quantiles: Probabilities by output, such as ``{"sag": [0.5, 0.95]}``. The result then has
             these quantiles and each output's Sobol indices, and `failure` may be left out.
         units: Those of constants and outputs, such as ``{"sag": "m"}``, to show beside their names.
+        project: Lines for the top of the report, such as ``{"job": "4711", "author": "A. Berg"}``.
     """
 
     def __init__(
@@ -83,6 +86,7 @@ class Problem:
         characteristic: float | Mapping[str, float] | None = None,
         quantiles: Mapping[str, float | Sequence[float]] | None = None,
         units: Mapping[str, str] | None = None,
+        project: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(model, Adapter):
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
@@ -112,6 +116,8 @@ class Problem:
         self._checks: list[frozenset[str] | None] | None = None
         self.family = family
         self.failure = dict(failure) if isinstance(failure, Mapping) else failure
+        sources = {name: text for name, given in inputs.items() if (text := source_of(given))}
+        self.paperwork = Paperwork(checked_project(project), sources)
         self.title: str | None = None
         self.study_file: str | None = None
         """Its name, if the problem comes from one; the title is that file's."""

@@ -13,6 +13,7 @@ from relframe.report import (
     fields,
     outputs,
     probability,
+    provenance,
     records,
     sweep,
     updating,
@@ -88,7 +89,12 @@ def _ending(result: "Result | Posterior | Sweep", status: records.Status) -> lis
         *(partial(records.method_table, result, name) for name in result.tables),
         lambda: records.method_details(result),
         lambda: records.inputs(result),
+        lambda: provenance.sources(result),
+        lambda: provenance.medians(result),
         lambda: records.repeating(result, status),
+        lambda: provenance.checking(result, status),
+        lambda: provenance.files(result),
+        lambda: provenance.study_text(result),
     ]
 
 

@@ -1,7 +1,7 @@
 """The page of an output folder, from its files alone."""
 
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from relframe.contracts.errors import RelframeError
 from relframe.contracts.files import RESULT_FILE
@@ -12,24 +12,26 @@ from relframe.report.page import page
 from relframe.report.unfinished import unfinished_page
 from relframe.results.posterior import Posterior
 from relframe.results.result import Result, read_versioned
+from relframe.results.secrets import without_secrets
 from relframe.results.sweep import Sweep
 
 
 def page_of_result(result: Result | Posterior | Sweep, folder: Path) -> str:
     """The store adds the crashes' reasons. A result stands without it."""
-    status, notes = {}, []
+    result = without_secrets(result)  # One from before 0.3.0 may hold some.
+    status: dict[str, Any] = {"folder": folder.resolve().name}
     try:
         if (folder / STORE_FILE).is_file():
-            status = read_status(folder)
+            status |= read_status(folder)
     except RelframeError as error:
-        notes.append(f"This report was made without the store. {error}")
+        status["unread"] = f"This report was made without the store. {error}"
     if isinstance(result, Posterior):
         start, builders = opening.of_posterior(result), contents.of_posterior(result, status)
     elif isinstance(result, Sweep):
         start, builders = sweep_opening.of_sweep(result), contents.of_sweep(result, status)
     else:
         start, builders = opening.of_result(result), contents.of_result(result, status)
-    return page(replace(start, notes=[*start.notes, *notes]), builders)
+    return page(start, builders)
 
 
 def page_of_folder(folder: Path) -> str:

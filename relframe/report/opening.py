@@ -1,9 +1,9 @@
 """What a reader must see first: the answer, the verdict, and the reasons to doubt them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relframe.contracts.caveat import APPROXIMATION, BORDERLINE
 from relframe.contracts.registry import registry
@@ -31,6 +31,11 @@ if TYPE_CHECKING:
 
 _LONGEST_QUESTION = 300
 _MOST_QUANTILES = 3
+_HOUSEKEEPING = ("reweighted", "teachers", "unused_runs")
+_SCOPE = (
+    "The interval covers {} alone. It does not cover errors in the model, or in the distributions "
+    "of the inputs."
+)
 _FAILS_WITHOUT_A_CONDITION = {
     "margin": "the model's margin is 0 or less",
     "failed": "the model says that it has failed",
@@ -70,6 +75,9 @@ class Opening:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     question: str = ""
+    project: Mapping[str, str] = field(default_factory=dict)
+    scope: str = ""
+    """What the interval covers."""
 
     @property
     def stand_in(self) -> str | None:
@@ -80,13 +88,9 @@ def of_result(result: "Result") -> Opening:
     return Opening(
         title=result.setup.get("title")
         or ("Quantiles" if math.isnan(result.pf) else "Failure probability"),
-        byline=byline(result),
-        question=question(result),
+        **common_to_all(result),
         headlines=[*_answer(result), *_before_the_observations(result)],
-        solver=result.solver,
         banner=verdict(result),
-        warnings=result.warnings,
-        notes=[*result.notes, *_borderline_note(result)],
     )
 
 
@@ -105,13 +109,37 @@ def of_posterior(posterior: "Posterior") -> Opening:
         headlines.insert(0, Headline("Evidence", f"{posterior.evidence:.2e}", remark))
     return Opening(
         title=posterior.setup.get("title") or "Inputs updated with data",
-        byline=byline(posterior),
-        question=question(posterior),
+        **common_to_all(posterior),
         headlines=headlines,
-        solver=posterior.solver,
-        warnings=posterior.warnings,
-        notes=posterior.notes,
     )
+
+
+def common_to_all(result: "Result | Posterior | Sweep") -> dict[str, Any]:
+    """The fields of an opening that every kind of result fills alike."""
+    project = provenance_of(result).get("project", {})
+    error = "the approximation's own spread" if is_approximate(result) else "the sampling error"
+    aside = housekeeping(result)
+    return {
+        "byline": _byline(result),
+        "question": _question(result),
+        "project": {
+            name[:1].upper() + name[1:].replace("_", " "): project[name] for name in project
+        },
+        "scope": _SCOPE.format(error),
+        "solver": result.solver,
+        "warnings": result.warnings,
+        "notes": [*(note for note in result.notes if note not in aside), *_borderline_note(result)],
+    }
+
+
+def provenance_of(result: "Result | Posterior | Sweep") -> Mapping[str, Any]:
+    """Empty for a result from before 0.3.0."""
+    return result.setup.get("provenance", {})
+
+
+def housekeeping(result: "Result | Posterior | Sweep") -> list[str]:
+    """The notes on what became of stored runs, which belong with how to repeat the study."""
+    return [note for note in result.notes if any(has_code([note], code) for code in _HOUSEKEEPING)]
 
 
 def verdict(result: "Result") -> Banner | None:
@@ -164,7 +192,7 @@ def _doubts(result: "Result") -> list[str]:
     return [words for words, holds in doubts.items() if holds]
 
 
-def is_approximate(result: "Result") -> bool:
+def is_approximate(result: "Result | Posterior | Sweep") -> bool:
     """A method whose error does not shrink with the budget, such as FORM, says so in a note."""
     return has_code(result.notes, APPROXIMATION)
 
@@ -174,7 +202,7 @@ def _stand_in(solver: str) -> str | None:
     return registry().manager.hook.relframe_stand_in(solver=solver)
 
 
-def question(result: "Result | Posterior | Sweep") -> str:
+def _question(result: "Result | Posterior | Sweep") -> str:
     """Which study this answers, and what it calls failure."""
     study, condition = result.setup.get("study"), fails_when(result)
     sentences = [
@@ -194,7 +222,7 @@ def method_of(result: "Result | Posterior | Sweep") -> str:
     return f"{result.method} ({chosen})" if chosen else result.method
 
 
-def byline(result: "Result | Posterior | Sweep") -> str:
+def _byline(result: "Result | Posterior | Sweep") -> str:
     method = method_of(result)
     crashed = f", of which {result.crashes:,} crashed" if result.crashes else ""
     return f"Method {method}, {counted(result.calls, 'run')}{crashed}. Solver: {result.solver}."
@@ -274,8 +302,8 @@ def _before_the_observations(result: "Result") -> list[Headline]:
     return headlines
 
 
-def _borderline_note(result: "Result") -> list[str]:
-    share = result.borderline_share
+def _borderline_note(result: "Result | Posterior | Sweep") -> list[str]:
+    share = getattr(result, "borderline_share", None)
     if share is None or has_code(result.warnings, BORDERLINE):
         return []
     return [f"Failures in doubt, close to the convergence tolerance, make up {share:.1%} of Pf."]

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from relframe.contracts.redaction import redacted
 from relframe.contracts.units import labelled
-from relframe.report.opening import fails_when, method_of
+from relframe.report.opening import fails_when, method_of, provenance_of
 from relframe.report.section import Section, Table
 from relframe.report.wording import (
+    UNKNOWN,
     cases,
     counted,
     label,
@@ -48,6 +50,7 @@ _SETUP_SHOWN_ELSEWHERE = {
     "failure",
     "watch",
     "period",
+    "provenance",
 }
 _CAPTIONS = {
     "levels": "A row for each level, towards the rarest; an acceptance near 0 means stuck chains.",
@@ -96,7 +99,7 @@ def crashes(count: int, treatment: str | None, status: Status) -> Section | None
     rows = [
         [
             fate,
-            printable(crash["reason"], 300),
+            printable(redacted(crash["reason"]), 300),
             "/".join(PurePath(crash["folder"] or "").parts[-2:]),
         ]
         for fate, crash in stored[:_MOST_ROWS]
@@ -173,10 +176,21 @@ def inputs(result: "Result | Posterior | Sweep") -> Section | None:
             " An infinite mean or deviation is no error: it comes of a very long tail, as when the "
             "scatter is judged from tests. Read the median."
         )
+    if bounds := provenance_of(result).get("bounds"):
+        table.insert(
+            1, "Bounds", [_bounds(*bounds.get(name, (None, None))) for name in table.index]
+        )
     table = table.rename(index=lambda name: labelled(name, result.units))
     listed = Table.of(table.rename_axis("Input"), _MOST_INPUTS, digits=5)
     facts = {"Constants": constants} if constants else {}
     return Section("inputs", "Inputs", caption, table=listed, facts=facts)
+
+
+def _bounds(lower: float | None, upper: float | None) -> str:
+    least, most = shown(lower, 5), shown(upper, 5)
+    if lower is None:
+        return UNKNOWN if upper is None else f"below {most}"
+    return f"above {least}" if upper is None else f"{least} to {most}"
 
 
 def repeating(result: "Result | Posterior | Sweep", status: Status) -> Section:
@@ -188,6 +202,8 @@ def repeating(result: "Result | Posterior | Sweep", status: Status) -> Section:
     facts = {
         "Study file": setup.pop("study", None),
         "Solver": result.solver,
+        "Solver's version": "; ".join(provenance_of(result).get("solver_versions", ()))
+        or "unknown",
         "Model fingerprint": status.get("model"),
         "Fails when": fails_when(result),
         "Target": target
@@ -205,9 +221,9 @@ def repeating(result: "Result | Posterior | Sweep", status: Status) -> Section:
         "Started": moment(status["started"]) if "started" in status else None,
         "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }
-    caption = "With the same inputs and model files, these give the same numbers."
+    caption = "What was asked, and with which programs."
     given = {name: _plain(value, 15) for name, value in facts.items() if value not in (None, "")}
-    return Section("repeat", "The study, and how to repeat it", caption, facts=given)
+    return Section("repeat", "The study's settings", caption, facts=given)
 
 
 def moment(seconds: float) -> str:

@@ -50,3 +50,11 @@ class Section:
     draw: "Callable[[], Figure] | None" = None
     table: Table | None = None
     facts: dict[str, str] = field(default_factory=dict)
+    listing: Sequence[str] = ()
+    """The lines of a file."""
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it may run over the end of a printed page."""
+        rows = self.table.rows if self.table else ()
+        return len(rows) + len(self.facts) + len(self.listing) > 12

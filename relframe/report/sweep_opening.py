@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from relframe.report.opening import Headline, Opening, byline, question, with_interval
+from relframe.report.opening import Headline, Opening, common_to_all, with_interval
 from relframe.report.wording import mode_targets, over, probability, reliability_index, shown
 
 if TYPE_CHECKING:
@@ -12,12 +12,8 @@ if TYPE_CHECKING:
 def of_sweep(sweep: "Sweep") -> Opening:
     return Opening(
         title=sweep.setup.get("title") or f"Failure probability against {sweep.constant}",
-        byline=byline(sweep),
-        question=question(sweep),
+        **common_to_all(sweep),
         headlines=_headlines(sweep),
-        solver=sweep.solver,
-        warnings=sweep.warnings,
-        notes=sweep.notes,
     )
 
 

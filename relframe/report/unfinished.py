@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from relframe.contracts.redaction import redacted
 from relframe.evaluation.arrays import reader, shape_of, unpacked, unpacked_outputs
 from relframe.evaluation.database import snapshot
 from relframe.evaluation.record import most_rows
@@ -71,7 +72,7 @@ def _opening(status: Status) -> Opening:
         headlines=headlines,
         solver=status.get("solver", ""),
         banner=Banner("bad", "Unfinished: this is not a result", text),
-        warnings=[status["error"]] if "error" in status else [],
+        warnings=[redacted(status["error"])] if "error" in status else [],
     )
 
 
@@ -131,7 +132,7 @@ def _so_far(status: Status) -> Section | None:
     if "seed" not in status:
         return None
     facts = {
-        "Solver": status["solver"],
+        "Solver": redacted(status["solver"]),
         "Seed": str(status["seed"]),
         "Workers": str(status["workers"]),
         "Started": records.moment(status["started"]),

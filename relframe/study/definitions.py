@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from relframe.contracts.errors import InputError, suggest
+from relframe.contracts.sources import checked_source, source_of
 from relframe.contracts.units import checked_unit
 from relframe.problem.observations import observation
 from relframe.study.fields import column_of, with_files_read
@@ -25,8 +26,8 @@ _SAMPLE_KEYS = ("table", "column", "where")
 
 def inputs_of(
     given: Mapping[str, Any] | str, study: Path, further_units: Mapping[str, Any] | None = None
-) -> tuple[dict[str, Any], dict[str, str]]:
-    """The inputs, and the units of those that have one. `further_units` are the study's others."""
+) -> tuple[dict[str, Any], dict[str, str], dict[str, str]]:
+    """The inputs, their units and their sources. `further_units` are the study's other units."""
     source, own, written = _table_of_inputs(given, study)
     definitions = {}
     if source is not None:
@@ -37,7 +38,7 @@ def inputs_of(
         if name in definitions:
             raise InputError(f"{place}: it is also defined in {definitions[name][0]}. Keep one.")
         definitions[name] = place, definition
-    inputs, units, files = {}, {}, Files(study.parent)
+    inputs, units, sources, files = {}, {}, {}, Files(study.parent)
     written = {name: definition for name, (_, definition) in definitions.items()}
     for name, (place, definition) in definitions.items():
         with located(place):
@@ -45,9 +46,14 @@ def inputs_of(
                 units[name] = checked_unit(definition["unit"])
                 if "dist" not in definition:
                     definition = {key: value for key, value in definition.items() if key != "unit"}
+            if isinstance(definition, dict) and "source" in definition and "dist" not in definition:
+                definition = dict(definition)
+                sources[name] = checked_source(definition.pop("source"))
             unit = units.get(name) or str((further_units or {}).get(name, ""))
             inputs[name] = _input(definition, files, written, unit)
-    return inputs, units
+            if stated := source_of(inputs[name]):
+                sources[name] = stated
+    return inputs, units, sources
 
 
 def _table_of_inputs(

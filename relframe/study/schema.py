@@ -110,6 +110,7 @@ class RunTable(_Table):
 
 class StudyFile(_Table):
     title: str | None = None
+    project: dict[str, Any] = {}
     plugins: list[str] = []
     inputs: Annotated[dict[str, Any] | str, PlainValidator(_inputs)]
     units: dict[str, Any] = {}
@@ -157,6 +158,8 @@ def validated(content: dict[str, Any], path: Path) -> StudyFile:
     for key in study.sampler.options:
         if key in RunTable.model_fields or key in ("title", "plugins", "sweep", "quantiles"):
             raise InputError(f"{path}, [sampler]: unknown key '{key}'. {_home_of(key)}")
+    for key in sorted(study.project.keys() & {"plugins", "inputs", "observations", "correlations"}):
+        raise InputError(f"{path}, [project]: '{key}' would only be shown here. {_home_of(key)}")
     _check_failure(study.failure or FailureTable(), path)
     for table, keys in content.items():
         for entry in keys if isinstance(keys, list) else [keys]:
@@ -221,6 +224,8 @@ def _misspelt(key: str, known: tuple[str, ...]) -> str | None:
 def _home_of(key: str) -> str | None:
     if key == "sweep":
         return "Write the table [sweep], and below it a constant and its range: width = [2, 6]."
+    if key == "project":
+        return 'Write the table [project], and below it its lines: author = "A. Berg".'
     if key == "quantiles":
         return "Write the table [quantiles], and below it an output: sag = [0.5, 0.95]."
     if key in StudyFile.model_fields:

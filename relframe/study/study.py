@@ -1,9 +1,10 @@
 """A study file, turned into a problem and the settings to run it with."""
 
+import copy
 import inspect
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -27,6 +28,7 @@ from relframe.problem.failure import (
     watched_conditions,
 )
 from relframe.problem.inputs import Inputs
+from relframe.problem.paperwork import Paperwork, checked_project
 from relframe.problem.period import check_the_yearly, with_period
 from relframe.problem.problem import Problem, checked_units, known_outputs
 from relframe.problem.quantiles import checked_quantiles
@@ -35,6 +37,7 @@ from relframe.results.result import Result
 from relframe.results.sweep import Sweep
 from relframe.study.doubts import gathered_doubts
 from relframe.study.local_plugins import load_local_plugin, use_local_plugins
+from relframe.study.paperwork import flags_of, gathered_checksums, note_file, shown_text
 from relframe.study.places import create, located
 
 if TYPE_CHECKING:
@@ -71,10 +74,15 @@ class Study:
         ``[sweep]`` gives a `Sweep`.
         """
         if self._file.sweep is not None:
-            return sweep(self.problem, self._file.sweep, **self.arguments(overrides))
+            return sweep(self._asked(overrides), self._file.sweep, **self.arguments(overrides))
         solve = update if self.problem.returns == "log_likelihood" else estimate
         with self.problem.checked_once():
-            return solve(self.problem, **self.arguments(overrides))
+            return solve(self._asked(overrides), **self.arguments(overrides))
+
+    def _asked(self, overrides: Mapping[str, Any]) -> Problem:
+        problem = copy.copy(self.problem)
+        problem.paperwork = replace(problem.paperwork, flags=flags_of(overrides))
+        return problem
 
     def arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for `estimate`, after the checks that need no run."""
@@ -137,18 +145,25 @@ def load_study(path: str | Path) -> Study:
     registered until another study is loaded or run; each runs with its own.
     """
     from relframe.study.schema import validated
-    from relframe.study.toml_file import read_toml
+    from relframe.study.text import read_text
+    from relframe.study.toml_file import MAX_BYTES, parsed_toml
 
     path = Path(path)
-    file = validated(read_toml(path), path)
+    text = read_text(path, MAX_BYTES)
+    content = parsed_toml(text, path)
+    file = validated(content, path)
     base_dir = path.absolute().parent
     plugins = load_plugins(file.plugins, path)
     with located(path, "[run]"):
         RunPolicy(**file.run.model_dump(exclude_none=True))
         if file.run.executor is not None:
             registry().factory("executor", file.run.executor)
-    with gathered_doubts() as doubts:
+    with gathered_doubts() as doubts, gathered_checksums(base_dir) as checksums:
         problem = _problem(file, path, base_dir)
+        for name in plugins:
+            note_file(base_dir / name)
+    text = shown_text(text, content)
+    problem.paperwork = replace(problem.paperwork, study_text=text, checksums=checksums)
     problem.file_warnings = tuple(doubts)
     problem.title, problem.study_file = file.title, path.name
     study = Study(path, file.title, problem, folder_of_study(path.absolute()), file, plugins)
@@ -166,7 +181,9 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     from relframe.study.definitions import correlations_of, inputs_of, observations_of
     from relframe.study.schema import FailureTable
 
-    inputs, units = inputs_of(file.inputs, path, file.units)
+    inputs, units, sources = inputs_of(file.inputs, path, file.units)
+    with located(path, "[project]"):
+        project = checked_project(file.project)
     with located(path, "[correlations]"):
         correlations = correlations_of(file.correlations, inputs, path, file.inputs)
     with located(path, "[model]"):
@@ -188,7 +205,7 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
     with located(path, "[units]"):
         units = checked_units(inputs, model, merged_units(units, file.units, None))
     try:
-        return Problem(
+        problem = Problem(
             inputs,
             model,
             family=family,
@@ -207,6 +224,9 @@ def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:
         )
     except InputError as error:
         fault = error
+    else:
+        problem.paperwork = Paperwork(project, sources)
+        return problem
     # Find the table at fault by taking the problem's steps one at a time.
     with located(path, "[failure]"):
         formulas = [failure.when, failure.modes, failure.hint, failure.watch]

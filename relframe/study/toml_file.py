@@ -13,13 +13,13 @@ MAX_BYTES = 10_000_000
 MAX_NESTING = 32
 
 # Comments and every kind of string. Only one-line strings in double quotes are captured.
-_STRINGS = re.compile(
+STRINGS = re.compile(
     r"""\#[^\n]* | '{3}.*?'{3,5} | '[^'\n]*' | "{3}(?:[^\\]|\\.)*?"{3,5}
       | "(?P<basic>(?:[^"\\\n]|\\[^\n])*+)"?""",
     re.VERBOSE | re.DOTALL,
 )
 _STRINGS_OR_ODD_SPACE = re.compile(
-    _STRINGS.pattern + r"| (?P<space>[\u00a0\u2009\u202f])", _STRINGS.flags
+    STRINGS.pattern + r"| (?P<space>[\u00a0\u2009\u202f])", STRINGS.flags
 )
 _HARMLESS_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})')
 _DRIVE = re.compile(r"(?:^|=)[A-Za-z]:\\(?!\\)")
@@ -30,12 +30,15 @@ _LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]*+[ \t]*+\.){{{MAX_NESTING}}}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
+    return parsed_toml(read_text(path, MAX_BYTES), path)
+
+
+def parsed_toml(text: str, path: Path) -> dict[str, Any]:
     _refuse_backslashes(path, text)
     # Text pasted from a document has no-break spaces, which look like any other.
     text = _STRINGS_OR_ODD_SPACE.sub(lambda found: " " if found["space"] else found[0], text)
     too_deep = InputError(f"{path} is nested more than {MAX_NESTING} deep.")
-    if _LONG_KEY.search(_STRINGS.sub("", text)):  # These take tomllib quadratic time.
+    if _LONG_KEY.search(STRINGS.sub("", text)):  # These take tomllib quadratic time.
         raise too_deep
     try:
         content = tomllib.loads(text)
@@ -51,7 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _warn_of_decimal_commas(path: Path, text: str) -> None:
     """In a list, ``9,5`` is valid and means two numbers. Spaces after other commas betray it."""
-    bare = _STRINGS.sub(lambda found: "\n" * found[0].count("\n"), text)
+    bare = STRINGS.sub(lambda found: "\n" * found[0].count("\n"), text)
     for numbers in _FLAT_LIST.finditer(bare):
         if re.search(r"\d, +-?\d", numbers[0]) and (slip := _DECIMAL_COMMA.search(numbers[0])):
             line = bare.count("\n", 0, numbers.start() + slip.start()) + 1
@@ -69,7 +72,7 @@ def _depth(value: Any) -> int:
 
 
 def _refuse_backslashes(path: Path, text: str) -> None:
-    for match in _STRINGS.finditer(text):
+    for match in STRINGS.finditer(text):
         string = match["basic"]
         if string and "\\" in string and _backslash_is_a_slip(string):
             line = text.count("\n", 0, match.start()) + 1
@@ -94,7 +97,7 @@ def _advice(text: str, error: ValueError) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     line = line.strip()[:200]
-    bare = _STRINGS.sub('""', line)
+    bare = STRINGS.sub('""', line)
     slips = {
         "[\u201c\u201d\u2018\u2019]": "Use straight quotes, not typographic ones.",
         r"=\s*-?\d+,\d": "Write decimals with a point, as in 0.15.",

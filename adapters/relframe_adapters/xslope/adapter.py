@@ -3,8 +3,8 @@
 import hashlib
 import io
 from collections.abc import Mapping, Sequence
-from contextlib import redirect_stdout
-from importlib import import_module
+from contextlib import redirect_stdout, suppress
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, Literal
 
@@ -55,6 +55,8 @@ class Xslope(PersistentAdapter):
         # Only Bishop's method on given circles computes what it did up to release 0.2.0.
         self._revision = 1 if analysis == "bishop" and circles else 2
         self.solver = f"xslope, {analysis.replace('_', ' ')}"
+        with suppress(metadata.PackageNotFoundError):
+            self.solver_version = f"xslope {metadata.version('xslope')}"
 
     def fingerprint(self) -> str:
         settings = (self._analysis, self._slices, self._element_size)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,7 @@ _COLUMNS = {
 }
 _WORDS = ("distribution", "points", "measurements", "autocorrelation", "of", "per")
 _LISTS = ("data", "values", "probabilities", "periods")
+_SOURCES = ("source", "sources", "reference", "references", "ref", "källa", "referens")
 _OF_TESTS, _CENTRES = ("data", "of"), {"mean", "value", "log_mean"}
 _BOUNDS = {"minimum": "lower", "maximum": "upper"}
 _INFINITY = {"lower": "-(inf|infinity|∞)", "upper": r"\+?(inf|infinity|∞)"}
@@ -102,9 +104,20 @@ def read_inputs(
             units.append(stated)
             keys = definition if isinstance(definition, dict) else {"value": definition}
             definition = keys | {"unit": stated.text}
+        if stated_source := _source(table, row, kind):
+            keys = definition if isinstance(definition, dict) else {"value": definition}
+            definition = keys | {"source": stated_source}
         definitions[name] = f"{table.name}, row {named.row} ('{name}')", definition
     table.warn_of_units(cell for cell in units if cell.row != table.headers["name"].row)
     return definitions
+
+
+def _source(table: Table, row: Sequence[Cell], kind: str | None) -> str:
+    """A remark, so its cell is neither checked nor counted as part of the definition."""
+    if kind and accepts(registry().factory("distribution", kind), "source"):
+        return ""
+    cells = [row[header.column] for header in table.grid.header if table.key(header) in _SOURCES]
+    return "; ".join(cell.text for cell in cells if not cell.is_empty)
 
 
 def _refuse_logarithms(table: Table) -> None:

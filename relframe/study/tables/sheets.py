@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from relframe.contracts.errors import InputError
+from relframe.study.paperwork import note_file
 from relframe.study.tables.cell import Cell, tidy
 from relframe.study.text import read_text
 
@@ -44,7 +45,8 @@ class Sheet:
 def path_of(source: str, folder: Path) -> Path:
     path = folder / source
     if not path.exists() and "\\" in source:  # Written on Windows, and read elsewhere.
-        return Path(str(path).replace("\\", "/"))
+        path = Path(str(path).replace("\\", "/"))
+    note_file(path)
     return path
 
 
