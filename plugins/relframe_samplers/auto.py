@@ -40,6 +40,11 @@ class Auto(Guided):
                 raise InputError(f"{needs} need a surrogate, and {why}.")
             if self._stopping.until:
                 raise InputError(f"'until' needs a surrogate, and {why}. Use target_cov.")
+            if task.never_stops:
+                raise InputError(
+                    f'on_crash = "unknown" needs a surrogate, and {why}. Set it to "stop", "fail" '
+                    'or "safe".'
+                )
             return self._without_surrogate(task, why)
         guided, gave_way = self._guided(task)
         if not gave_way:

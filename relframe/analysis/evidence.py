@@ -45,7 +45,7 @@ def with_evidence(
                 f"({', '.join(declared)}) count as its own. relframe has not checked that."
             )
             notes.append(Caveat("harmless_edit", text))
-    said = with_unknown_crashes(run, result.warnings, result.notes)
+    said: tuple[tuple[str, ...], ...] = with_unknown_crashes(run, result.warnings, result.notes)
     changes: dict[str, Any] = {
         "warnings": (*said[0], *task.sampling.warnings),
         "notes": (*said[1], *notes),

@@ -21,6 +21,7 @@ from relframe_samplers.guided.choosing.envelope import Envelope
 from relframe_samplers.guided.choosing.particles import Particles
 from relframe_samplers.guided.choosing.refining import feared, follow_ups, refining
 from relframe_samplers.guided.choosing.samples import choose
+from relframe_samplers.guided.crashes.causes import Crashes
 from relframe_samplers.guided.learning.committee import NewSurrogate
 from relframe_samplers.guided.learning.imitation import Imitation
 from relframe_samplers.guided.runs import are_samples
@@ -70,6 +71,7 @@ class Campaign:
         self.imitation = Imitation(task, space, recorded.modes.shape[1], surrogate)
         if task.period:
             self.targets = over_the_years(self.targets, self.imitation, task.period)
+        self.crashes = Crashes(task, space, self.imitation)
         self.calls = 0
         """Taken in so far. The task's own count has all recorded batches from the start."""
         self.all_runs, self._latest = recorded[recorded.batches < 0], recorded[:0]
@@ -82,6 +84,11 @@ class Campaign:
     def has_recorded(self) -> bool:
         """Whether the next batch is one from an earlier start."""
         return bool((self._recorded.batches >= self._batches).any())
+
+    @property
+    def steered(self) -> list[Target]:
+        """The targets, and those that a region of crashes adds."""
+        return [*self.targets, *self.crashes.targets(self.targets)]
 
     @property
     def sizes(self) -> Array:
@@ -131,6 +138,7 @@ class Campaign:
     def _learn(self) -> None:
         self.runs = self.all_runs[np.isfinite(self.all_runs.points).all(axis=1)]
         """Those that the present inputs could give."""
+        self.runs = self.crashes.sorted(self.runs)
         self.survey = Survey(self.imitation, self.space, self.task, self.runs, self._size())
         rng = self.rng(_LEARNING)
         for aim in self.aims:
@@ -139,8 +147,9 @@ class Campaign:
             return
         if len(self.runs) >= tuning.BATCH:
             self.imitation.learn(self.runs, rng)
+            self.crashes.learn(self.runs, rng)
         # Where every run fails there is no limit state to steer by, and plain draws count best.
-        is_hopeless = len(self.targets) == 1 and not self.aims and (self.runs.values <= 0).all()
+        is_hopeless = len(self.targets) == 1 and not self.aims and not (self.runs.values > 0).any()
         if (len(self.runs) >= tuning.BATCH and not is_hopeless) or not self.targets:
             self._locate(rng)
             self.space.drawn.lean_toward(self.survey.failures())
@@ -149,7 +158,7 @@ class Campaign:
         def others(stratum: Stratum) -> list[tuple[Envelope, float]]:
             return [(own, aim.effort) for aim in self.aims if (own := aim.envelope(self, stratum))]
 
-        self.survey.add(self.targets, self.space.strata, rng, others)
+        self.survey.add(self.steered, self.space.strata, rng, others)
 
     def _size(self) -> int:
         # Each round by hand takes a person's time, and each fit with many runs the computer's.
@@ -163,15 +172,17 @@ class Campaign:
         if self.space.is_finite:
             return self._samples(max(size, sum(len(own) for own, _ in self.questions())), rng)
         asides = [self.runs.points[:0], *(aim.asides(self) for aim in self.aims)]
+        probes = self.crashes.probes(self.under_way, self._least_pf, size, rng)
         if self.survey.pools:
-            teaching = np.vstack([*asides, *self._exploring(size, rng)])
+            teaching = np.vstack([*asides, *self._exploring(max(size - len(probes), 0), rng)])
         else:
-            is_due = bool((self.runs.values <= 0).all()) or len(self.runs) > tuning.PLAIN_FROM
+            is_due = not (self.runs.values > 0).any() or len(self.runs) > tuning.PLAIN_FROM
             plain = (size // 2 if self.calls else int(size * tuning.PLAIN_SHARE)) * is_due
-            count = max(size - plain - sum(map(len, asides)), 0)
+            count = max(size - plain - sum(map(len, [*asides, probes])), 0)
             teaching = np.vstack(
                 [*asides, self._looking(self.targets, self.questions(), count, rng)]
             )
+        teaching = np.vstack([self.crashes.spared(teaching), probes])
         # Points that were cut off at the same limits would make the same run twice.
         every = np.vstack([self.runs.points, self.under_way, teaching])
         first = np.unique(every, axis=0, return_index=True)[1]
@@ -182,15 +193,22 @@ class Campaign:
         log_weights = np.append(log_weights, np.full(len(teaching), np.nan))
         return np.vstack([points, teaching])[order], log_weights[order]
 
+    def _least_pf(self) -> float:
+        """By the imitation, of all that are asked for. 0 while it reaches no failure."""
+        targets = self.crashes.targets(self.targets) or self.targets
+        questions = self.questions()
+        found = [self.survey.probability(t, own) for t in targets[:1] for own, _ in questions]
+        return min(filter(None, found), default=0.0)
+
     def _samples(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         if not self.survey.pools:
             return self._placed(
                 rng.standard_normal((count, self.space.width)), self.questions(), rng
             )
         chances = {
-            stratum: effort * own
+            stratum: effort * own * self.crashes.factors(self.survey.pools[stratum].points)
             for strata, effort in self.questions()
-            for stratum, own in self.survey.chances(self.targets, strata).items()
+            for stratum, own in self.survey.chances(self.steered, strata).items()
         }
         return choose(self.survey.pools, chances, count, rng)
 
@@ -214,19 +232,20 @@ class Campaign:
             # A target that the surrogate cannot reach spends its share on looking for it.
             lost = [t for t in self.targets if not survey.means(t, strata).any()]
             own, every = (sum(min(t.effort, 1) for t in some) for some in (lost, self.targets))
+            every += len(self.steered) - len(self.targets)
             count = int(size * effort * own / (every + len(self.task.quantiles)) + rng.random())
             found.append(self._looking(lost, [(strata, 1.0)], count, rng))
         size -= sum(map(len, found))
         efforts = [effort * any(s in survey.pools for s in strata) for strata, effort in questions]
         strata = questions[resample(np.array(efforts) + 1e-12, 1, rng)[0]][0]
-        failing = [t for t in self.targets if t.parts and not t.watched]
+        failing = [t for t in self.steered if t.parts and not t.watched]
         failing = [t for t in failing if survey.means(t, strata).any()]
         if not failing:
             return found
         pf = min(survey.probability(target, strata) for target in failing)
         depth = float(np.clip(-ndtri(pf), tuning.FIRST_DEPTH, tuning.DEEPEST))
         particles, shares = self._particles(failing, strata)
-        runs, distances, space = self.runs, self.imitation.distances, self.space
+        runs, distances, space = self.runs, self.crashes.distances, self.space
         stakes = shares * feared(particles)
         latest = self._latest.points[self._latest.values <= 0]
         # At a sweep's other values, failure begins elsewhere without being a new mechanism.
@@ -248,7 +267,7 @@ class Campaign:
         # The far runs that are under way were thought stable, and need not be made again.
         hopeful = self.under_way[distances(self.under_way).mean(axis=0) > 0]
         stable = [own.stable_runs(runs, hopeful) for own in strata]
-        known = survey.known_directions()
+        known, distances = survey.known_directions(), self.crashes.distances_for_the_search
         return [
             *found,
             search.searching(space, known, strata, betas, stable, distances, depth, searching, rng),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from relframe.sampling import counted, effective_count
 from relframe_samplers.arrays import squared_radii
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Campaign
+from relframe_samplers.guided.crashes.allowance import Allowance
 from relframe_samplers.guided.estimator import Mean
 from relframe_samplers.guided.means import Means, Part
 from relframe_samplers.guided.runs import are_samples
@@ -51,6 +53,7 @@ class Conclusion:
         self._strata, self._samples = strata, means.samples
         self._inside = lie_in(strata, self._samples.points)
         self._log_mass = math.log(masses_of(strata).sum())
+        self._allowance = Allowance(campaign, means, strata)
 
     def estimate(self) -> Estimate:
         main, *others = self._campaign.targets
@@ -96,8 +99,11 @@ class Conclusion:
         return found
 
     def _bounded(self, target: Target) -> Estimate:
+        return self._allowance.widened(target, self._bounded_as_forecast)
+
+    def _bounded_as_forecast(self, target: Target) -> Estimate:
         """Where no sample failed, the bound is what the stable runs of the search leave open."""
-        answer = self._probability(target, None)
+        answer = self._as_forecast(target, None)
         left = sum(self._means.unfound(stratum, 0, 1) for stratum in self._strata)
         top = min(answer.interval[1], math.inf if answer.pf else left / math.exp(self._log_mass))
         return Estimate(pf=answer.pf, interval=(answer.interval[0], top), cov=answer.cov)
@@ -114,6 +120,11 @@ class Conclusion:
         return logs
 
     def _probability(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
+        estimate = partial(self._as_forecast, evidence=evidence)
+        return self._allowance.widened(target, estimate, evidence[0].value if evidence else None)
+
+    def _as_forecast(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
+        """With the forecast speaking for the runs that crashed."""
         samples, parts = self._samples, self._means.of(target, self._strata)
         log_weights = self._log_weights(target, parts)
         quantities = target.log_quantities(samples, self._task)
@@ -209,7 +220,7 @@ class Conclusion:
     def _counted(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
         """A count among plain draws, or among the posterior's samples."""
         samples, runs = self._samples, self._campaign.runs
-        weights = self._plain_weights()
+        weights = self._plain_weights() * ~target.unknown(samples)
         if evidence is not None:
             weights = np.exp((logs := evidence[1] + samples.log_likelihoods) - logs.max())
         draws = int(effective_count(weights) + 1e-9)
@@ -245,7 +256,7 @@ class Conclusion:
         log_weights = self._log_weights(target, parts)
         if np.isfinite(log_weights + likelihoods).any():
             return Mean.total([part.mean for part in parts]), log_weights
-        weights = self._plain_weights()
+        weights = self._plain_weights() * ~self._samples.crashed
         terms = weights * np.exp(likelihoods - self._campaign.survey.log_unit(target))
         if not terms.any():
             raise NoPosterior(

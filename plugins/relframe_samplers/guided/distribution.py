@@ -105,7 +105,9 @@ class Distribution:
         self._members = folds_of(self._samples)
         forecasts = self._as_scores(_forecasts(outputs, self._samples.points))
         self._blind = forecasts[:, self._members, np.arange(len(self._samples))]
-        self._answers = np.interp(values[is_sample], *self._scale)
+        answers = np.interp(values[is_sample], *self._scale)
+        self._answers = np.where(self._samples.crashed, self._blind[0], answers)
+        self._unknown = campaign.crashes.probability(rng)
 
     def _as_scores(self, forecasts: Array) -> Array:
         """The means and the errors, each ``(members, n)``."""
@@ -125,6 +127,9 @@ class Distribution:
         scores = np.sort(found[0])
         low = np.minimum(np.maximum.accumulate(found[1]), scores)
         high = np.maximum(np.minimum.accumulate(found[2, ::-1])[::-1], scores)
+        if self._unknown:  # The output may be anything where the solver crashes.
+            low = ndtri((ndtr(low) - self._unknown).clip(1e-100))
+            high = -ndtri((ndtr(-high) - self._unknown).clip(1e-100))
         values = np.interp(levels, *self._scale[::-1]).clip(*self._bounds)
         beyond = (-np.inf, np.inf) if np.isnan(self._answers).any() else self._bounds
         return Curve(values, np.array([scores, low, high]), found[3], beyond, len(fillings) > 1)

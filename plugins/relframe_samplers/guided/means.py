@@ -63,7 +63,7 @@ class Means:
         return [self._parts[target, stratum] for stratum in strata]
 
     def _in(self, stratum: Stratum, among: Sequence[Stratum]) -> dict[tuple[Target, Stratum], Part]:
-        survey, targets = self._campaign.survey, self._campaign.targets
+        survey, targets = self._campaign.survey, self._campaign.steered
         pool, reached = survey.pools.get(stratum), survey.reached(stratum)
         parts = {target: self.part(target, stratum, pool) for target in targets}
         if self._final and reached and pool is not None:
@@ -95,7 +95,8 @@ class Means:
             return nothing
         squares = np.hypot(expected.mean, expected.deviation) + 1e-300
         in_doubt = float(np.sum(expected.mean * (expected.deviation / squares) ** 2))
-        known = Known(expected.mean, expected.tested.sum(axis=1), in_doubt / tuning.MEMBERS)
+        tested = (expected.tested * ~campaign.crashes.will_crash(pool.points)).sum(axis=1)
+        known = Known(expected.mean, tested, in_doubt / tuning.MEMBERS)
         checks = self._checks(target, samples, rows, self._forecast[rows])
         if campaign.survey.mostly_fails(target, stratum):  # Any failed run then tests the forecast.
             known = replace(known, tested=known.terms.sum(axis=1))
@@ -123,9 +124,11 @@ class Means:
         log_weights = copies.log_weights - self._campaign.survey.log_unit(target)
         said, own = target.compared(copies, self._campaign.task, forecast, log_weights)
         blind = np.repeat(self._members[rows], count), np.arange(len(copies))
-        columns = np.array(np.broadcast_arrays(said, own.mean, own.deviation, own.tested))[
-            :, *blind
-        ]
+        every = np.broadcast_arrays(said, own.mean, own.deviation, own.tested)
+        columns = np.array(every)[:, *blind]
+        columns[3, self._campaign.crashes.will_crash(copies.points)] = 0
+        unknown = target.unknown(copies)
+        columns[0, unknown], columns[2:, unknown] = columns[1, unknown], 0
         answers, forecasts, deviations, tested = np.reshape(columns, (4, -1, count or 1)).mean(2)
         batches, sizes = self.samples.batches[rows], self._campaign.sizes
         return Checks(answers, forecasts, deviations, tested, self._members[rows], batches, sizes)

@@ -22,6 +22,7 @@ from relframe.sampling import missed_target
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Aim, Campaign
 from relframe_samplers.guided.conclusion import NoPosterior
+from relframe_samplers.guided.crashes.words import noted
 from relframe_samplers.guided.curve import curve_of
 from relframe_samplers.guided.means import Means
 from relframe_samplers.guided.quantiles import Quantiles
@@ -49,6 +50,7 @@ class Guided(Sampler):
     takes_quantiles = True
     takes_years = True
     takes_watch = True
+    takes_crashes = True
     uses_relevance = True
     series = "guided"
     default_family = "widening"
@@ -102,8 +104,8 @@ class Guided(Sampler):
         worst = max(answer.cov or math.inf for answer in campaign.deciding(answers))
         missed = missed_target(self.target_cov, worst if worst < math.inf else None, task.calls)
         return {
-            place: replace(answer, warnings=answer.warnings + missed, notes=notes)
-            for place, answer in answers.items()
+            place: replace(answer, warnings=answer.warnings + missed, notes=answer.notes + notes)
+            for place, answer in zip(answers, noted([*answers.values()], campaign), strict=True)
         }
 
     def _batch_for(self, task: Task) -> int:
@@ -122,7 +124,11 @@ class Guided(Sampler):
                 task.report_recalled(campaign.calls, answer.pf, answer.interval)
             elif answer.pf:
                 task.report(answer.pf, answer.interval)
-            gave_way = gave_way or (not campaign.has_recorded and self._gives_way(task, answer))
+            # No other method can go on after a crash.
+            may_change = not (
+                campaign.has_recorded or task.never_stops or campaign.runs.crashed.any()
+            )
+            gave_way = may_change and (gave_way or self._gives_way(task, answer))
             return gave_way or stopping.is_due(campaign, answer)
 
         with threadpool_limits(1):
@@ -192,4 +198,4 @@ def _final(campaign: Campaign) -> Estimate:
         answer = replace(answer, curve=curve_of(answer, family))
     for aim in campaign.aims:
         answer = aim.described(answer, campaign)
-    return answer
+    return noted([answer], campaign)[0]

@@ -7,6 +7,7 @@ from relframe.plugin import Estimate, Task, suggest
 from relframe.sampling import checked_target, meets_target
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Campaign
+from relframe_samplers.guided.crashes.words import CRASHES
 
 _REACH_AT_TARGET = 3.0  # The interval's top may be this many times `target_cov` above Pf.
 _UNTIL = ("decided",)
@@ -44,7 +45,10 @@ class Stopping:
     def is_decided(self, campaign: Campaign, answer: Estimate) -> bool:
         """A warning would leave the verdict in doubt, and more runs may take it away."""
         target, (low, high) = campaign.task.target_pf, answer.interval
-        if not self.until or target is None or answer.warnings:
+        doubts = list(answer.warnings)
+        if not campaign.crashes.untested.any():  # The interval then holds whatever they hide.
+            doubts = [text for text in doubts if getattr(text, "code", "") != CRASHES]
+        if not self.until or target is None or doubts:
             return False
         # Another mechanism could only raise Pf, so only "met" must wait for the search.
         return low > target or (high <= target and campaign.calls >= _calls_to_trust(campaign))

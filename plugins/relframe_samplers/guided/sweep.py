@@ -76,7 +76,7 @@ class SweepCampaign(Campaign):
         may_halve = self._constant.is_range and len(self.runs) >= tuning.RUNS_BEFORE_HALVING
         while new:
             self._places = sorted(self._places + new)
-            self.survey.add(self.targets, [s for p in new for s in self._strata_at(p)], rng)
+            self.survey.add(self.steered, [s for p in new for s in self._strata_at(p)], rng)
             for place in new:
                 self._betas[place] = self._beta_at(place)
             new = halved(self._places, self._known_betas(), self._goal) if may_halve else []

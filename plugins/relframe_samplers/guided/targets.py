@@ -18,6 +18,10 @@ from relframe_samplers.guided.learning.imitation import Forecast
 if TYPE_CHECKING:
     from relframe_samplers.guided.choosing.particles import Particles
 
+REGION = -2
+"""The place of a region of crashes among the imitation's limit states, once there has been one."""
+IN_THE_REGION = "in the region"
+"""Among the runs' outputs: for a crash in that region its forecast log-likelihood, and else NaN."""
 _INTERIOR = 0.3  # What a run among the failures counts for as a test, beside one on their edge.
 
 
@@ -45,6 +49,8 @@ class Target:
     mode: int | None = None
     watched: str | None = None
     """The key of a condition that is not failure. Its part comes after those of failure."""
+    with_region: bool = False
+    """Whether a crash in the learned region of crashes counts too, as for the interval's top."""
 
     final_share: ClassVar[float] = 1.0
     """Of the usual number of final candidates."""
@@ -65,7 +71,9 @@ class Target:
     @property
     def failing(self) -> list[int]:
         """Its limit states in the imitation."""
-        return [2 * part + kind for part in self.parts for kind in (0, 1)]
+        return [2 * part + kind for part in self.parts for kind in (0, 1)] + [
+            REGION
+        ] * self.with_region
 
     @property
     def groups(self) -> list[list[int]]:
@@ -73,14 +81,22 @@ class Target:
         return [self.failing] * bool(self.parts) + [[-1]] * self.observed
 
     def failed(self, runs: WeightedRuns, task: Task) -> Flags:
+        if self.with_region:
+            return (runs.values <= 0) | ~np.isnan(runs.outputs[IN_THE_REGION])
         if self.watched is not None:
             return runs.outputs[self.watched] <= 0
         if self.mode is not None:
             return runs.failed_in(task.modes)[:, self.mode]
         return runs.values <= 0 if self.parts else np.ones(len(runs), dtype=bool)
 
+    def unknown(self, runs: WeightedRuns) -> Flags:
+        """The runs that do not tell its quantity, so that the forecast must speak for them."""
+        return runs.crashed & (np.isnan(runs.outputs[IN_THE_REGION]) if self.with_region else True)
+
     def log_quantities(self, runs: WeightedRuns, task: Task) -> Array:
         likelihoods = runs.log_likelihoods if self.observed else 0.0
+        if self.observed and self.with_region:
+            likelihoods = np.fmax(likelihoods, runs.outputs[IN_THE_REGION])
         return np.where(self.failed(runs, task), likelihoods, -np.inf)
 
     def compared(

@@ -45,6 +45,7 @@ def copies_of(
             margins[:] = np.where(np.isnan(anew), margins, anew)
     collapsed = np.repeat(are_collapses(samples), count)
     values = np.where(collapsed | (copies.modes <= 0).any(axis=1), -1.0, 1.0)
+    values[copies.crashed] = np.nan
     return replace(
         copies, values=values, log_weights=copies.log_weights - envelope.log_ratio(drawn)
     )

@@ -110,7 +110,7 @@ def test_a_collapse_is_no_crash_but_any_other_missing_value_is():
     assert solved(asked({"sag": 0.5}, collapsing, True)).crashes == 0
     silent = asked({"sag": 0.5}, lambda x: collapsing(x, False), True)
     with pytest.raises(rf.CrashError, match="'sag' is NaN"):
-        solved(silent)
+        solved(silent, on_crash="stop")
     result = solved(silent, on_crash="fail")
     assert result.crashes == result.runs["sag"].isna().sum() > 0
     assert [warning.code for warning in result.warnings] == ["crashes"]

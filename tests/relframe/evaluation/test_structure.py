@@ -94,3 +94,25 @@ def test_discrete_columns_have_the_values_intervals(given, masses):
         np.testing.assert_allclose(stats.norm.cdf(found.edges), below[:-1], rtol=1e-6)
         middles = below - np.divide(masses, 2)
         np.testing.assert_allclose(stats.norm.cdf(found.coordinates), middles, rtol=1e-6)
+
+
+def test_a_scalar_has_a_standard_normal_score_whatever_it_is_correlated_with():
+    inputs = {
+        "a": NORMAL,
+        "b": rf.dist("lognormal", mean=2, cov=0.5, unit="m"),
+        "child": rf.dist("normal", mean="a", std=1),
+        "pair": rf.dist("uniform", lower=0, upper=1, size=2),
+    }
+    correlations = {"kind": "normal_space", "pairs": [["a", "b", -0.7]]}
+    problem = rf.Problem(inputs, rf.Function(lambda x: 1.0), correlations=correlations)
+    scalars = {own.name: own for own in seen_by_a_sampler(problem, lambda task: task.scalars)}
+    points = np.random.default_rng(1).standard_normal((5, 5))
+    table = problem.inputs.table(points)
+    assert {"a", "b", "pair[0]", "pair[1]"} <= scalars.keys()
+    for name, own in scalars.items():
+        assert np.linalg.norm(own.direction) == pytest.approx(1)
+        assert list(map(own.value, points @ own.direction)) == pytest.approx(
+            list(table[name]), 1e-4
+        )
+    assert scalars["a"].direction @ scalars["b"].direction == pytest.approx(-0.7, 1e-4)
+    assert scalars["b"].unit == "m"

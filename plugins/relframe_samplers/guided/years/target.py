@@ -99,7 +99,7 @@ class Ranking:
         if id(forecast) not in self._lives:
             weakref.finalize(forecast, self._lives.pop, id(forecast))
         known = self._lives.setdefault(id(forecast), {})
-        if (key := (target.parts, is_final)) not in known:
+        if (key := (tuple(target.failing), is_final)) not in known:
             distance = partial(self._distance, target.failing)
             known[key] = Lives(distance, self.period, forecast.columns.T, is_final)
         return known[key]
@@ -157,7 +157,7 @@ class OverYears(Target):
 
     def _size(self, weights: Weights) -> Array:
         """Of a miss of its own. For failure of any kind, the two signs partly cancel."""
-        is_any = self.parts == self.ranking.failure.parts
+        is_any = self.failing == self.ranking.failure.failing
         return np.abs(weights.within - weights.earlier * is_any)
 
     def compared(

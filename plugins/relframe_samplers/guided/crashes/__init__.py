@@ -1,0 +1,1 @@
+"""Runs that crashed: where the solver gives no answer, and what that leaves open."""

@@ -1,0 +1,272 @@
+"""Where the solver crashes, as far as the runs show, and the runs that would show more.
+
+A crash is put down to a `Bound` on one input, to a region of several inputs, or to chance. A *twin*
+tells the last two apart: it repeats the crash a little further from the medians, and so crashes too
+if there is a region. The region is learned as a limit state of its own, from crashed or not.
+All of this follows from the runs' points alone, and so outlasts a restart and an edit.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from relframe.plugin import Array, Period, Task, WeightedRuns
+from relframe_samplers.arrays import Flags, Indices, squared_radii, unit_rows
+from relframe_samplers.guided.choosing.envelope import Envelope
+from relframe_samplers.guided.choosing.samples import Candidates
+from relframe_samplers.guided.crashes import tuning
+from relframe_samplers.guided.crashes.bounds import Bound, Bounds, Side, sides_of
+from relframe_samplers.guided.learning.committee import Committee
+from relframe_samplers.guided.learning.imitation import Forecast, Imitation
+from relframe_samplers.guided.learning.limit_state import LimitState
+from relframe_samplers.guided.learning.routes import ByMargin, Route
+from relframe_samplers.guided.space import Space, Stratum
+from relframe_samplers.guided.targets import IN_THE_REGION, REGION, Target
+from relframe_samplers.guided.tuning import MEMBERS
+from relframe_samplers.surrogates.network import Network
+
+_MOST_NEEDED = 12
+_DRAWS, _CENTRES = 4000, 12  # For a probability, about the likeliest crashes.
+
+
+class Crashes:
+    """Without a crash it does nothing, and draws no random number."""
+
+    def __init__(self, task: Task, space: Space, imitation: Imitation) -> None:
+        self._task, self._space, self._imitation = task, space, imitation
+        self.region = LimitState(space)
+        self.points = np.empty((0, space.width))
+        """Of the crashes. The next three say which are which. The others are beyond a bound."""
+        self.in_region = self.scattered = self.untested = np.zeros(0, dtype=bool)
+        self.with_failure = self.in_region
+        """Those in the region that are forecast to fail."""
+        self.twins = np.zeros(0, dtype=int)
+        """For the first crash at each place, the crashes there. Else 0."""
+        self.bounds: list[Bound] = []
+
+    @cached_property
+    def _sides(self) -> list[Side]:
+        return sides_of(self._task.scalars, self._space)
+
+    def sorted(self, runs: WeightedRuns) -> WeightedRuns:
+        """Find each crash's cause. Returns the runs, with those in the region marked."""
+        self._runs = runs
+        if not runs.crashed.any():
+            return runs
+        self._sort(runs.points[~runs.crashed], runs.points[runs.crashed])
+        marks, rows = np.full(len(runs), np.nan), np.flatnonzero(runs.crashed)[self.in_region]
+        if len(rows):
+            forecast = self._imitation(runs.points[rows])
+            marks[rows] = np.median(forecast.log_likelihoods[0], axis=0)
+        return replace(runs, outputs={**runs.outputs, IN_THE_REGION: marks})
+
+    def learn(self, runs: WeightedRuns, rng: np.random.Generator) -> None:
+        """The region's limit state, from the runs that `sorted` gave.
+
+        It leaves out the crashes that the failures' limit states hold, which margins place far
+        better than bare verdicts would.
+        """
+        states = self._imitation.limit_states
+        if self.in_region.any() and self.region not in states:
+            states.insert(REGION + 1, self.region)
+        if self.region in states:
+            verdicts = np.where(runs.crashed, np.nan, np.inf)
+            self.with_failure = self.in_region & self._are_failing(self.points)
+            verdicts[np.flatnonzero(runs.crashed)[self.in_region & ~self.with_failure]] = -np.inf
+            self.region.learn(runs, verdicts, {"network": self._route}, rng)
+
+    def _are_failing(self, points: Array) -> Flags:
+        return np.median(self._imitation.distances(points), axis=0) < tuning.WITH_FAILURE
+
+    def _route(self) -> Route:
+        return ByMargin(Committee(Network, self._imitation.features, is_margin=True))
+
+    def _sort(self, answered: Array, crashes: Array) -> None:
+        self.points = crashes
+        firsts, scattered = _clusters(crashes, self._outward(crashes), answered)
+        self.twins = np.bincount(firsts, minlength=len(crashes))
+        alone = int(np.sum(scattered & (self.twins > 0)))
+        self._needed = _needed(alone, len(answered))
+        self._bounds = bounds = Bounds(self._space, self._sides, answered, crashes, self._needed)
+        self.bounds, self.scattered = bounds.found, scattered & ~bounds.explained
+        left = ~(scattered | bounds.explained)
+        # While a single input may still be the cause, a region would take runs in vain.
+        is_shown = (self.twins >= self._needed) & ~bounds.suspects.any(axis=1)
+        self.in_region = left & is_shown[firsts] & (not self._space.is_finite)
+        if self.in_region.any():
+            is_beside = self.to_region(crashes) < tuning.BESIDE_THE_REGION
+            self.in_region |= left & (is_beside | self._are_failing(crashes))
+        self.untested = left & ~self.in_region
+
+    def _outward(self, crashes: Array) -> Array:
+        free, moved = self._space.free, crashes.copy()
+        moved[:, free] += tuning.OUTWARD * unit_rows(crashes[:, free])
+        return moved
+
+    def targets(self, targets: Sequence[Target]) -> list[Target]:
+        """For each of these that is of failure as a whole, the same with the region."""
+        has_region = self.region in self._imitation.limit_states and self.in_region.any()
+        whole = [
+            own
+            for own in targets
+            if has_region and own.parts and own.mode is None and not own.watched
+        ]
+        return [replace(own, with_region=True, effort=tuning.EFFORT * own.effort) for own in whole]
+
+    def probes(
+        self, under_way: Array, least_pf: Callable[[], float], size: int, rng: np.random.Generator
+    ) -> Array:
+        """Runs without weight for a batch of this size. `least_pf` gives 0 while there is none."""
+        made = self._runs.points
+        if not len(self.points) or self._space.is_finite:
+            return made[:0]
+        # Where crashes are scattered, the twin comes first, and mostly clears all suspects.
+        is_due = self.twins > self.scattered.any()
+        found = [self._bounds.tests(is_due & ~self.scattered, np.vstack([made, under_way]))]
+        pf = least_pf()
+        for bound in self.bounds if pf or len(made) > tuning.RUNS_TO_KNOW_PF else ():
+            if not (bound.may_crash(under_way) & ~bound.will_crash(under_way)).any():
+                found.append(
+                    bound.narrowing(
+                        max(pf, *(own.least for own in self.bounds)), self._usual(made, rng)
+                    )
+                )
+        is_due = (self._bounds.suspects.sum(axis=1) <= 1) | self.scattered.any()
+        crashes = self.points[
+            is_due & self.untested & (self.twins > 0) & (self.twins < self._needed)
+        ]
+        places = self._outward(crashes[np.argsort(squared_radii(crashes))])
+        places = places[[not _are_near(under_way, place).any() for place in places]]
+        twins, free = places[: int(size * tuning.PROBING_SHARE)], self._space.free
+        twins[:, free] += tuning.JITTER * unit_rows(rng.standard_normal((len(twins), len(free))))
+        return np.vstack([*found, twins])
+
+    def _usual(self, made: Array, rng: np.random.Generator) -> Array:
+        """Two opposite points, with the discrete values of a run that answered."""
+        free, known = self._space.free, made[~self.may_crash(made)]
+        points = np.tile(rng.choice(known if len(known) else made), (2, 1))
+        direction = unit_rows(rng.standard_normal((1, len(free))))
+        points[:, free] = np.outer([1, -1], direction) * tuning.SPREAD * math.sqrt(len(free))
+        return points
+
+    def to_region(self, points: Array) -> Array:
+        """The forecast distances, negative inside it."""
+        return np.mean([self.region.distance(points, m) for m in range(MEMBERS)], axis=0)
+
+    def _surely_in_region(self, points: Array) -> Flags:
+        if not self.region.is_fitted:
+            return np.zeros(len(points), dtype=bool)
+        distances, errors, _ = np.stack(
+            [self.region.forecast(points, m) for m in range(MEMBERS)], 1
+        )
+        return (distances + errors).max(axis=0) < -tuning.SURELY_INSIDE
+
+    def will_crash(self, points: Array) -> Flags:
+        return np.any(
+            [self._surely_in_region(points), *(b.will_crash(points) for b in self.bounds)], 0
+        )
+
+    def may_crash(self, points: Array) -> Flags:
+        """Also where a bound is not yet narrowed down."""
+        return np.any(
+            [self._surely_in_region(points), *(b.may_crash(points) for b in self.bounds)], 0
+        )
+
+    def factors(self, points: Array) -> Array:
+        """On the chances of these candidates."""
+        return np.where(self.will_crash(points), tuning.CHANCE_INSIDE, 1.0)
+
+    def distances(self, points: Array) -> Array:
+        """``(members, n)``: to failure, or to the region if that is nearer."""
+        found = self._imitation.distances(points)
+        if self.region.is_fitted:
+            found = np.minimum(found, [self.region.distance(points, m) for m in range(MEMBERS)])
+        return found
+
+    def distances_for_the_search(self, points: Array) -> Array:
+        """A point that may crash is of no more use to it than one that fails."""
+        return np.where(self.may_crash(points), 0.0, self.distances(points))
+
+    def spared(self, points: Array) -> Array:
+        """Those beyond a bound are drawn back to it, and others that will crash are left out."""
+        for bound in self.bounds:
+            rows = bound.may_crash(points)
+            points[rows] = bound.side.moved(points[rows], bound.safe)
+        return points[~self.will_crash(points)]
+
+    def beyond_bounds(
+        self, stratum: Stratum, rng: np.random.Generator, years: int = 1
+    ) -> tuple[Array, Array]:
+        """Points that may crash by a bound, and the probabilities that they stand for.
+
+        These are per year of so many, over which a permanent input has but one chance to crash.
+        """
+        count, found = _DRAWS, [(self.points[:0], np.empty(0))]
+        for number, bound in enumerate(self.bounds):
+            draws = rng.standard_normal((count, self._space.width))
+            points, log_weights = self._space.placed(draws, stratum, rng)
+            points, factors = bound.drawn_beyond(points, rng)
+            if (period := self._task.period) and not _changes_yearly(bound, period):
+                factors = factors / years
+            for earlier in self.bounds[:number]:
+                factors = factors * ~earlier.may_crash(points)
+            found.append((points, factors * np.exp(log_weights) / count))
+        points, masses = map(np.concatenate, zip(*found, strict=True))
+        return points, masses
+
+    def of_the_region(
+        self, rng: np.random.Generator, chances: Callable[[Forecast], Array]
+    ) -> float:
+        """Its probability, given each member's `chances` that a point lies in it."""
+        crashes, space, total = self.points[self.in_region], self._space, 0.0
+        likeliest = crashes[np.argsort(squared_radii(crashes))[:_CENTRES]]
+        envelope = Envelope.about(np.vstack([0.5 * likeliest, 0.9 * likeliest]))
+        for stratum in space.strata:
+            drawn = Candidates.drawn(self._imitation, space, stratum, [envelope], _DRAWS, rng)
+            total += float(np.median(chances(drawn.forecast) @ np.exp(drawn.log_weights)))
+        return min(total, 1.0)
+
+    def probability(self, rng: np.random.Generator) -> float:
+        """Of the inputs at which it may crash, with all that fail if some of those crash."""
+        strata = self._space.strata if len(self.points) else []
+        if self._space.is_finite:
+            return sum(math.exp(own.log_mass) for own in strata if own.holds(self.points).any())
+        total = sum(float(self.beyond_bounds(own, rng)[1].sum()) for own in strata)
+        states = [REGION, *range(2 * self._runs.modes.shape[1] * self.with_failure.any())]
+
+        def may_lie_in_it(forecast: Forecast) -> Array:
+            near = forecast.distances[states] < forecast.errors[states].clip(max=1)
+            return np.asarray(near.any(axis=0), dtype=float)
+
+        is_learned = self.region.is_fitted or self.with_failure.any()
+        return total + (self.of_the_region(rng, may_lie_in_it) if is_learned else 0.0)
+
+
+def _changes_yearly(bound: Bound, period: Period) -> bool:
+    columns = [*period.columns, *([period.year.column] if period.year else [])]
+    return bool(bound.side.scalar.direction[columns].any())
+
+
+def _are_near(points: Array, place: Array) -> Flags:
+    return squared_radii(points - place) < tuning.NEARBY**2
+
+
+def _clusters(crashes: Array, places: Array, answered: Array) -> tuple[Indices, Flags]:
+    """For each crash, the one whose twin it is, or itself; and whether a twin has answered."""
+    from scipy.spatial import KDTree
+
+    firsts = np.full(len(crashes), -1)
+    for row, twins in enumerate(KDTree(crashes).query_ball_point(places, tuning.NEARBY)):
+        if firsts[row] < 0:
+            firsts[[row, *(twin for twin in twins if firsts[twin] < 0)]] = row
+    near = KDTree(answered).query_ball_point(places, tuning.NEARBY, return_length=True)
+    return firsts, near[firsts] > 0
+
+
+def _needed(scattered: int, answered: int) -> int:
+    """The crashes at one place that so many scattered ones would hardly ever give."""
+    rate, counts = scattered / (scattered + answered + 1), np.arange(2, _MOST_NEEDED)
+    return 2 + int(np.sum((scattered + 1) * rate ** (counts - 1) > tuning.BY_CHANCE))
