@@ -174,9 +174,9 @@ def redacted(text: str, by_shape: bool = True) -> str:
     spans = list(_spans(text, by_shape))
     # Every solver gets this process's environment, and may print it.
     inherited = [v for n, v in os.environ.items() if n != "PWD" and _is_secret(n, v)]
-    for secret in (*_remembered, *inherited):
+    for secret in (one for one in (*_remembered, *inherited) if one in text):
         is_sought = by_shape or not _SECRET_BY_ITS_SHAPE.fullmatch(secret)
-        if is_sought and len(secret) >= _SHORTEST_SOUGHT and secret in text:
+        if is_sought and (len(secret) >= _SHORTEST_SOUGHT or " " in secret.strip()):
             pattern = rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])"
             spans += [found.span() for found in re.finditer(pattern, text)]
     parts, reached = [], 0

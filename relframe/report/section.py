@@ -57,4 +57,4 @@ class Section:
     def is_long(self) -> bool:
         """Whether it may run over the end of a printed page."""
         rows = self.table.rows if self.table else ()
-        return len(rows) + len(self.facts) + len(self.listing) > 12
+        return len(rows) + len(self.facts) // 2 + len(self.listing) > 12

@@ -58,7 +58,7 @@ when = "reserve < 0"
 [sampler]
 budget = 24
 '''
-SECRETS = re.compile("marigold|tulip|bäd|b.u00e4d|a b'|\"x1|token x1|daffodil|314159|2718")
+SECRETS = re.compile('marigold|tulip|bäd|b.u00e4d|pin=[^ ]+ b|"x1|token x1|daffodil|314159|2718')
 
 
 @pytest.fixture
