@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from relframe.analysis.common import FinishedRun
 from relframe.contracts.caveat import BORDERLINE, CRASHES, NEVER_FAILED, NOT_RARE, Caveat
+from relframe.contracts.redaction import redacted
 from relframe.contracts.sampler import Estimate
 from relframe.evaluation.crash_messages import IF_NAN_IS_A_COLLAPSE, is_about_nan
 from relframe.evaluation.task import ModelTask
@@ -43,7 +44,7 @@ def with_unknown_crashes(
     record, said = run.task.record, [*warnings, *notes]
     if not record.crashes or run.policy.on_crash != "unknown":
         return tuple(warnings), tuple(notes)
-    reason = record.crash_reasons.most_common(1)[0][0][:200].rstrip(". ")
+    reason = redacted(record.crash_reasons.most_common(1)[0][0])[:200].rstrip(". ")
     opening = f"{record.crashes:,} of the runs crashed, and count as neither stable nor failed."
     closing = [
         f"The {'most common ' * (len(record.crash_reasons) > 1)}reason was: {reason}.",

@@ -232,7 +232,7 @@ class Campaign:
             # A target that the surrogate cannot reach spends its share on looking for it.
             lost = [t for t in self.targets if not survey.means(t, strata).any()]
             own, every = (sum(min(t.effort, 1) for t in some) for some in (lost, self.targets))
-            every += len(self.steered) - len(self.targets)
+            every += self.crashes.effort_against_looking
             count = int(size * effort * own / (every + len(self.task.quantiles)) + rng.random())
             found.append(self._looking(lost, [(strata, 1.0)], count, rng))
         size -= sum(map(len, found))
@@ -247,7 +247,7 @@ class Campaign:
         particles, shares = self._particles(failing, strata)
         runs, distances, space = self.runs, self.crashes.distances, self.space
         stakes = shares * feared(particles)
-        latest = self._latest.points[self._latest.values <= 0]
+        latest = self.crashes.to_follow(self._latest)
         # At a sweep's other values, failure begins elsewhere without being a new mechanism.
         latest = latest[lie_in(strata, latest)]
         likely = particles[shares * ndtr(-particles.betas) > tuning.NEGLIGIBLE]

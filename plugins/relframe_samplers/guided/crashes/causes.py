@@ -98,8 +98,23 @@ class Crashes:
         self.in_region = left & is_shown[firsts] & (not self._space.is_finite)
         if self.in_region.any():
             is_beside = self.to_region(crashes) < tuning.BESIDE_THE_REGION
-            self.in_region |= left & (is_beside | self._are_failing(crashes))
+            self.in_region |= left & (is_beside | self._are_failing(crashes) | self._hide_failure)
         self.untested = left & ~self.in_region
+
+    @property
+    def _hide_failure(self) -> bool:
+        """Whether crashes may be all that shows of failure. Any may then be a new mechanism."""
+        has_failed = (self._runs.values <= 0).any()
+        return bool(self.in_region.any() and not (has_failed or self.scattered.any()))
+
+    @property
+    def effort_against_looking(self) -> float:
+        """Beside that of the targets, of which those that are out of reach are looked for."""
+        return tuning.AGAINST_LOOKING * bool(self.in_region.any())
+
+    def to_follow(self, runs: WeightedRuns) -> Array:
+        """The points of those runs that may show a new mechanism."""
+        return runs.points[(runs.values <= 0) | (runs.crashed & self._hide_failure)]
 
     def _outward(self, crashes: Array) -> Array:
         free, moved = self._space.free, crashes.copy()

@@ -29,6 +29,8 @@ RUNS_TO_KNOW_PF = 60
 # Steering.
 EFFORT = 0.25
 """The samples for failing or crashing in a region, against those for Pf."""
+AGAINST_LOOKING = 3.0
+"""While no failure is in reach, a region gets so many runs for each that looks for one."""
 SURELY_INSIDE = 0.15
 """A point so far inside the region by every member, beyond the error, is expected to crash."""
 CHANCE_INSIDE = 0.01
