@@ -102,7 +102,7 @@ class Result:
 
     The failed rows' weights sum to `pf`, and a weight that the method does not give is NaN. Vectors
     of more than 1,000 numbers are left out. Of very many calls that are not stored, it holds an
-    even selection.
+    even selection. If crashes were left unknown, the column ``crashed`` marks them.
     """
     tables: "Mapping[str, DataFrame]" = field(default_factory=dict, repr=False)
     """``trace`` (the estimate against calls), ``runs``, ``inputs`` and the method's own."""

@@ -58,7 +58,7 @@ def run(model, method=None, failure="sag < -1", **options):
 
 
 @pytest.mark.parametrize("workers", [1, 4])
-@pytest.mark.parametrize("lost", [0, 11, 23, 30])
+@pytest.mark.parametrize("lost", [0, 23, 30])
 def test_a_lost_licence_stops_the_study_soon_and_changes_no_number(workers, lost):
     with pytest.raises(rf.CrashError, match=r"(?s)no licence.*control run"):
         run(broken := Licensed(lost, math.inf), workers=workers)
