@@ -62,6 +62,7 @@ nav:
       - guides/choosing.md
       - guides/report.md
       - guides/interval.md
+      - guides/cheap-model.md
       - guides/design.md
       - guides/updating.md
       - guides/long-runs.md
@@ -84,6 +85,7 @@ nav:
       - Changelog: files/CHANGELOG.md
   - How it works:
       - methods/default.md
+      - methods/cheap-model.md
       - methods/awh.md
       - methods/others.md
       - methods/updating.md

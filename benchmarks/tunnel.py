@@ -39,12 +39,12 @@ class TunnelInProcess(Adapter):
     outputs = ConvergenceRule.outputs
     external = False
 
-    def __init__(self, rule: ConvergenceRule | None = None) -> None:
-        self._rule = rule or ConvergenceRule()
+    def __init__(self, rule: ConvergenceRule | None = None, folder: Path = EXAMPLE) -> None:
+        self._rule, self._folder = rule or ConvergenceRule(), folder
         self._data_file = (EXAMPLE / "tunnel.dat").read_bytes()
 
     def fingerprint(self) -> str:
-        mesh = (EXAMPLE / "tunnel.f3grid").read_bytes()
+        mesh = (self._folder / "tunnel.f3grid").read_bytes()
         return hashlib.sha256(self._data_file + mesh + repr(self._rule).encode()).hexdigest()
 
     def in_full(self, outputs: Mapping[str, Any]) -> Adapter | None:
@@ -53,7 +53,7 @@ class TunnelInProcess(Adapter):
         return model if model._rule else None
 
     def run(self, inputs: Mapping[str, Any], job: Job) -> Mapping[str, Any]:
-        session = Session(EXAMPLE)
+        session = Session(self._folder)
         session.run(Template("tunnel.dat", self._data_file).render(inputs).decode())
         rule = self._rule
         convergence, step, verdict = Convergence(rule), 0, None

@@ -2,6 +2,7 @@
 
 from relframe.contracts.adapter import Adapter, Crash, Job, Outcome, SplitFingerprint
 from relframe.contracts.caveat import Caveat
+from relframe.contracts.cheap import CheapFindings, CheapModel
 from relframe.contracts.errors import suggest
 from relframe.contracts.executor import Executor
 from relframe.contracts.hookspecs import Register, hookimpl
@@ -33,6 +34,8 @@ __all__ = [
     "Array",
     "BoundFamily",
     "Caveat",
+    "CheapFindings",
+    "CheapModel",
     "Crash",
     "DiscreteColumn",
     "Distribution",

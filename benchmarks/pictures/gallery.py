@@ -24,6 +24,7 @@ FIGURES = {
     "dakota/study": "runs",
     "dike/study": "yearly",
     "kratos/study": "runs",
+    "mesh_check/study": "cheap_model",
     "toy_solver/study": "runs",
     "line_sampling/study": "sensitivities",
     "slope/study": "runs",

@@ -87,13 +87,15 @@ def _needing_a_surrogate(task: Task) -> str | None:
         "Quantiles": task.quantiles,
         "Several years": task.period,
         "Watched conditions": task.watched,
+        "Cheap models": task.cheap,
     }
     return next((words for words, is_asked in asked.items() if is_asked), None)
 
 
 def _too_large(task: Task) -> str | None:
     # Without a margin the other methods need far more runs, so the surrogate is kept longer.
-    if len(leading_columns(task)) > (MOST_INPUTS if task.returns == "failed" else MOST_INPUTS // 2):
+    is_kept = task.returns == "failed" or task.cheap
+    if len(leading_columns(task)) > (MOST_INPUTS if is_kept else MOST_INPUTS // 2):
         return f"{task.dimension} random inputs are too many for a surrogate"
     if task.has_observations:
         measurements = task.observe(task.rng.random((0, task.dimension))).residuals.shape[1]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from relframe.analysis.audit import with_audit
+from relframe.analysis.cheap import with_cheap_model
 from relframe.analysis.common import FinishedRun
 from relframe.analysis.evidence import with_evidence
 from relframe.analysis.output import write_output
@@ -49,8 +50,8 @@ def run_method(
             kind = "an Estimate" if expected is Estimate else "a PosteriorEstimate"
             raise RelframeError(f"The sampler '{name}' returned {answer!r:.80}, not {kind}.")
         result = with_evidence(assembler(run, widened(answer, task)), run, answer)
-        if isinstance(result, Result):
-            result = with_audit(result, run)
+        if isinstance(result, Result) and isinstance(answer, Estimate):
+            result = with_audit(with_cheap_model(result, run, answer), run)
         if folder is not None:
             write_output(result, folder, report)
     return result
@@ -139,6 +140,13 @@ def prepare(
             f"The method '{name}' cannot give the probabilities under 'watch'. Remove them, or use "
             f"one of: {', '.join(_methods_for(problem))}."
         )
+    if problem.cheap and not sampler.takes_cheap_model:
+        raise InputError(
+            f"The method '{name}' cannot use a cheap model. Remove that, or use one of: "
+            f"{', '.join(_methods_for(problem))}."
+        )
+    if getattr(sampler, "cheap_budget", None) and not problem.cheap:
+        raise InputError("cheap_budget is given, but no cheap model. Add one, or remove it.")
     if not _can_take(sampler.needs, problem):
         gives = {
             "margin": "gives a margin",
@@ -177,6 +185,7 @@ def _methods_for(problem: Problem) -> list[str]:
         "takes_observations": problem.observations,
         "takes_quantiles": problem.quantiles,
         "takes_years": problem.has_several_years,
+        "takes_cheap_model": problem.cheap,
         "takes_watch": problem.watch,
     }
     suitable = []

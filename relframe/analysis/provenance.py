@@ -34,7 +34,9 @@ def provenance(run: FinishedRun) -> dict[str, Any]:
         },
         "medians": outputs_at_the_medians(problem, run.task.stored),
         "solver_versions": _solver_versions(run),
-        "checksums": _checksums(problem.model) | dict(paperwork.checksums),
+        "checksums": _checksums((problem.cheap or problem).model)
+        | _checksums(problem.model)
+        | dict(paperwork.checksums),
         "study_text": paperwork.study_text,
         "command": _command(run),
         "stored": run.task.stored is not None,

@@ -57,27 +57,42 @@ def check(
 
     inputs = problem.inputs.typical()
     print_filled_lines(problem.model, inputs)
+    if problem.cheap:
+        _try_the_cheap_model(loaded, problem.cheap, keep)
     if settings.get("executor") == "manual":
         console().print("\nThe solver is run by hand, so there is no trial run.")
         return
     at = f", with {problem.swept.name} = {inputs[problem.swept.name]:.6g}" if problem.swept else ""
     console().print(f"\nTrial run at the medians{at}", style="bold")
-    outcome = _trial(loaded, inputs, keep)
-    if outcome.crash is not None:
-        raise CrashError(
-            "\n".join([f"The trial run crashed: {outcome.crash}", *traces_of(outcome)])
-        )
+    outcome = _shown_trial(loaded, loaded.problem, inputs, keep)
     keep_trial(problem, outcome.outputs)
-    console().print(f"\nOutputs, after {outcome.seconds:.2g} s", style="bold")
-    for name, value in outcome.outputs.items():
-        console().print(f"  {name} = {_shown(value)} {problem.units.get(name, '')}".rstrip())
-    if outcome.folder:
-        console().print(f"The job folder is kept: {outcome.folder}")
     with located(study, "[failure] when" if problem.failure else "[model]"):
         _print_verdict(problem, answer_of(problem, inputs, outcome))
     if problem.observations:
         _print_observations(problem, inputs, outcome)
     console().print("The study is ready to run.")
+
+
+def _try_the_cheap_model(study: Study, cheap: Problem, keep: bool) -> None:
+    say("Cheap model", redacted(cheap.model.solver), "bold")
+    console().print("\nTrial run of the cheap model at the medians", style="bold")
+    outcome = _shown_trial(study, cheap, inputs := cheap.inputs.typical(), keep)
+    with located(study.path, "[cheap_model]"):
+        _print_verdict(cheap, answer_of(cheap, inputs, outcome))
+
+
+def _shown_trial(study: Study, problem: Problem, inputs: Mapping[str, Any], keep: bool) -> Outcome:
+    outcome = _trial(study, problem, inputs, keep)
+    if outcome.crash is not None:
+        raise CrashError(
+            "\n".join([f"The trial run crashed: {outcome.crash}", *traces_of(outcome)])
+        )
+    console().print(f"\nOutputs, after {outcome.seconds:.2g} s", style="bold")
+    for name, value in outcome.outputs.items():
+        console().print(f"  {name} = {_shown(value)} {study.problem.units.get(name, '')}".rstrip())
+    if outcome.folder:
+        console().print(f"The job folder is kept: {outcome.folder}")
+    return outcome
 
 
 def _print_observations(problem: Problem, inputs: Mapping[str, Any], outcome: Outcome) -> None:
@@ -141,16 +156,16 @@ def _print_settings(problem: Problem) -> None:
         say(f"Target Pf of {name}", f"{target:g}", "bold")
 
 
-def _trial(study: Study, inputs: Mapping[str, Any], keep: bool) -> Outcome:
+def _trial(study: Study, problem: Problem, inputs: Mapping[str, Any], keep: bool) -> Outcome:
     import cloudpickle
 
     from relframe.cli.trial import trial_run
 
-    model = study.problem.model
+    model = problem.model
     if isinstance(model, Function):
-        model = model.prepared(frozenset(study.problem.inputs.constants), False)
+        model = model.prepared(frozenset(problem.inputs.constants), False)
     try:
-        runner = cloudpickle.dumps(Runner(model, keep, optional=optional_outputs(study.problem)))
+        runner = cloudpickle.dumps(Runner(model, keep, optional=optional_outputs(problem)))
     except Exception as error:
         raise InputError(
             f"{study.path}, [model]: the model cannot be sent to another process ({error}), "

@@ -40,6 +40,10 @@ def print_summary(result: Result | Posterior | Sweep, title: str | None = None) 
     if result.crashes:
         rows["Crashes"] = f"{result.crashes:,}"
     if isinstance(result, Result):
+        if result.cheap_model and result.cheap_pf is not None:
+            pf, interval, _ = estimate(result.cheap_pf, *result.cheap_model["interval"])
+            pf += f" ({interval})" * (result.cheap_pf > 0)
+            rows["Cheap model"] = f"Pf {pf}, {result.cheap_calls:,} calls"
         if result.crash_share:
             rows["Crashes"] += f" ({result.crash_share:.1%} of Pf)"
         if result.borderline_share:

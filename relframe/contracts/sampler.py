@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
+    from relframe.contracts.cheap import CheapFindings
     from relframe.contracts.period import Yearly
     from relframe.contracts.sweep import SweptConstant
     from relframe.contracts.task import Task
@@ -85,6 +86,8 @@ class Estimate:
     """Diagnostics. In a column named ``input``, coordinate numbers are replaced by names."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further numbers and words, fit for JSON."""
+    cheap: "CheapFindings | None" = None
+    """Required if the task has a cheap model."""
     updating: "Updating | None" = None
     """Required if the task has observations. All of the above is then given them."""
 
@@ -156,6 +159,8 @@ class Sampler(ABC):
     """Whether it heeds ``task.period``. If not, a problem with several years is refused."""
     takes_watch: bool = False
     """Whether it answers ``task.watched``. If not, a problem that watches anything is refused."""
+    takes_cheap_model: bool = False
+    """Whether it uses ``task.cheap``. If not, a problem with a cheap model is refused."""
     uses_relevance: bool = False
     """Whether it wants each field in coordinates that are ordered by ``task.relevance``."""
     series: str | None = None

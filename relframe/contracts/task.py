@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from relframe.contracts.cheap import CheapModel
 from relframe.contracts.period import Period
 from relframe.contracts.probability import BoundFamily
 from relframe.contracts.runs import WeightedRuns
@@ -113,6 +114,8 @@ class Task(ABC):
     """False if only quantiles are asked. All values and modes are then +1."""
     target_pf: float | None = None
     """The largest acceptable Pf, if the problem gives one."""
+    cheap: CheapModel | None = None
+    """Only ever given to a sampler that `takes_cheap_model`."""
     _batches_drawn: int = 0
     _left: tuple[WeightedRuns, ...] = ()
     _columns: ArrayLike | None = None

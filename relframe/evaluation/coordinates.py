@@ -1,5 +1,6 @@
 """The few coordinates of a large problem that a sampler works in, and the way back to all."""
 
+import hashlib
 from collections.abc import Callable
 from functools import partial
 
@@ -21,6 +22,9 @@ class Coordinates:
         self.columns: list[int] | None = None
         self.were_all_used = False
         """True once the sampler has evaluated whole points, as one that changes its method may."""
+        self.follow_points = False
+        """Whether the other coordinates follow from those that are kept, as two tasks need that
+        are to make the same runs."""
         self._recipes: dict[bytes, Callable[[], Array]] = {}
 
     def keep(self, columns: ArrayLike) -> None:
@@ -52,8 +56,9 @@ class Coordinates:
         if self.columns is None:
             return points
         whole = np.empty((len(points), self.dimension))
-        for row, target in enumerate(whole, first_row):
-            stream = np.random.SeedSequence(self.seed, spawn_key=(_OTHER_COORDINATES, batch, row))
+        for row, (target, point) in enumerate(zip(whole, points, strict=True), first_row):
+            place = (_digest(point),) if self.follow_points else (batch, row)
+            stream = np.random.SeedSequence(self.seed, spawn_key=(_OTHER_COORDINATES, *place))
             np.random.default_rng(stream).standard_normal(out=target)
         whole[:, self.columns] = points
         return whole
@@ -80,3 +85,7 @@ class Coordinates:
 
     def _is_narrow(self, point: Array) -> bool:
         return len(point) < self.dimension or (self.width == len(point) and not self.were_all_used)
+
+
+def _digest(point: Array) -> int:
+    return int.from_bytes(hashlib.sha256(point.astype("<f8").tobytes()).digest()[:16])

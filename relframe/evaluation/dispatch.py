@@ -64,7 +64,7 @@ class Dispatcher:
         self,
         adapter: Adapter,
         used_inputs: frozenset[str] | None,
-        executor: Executor,
+        new_executor: Callable[[], Executor],
         policy: RunPolicy,
         stored: Stored | None,
         jobs: JobFolders,
@@ -75,13 +75,14 @@ class Dispatcher:
         self.solver_runs = 0
         self.cache_hits = 0
         self.stored = stored
+        self._new_executor, self._executor = new_executor, new_executor()
         self.hand_over = None
-        if stored and isinstance(executor, ManualExecutor):
+        if stored and isinstance(self._executor, ManualExecutor):
             self.hand_over = HandOver(stored.versions, adapter)
         self._model = stored.versions.model if stored else ""
-        self._adapter = adapter
+        self.adapter = adapter
+        self.before_a_run: Callable[[], None] = lambda: None
         self._used_inputs = used_inputs
-        self._executor = executor
         self._policy = policy
         self._store = stored and stored.versions.store
         self._jobs = jobs
@@ -118,6 +119,7 @@ class Dispatcher:
             if self.hand_over:
                 self.hand_over.request(key, inputs, self.stored.asker._replace(call=call))
                 return run
+        self.before_a_run()
         if self._runner is None:
             self._start()
         if self._runs_in_this_process:  # Only in this thread can Ctrl-C stop it.
@@ -159,14 +161,14 @@ class Dispatcher:
     def _start(self) -> None:
         sends = getattr(self._executor, "sends_large_files", False)
         self._runner = runner_for(
-            self._adapter,
+            self.adapter,
             self._policy,
             sends_large_files=sends,
             optional=self._optional,
             keeps_logs=self._store is not None,
         )
         self._runs_in_this_process = not (
-            self._adapter.external or isinstance(self._runner, PortableRunner)
+            self.adapter.external or isinstance(self._runner, PortableRunner)
         )
         self._executor.start(self._runner, self._policy.workers)
 
@@ -175,7 +177,7 @@ class Dispatcher:
         if outcome is None:
             return None
         if outcome.crash is None:
-            model = self._adapter
+            model = self.adapter
             is_whole = not isinstance(model, Function) or model.can_reuse(outcome)
             return outcome if is_whole else None
         if self._policy.on_crash == "stop":  # Running again says that the cause is mended.
@@ -246,7 +248,7 @@ class Dispatcher:
                 self._store.put_retried(self._model, outcome)
         if self._store and self.stored:
             origin = self.stored.asker._replace(call=call)
-            self._store.put(key, self._model, self._adapter.solver, inputs, outcome, origin)
+            self._store.put(key, self._model, self.adapter.solver, inputs, outcome, origin)
         with self._lock:
             self.solver_runs += 1
             self._observe(inputs, outcome)
@@ -260,6 +262,14 @@ class Dispatcher:
             self._await_news()
         if self._error is not None:
             raise self._error
+
+    def rest(self) -> None:
+        """Also close the solvers that stay open. The next run starts them again."""
+        self.finish()
+        if self._runner is not None:
+            runner, self._runner = self._runner, None
+            self._stop(runner)
+            self._executor = self._new_executor()
 
     def __enter__(self) -> Self:
         return self

@@ -68,6 +68,8 @@ class Sampling:
         self.has_begun = False
         self.shapes: dict[str, tuple[int, ...]] = {}
         """Of the outputs that are matrices. The sampler gets them as vectors."""
+        self.on_start: Callable[[Array, Mapping[str, Any]], None] | None = None
+        """Is told the points and the physical values of the runs that are asked for."""
         self._problem, self._inputs = problem, problem.inputs
         self._coordinates, self._record, self._start = coordinates, record, start
         self._stored = stored
@@ -149,6 +151,11 @@ class Sampling:
         new = Reweighted(batch, self._inputs, coordinates, is_new=True)
         return self._joined(self._run(self._slices_of(new, cut), calls, leave))
 
+    def unrecorded(self, points: Array, values: Mapping[str, Any], calls: int) -> WeightedRuns:
+        """Runs that are no batch and have no weight. A point that is NaN is left out."""
+        part = _Slice(-1, points, np.full(len(points), np.nan), values)
+        return self._joined(self._run([part], calls))
+
     def collected(self) -> WeightedRuns:
         """The runs that were left under way."""
         return self._joined(self._run([], 0))
@@ -194,6 +201,8 @@ class Sampling:
         part = part._replace(values={})
         if not possible.any():
             return partial(self._impossible, part.log_weights, part.batch)
+        if self.on_start:
+            self.on_start(part.points[possible], values)
         wait = self._start(part.points[possible], values, calls + np.flatnonzero(possible))
         return partial(self._ended, part, possible, wait)
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from relframe.contracts.registry import family, registry
 from relframe.contracts.sampler import Progress, Sampler
 from relframe.contracts.surroundings import in_the_first_slot
 from relframe.evaluation.answers import optional_outputs
+from relframe.evaluation.cheap import AS_CHEAP, CheapRuns, cheap_policy, shared_store, take_turns
 from relframe.evaluation.control import Control
 from relframe.evaluation.database import STORE_FILE
 from relframe.evaluation.dispatch import Dispatcher, Stored
@@ -30,7 +32,7 @@ from relframe.evaluation.status import StatusWriter
 from relframe.evaluation.store import Origin, Store
 from relframe.evaluation.task import ModelTask
 from relframe.evaluation.unused import UnusedRuns
-from relframe.evaluation.versions import Versions, label_of
+from relframe.evaluation.versions import Versions, label_of, note_roles
 from relframe.problem.function import Function
 from relframe.problem.problem import Problem
 
@@ -41,7 +43,8 @@ def output_folder(
     problem: Problem, out: str | os.PathLike[str] | None, policy: RunPolicy
 ) -> Path | None:
     """An external solver's runs are too dear to lose, so they always get a folder."""
-    if out is None and not problem.model.external and policy.executor != "manual":
+    is_external = any(own and own.model.external for own in (problem, problem.cheap))
+    if out is None and not is_external and policy.executor != "manual":
         return None
     return Path(DEFAULT_FOLDER if out is None else out).absolute()
 
@@ -82,9 +85,12 @@ def open_task(
     budget = whole_number("budget", sampler.default_budget if budget is None else budget, 1)
     seed = None if seed is None else whole_number("seed", seed, 0)
     problem.check_model()
+    if problem.cheap:
+        problem.cheap.check_model()
     model, reads = _model_for(problem, sampler), problem.inputs_read()
     bound_family = _family_for(problem, sampler)
-    executor = _executor_for(policy)
+    new_executor = partial(_executor_for, policy)
+    is_by_hand = isinstance(new_executor(), ManualExecutor)
     hook = registry().manager.hook
     observers = [progress] if progress else []
     if hook.relframe_progress.get_hookimpls():
@@ -97,13 +103,14 @@ def open_task(
     with ExitStack() as held:
         store = stored = dispatcher = None
         jobs = JobFolders(folder or Path())
-        if not model.external:
+        if not all(own.model.external for own in (problem, problem.cheap) if own):
             held.enter_context(in_the_first_slot())
         if folder is not None:
             store = held.enter_context(open_store(folder))
             held.enter_context(jobs.tidied(store))
+            note_roles(store, model, problem.cheap.model if problem.cheap else None)
         seed = _remembered_seed(store) if seed is None else seed
-        if store and (getattr(model, "cache", True) or isinstance(executor, ManualExecutor)):
+        if store and (getattr(model, "cache", True) or is_by_hand):
             versions = Versions(store, model, reads, problem)
             versions.enter()
             _heed_declaration(versions, policy.harmless_edit)
@@ -114,7 +121,7 @@ def open_task(
         if stored or _needs_workers(model, policy):
             optional = optional_outputs(problem)
             dispatcher = Dispatcher(
-                model, reads, executor, policy, stored, jobs, announce, optional, control
+                model, reads, new_executor, policy, stored, jobs, announce, optional, control
             )
         if store is not None:
             about = {
@@ -143,7 +150,7 @@ def open_task(
             with Dispatcher(
                 other,
                 reads,
-                _executor_for(policy),
+                new_executor,
                 lenient,
                 aside,
                 jobs,
@@ -167,6 +174,11 @@ def open_task(
                 run_aside=run_aside,
             )
             task.budget_given = budget_given
+            if problem.cheap:
+                asker = Origin("run", None, sampler.series or method, str(seed))
+                task.cheap = workers.enter_context(
+                    _open_cheap(problem, sampler, task, dispatcher, policy, store, jobs, asker)
+                )
             yield task
         except RunsPending:
             if dispatcher is None or dispatcher.hand_over is None:
@@ -174,6 +186,52 @@ def open_task(
             raise dispatcher.hand_over.written() from None
         if store is not None:
             remove_spent_table(store)
+
+
+@contextmanager
+def _open_cheap(
+    problem: Problem,
+    sampler: Sampler,
+    main: ModelTask,
+    main_dispatcher: Dispatcher | None,
+    policy: RunPolicy,
+    store: Store | None,
+    jobs: JobFolders,
+    asker: Origin,
+) -> Iterator[CheapRuns]:
+    cheap, policy = problem.cheap, cheap_policy(policy)
+    assert cheap
+    model, reads, stored = _model_for(cheap, sampler), cheap.inputs_read(), None
+    if store and getattr(model, "cache", True):
+        versions = Versions(store, model, reads, cheap)
+        versions.enter()
+        if not main.stored or main.stored.versions.model != versions.model:
+            _heed_declaration(versions, policy.harmless_edit)
+        stored = shared_store(versions, problem, main.stored, asker)
+    with ExitStack() as held:
+        dispatcher = None
+        if stored or _needs_workers(model, policy):
+            runs = stored and stored._replace(asker=asker._replace(method=AS_CHEAP))
+            new_executor, optional = partial(_executor_for, policy), optional_outputs(cheap)
+            dispatcher = held.enter_context(
+                Dispatcher(
+                    model, reads, new_executor, policy, runs, jobs, lambda *_: None, optional
+                )
+            )
+        if dispatcher and main_dispatcher:
+            take_turns(dispatcher, main_dispatcher)
+        new_task = partial(
+            ModelTask,
+            cheap,
+            model,
+            family=_family_for(cheap, sampler),
+            budget=1,
+            seed=main.seed,
+            policy=policy,
+            dispatcher=dispatcher,
+            run_aside=main.run_aside,
+        )
+        yield CheapRuns(main, problem, new_task, stored)
 
 
 def _needs_workers(model: Adapter, policy: RunPolicy) -> bool:

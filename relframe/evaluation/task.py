@@ -34,7 +34,7 @@ from relframe.evaluation.batches import row_of
 from relframe.evaluation.control import Control
 from relframe.evaluation.coordinates import Coordinates
 from relframe.evaluation.crash_messages import crash_error
-from relframe.evaluation.dispatch import Dispatcher, Run
+from relframe.evaluation.dispatch import Dispatcher, Run, Stored
 from relframe.evaluation.pace import RunTimes
 from relframe.evaluation.policy import RunPolicy
 from relframe.evaluation.record import Record
@@ -75,7 +75,9 @@ class ModelTask(Task):
         observers: list[Callable[[Progress], object]],
         run_aside: RunAside,
         control: Control | None = None,
+        stored: Stored | None = None,
     ) -> None:
+        """`stored` is for a task that shares another's dispatcher, and has batches of its own."""
         self.dimension = problem.inputs.dimension
         self.rng = np.random.default_rng(seed)
         self.returns = problem.returns
@@ -93,7 +95,7 @@ class ModelTask(Task):
         self.workers = policy.workers
         self.never_stops = policy.on_crash == "unknown" and not policy.stops_if_broken
         self.by_hand = dispatcher is not None and dispatcher.hand_over is not None
-        self.stored = dispatcher.stored if dispatcher else None
+        self.stored = stored or (dispatcher.stored if dispatcher else None)
         self.run_aside = run_aside
         """After the last call, runs another model on the workers and the store, uncounted."""
         self.coordinates = Coordinates(self.dimension, seed)
@@ -112,7 +114,7 @@ class ModelTask(Task):
         self._runner = Runner(model, optional=optional_outputs(problem))
         self._needed = needed_outputs(problem)
         self._named_inputs = named_inputs(problem)
-        self._answered = 0
+        self.answered = 0
         self._called_on_the_spot = 0
         self._may_warn_of_constants = model.external
 
@@ -223,7 +225,7 @@ class ModelTask(Task):
         return values, np.where(np.isfinite(gradients) & np.isfinite(values)[:, None], gradients, 0)
 
     def report(self, pf: float, interval: tuple[float, float] | None = None) -> None:
-        self.report_recalled(self._answered, pf, interval)
+        self.report_recalled(self.answered, pf, interval)
 
     def report_recalled(self, calls: int, pf: float, interval: tuple[float, float] | None) -> None:
         if not self.has_failure:
@@ -233,7 +235,7 @@ class ModelTask(Task):
             self.record.trace.rows.append((calls, pf, *(interval or (np.nan, np.nan))))
         self._notify()
 
-    def report_in_words(self, summary: str) -> None:
+    def report_in_words(self, summary: str | None) -> None:
         self._summary = summary
         self._notify()
 
@@ -376,7 +378,7 @@ class ModelTask(Task):
         if self.modes:
             columns = parts(self._problem, values, outputs, len(points), outcomes)
             self.record.modes.add(points, found, columns, self.modes)
-        self._answered += len(points)
+        self.answered += len(points)
         self._notify()
         return evaluated
 

@@ -30,7 +30,7 @@ class UnusedRuns:
     Without an `asker` it follows none.
     """
 
-    def __init__(self, versions: Versions, asker: Origin | None) -> None:
+    def __init__(self, versions: Versions, asker: Origin | None, prefix: str = "") -> None:
         self.said: list[Caveat] = []
         self.why_diverged = _DIVERGED
         self.can_teach = False
@@ -43,7 +43,7 @@ class UnusedRuns:
         self._rows = {
             row[0]: _Row(*row) for row in (versions.store.execute(query) if asker else ())
         }
-        self._stored = len(self._rows)
+        self._stored, self._prefix = len(self._rows), prefix
         self._own = [row for row in self._rows.values() if self._is_own(row)]
         self._is_first_run = True
 
@@ -132,5 +132,5 @@ class UnusedRuns:
         return f"{count:,} of the {self._stored:,} stored runs {'is' if count == 1 else 'are'}"
 
     def _say(self, text: str) -> None:
-        self.said.append(Caveat("unused_runs", text))
+        self.said.append(Caveat("unused_runs", text := self._prefix + text))
         warnings.warn(text, stacklevel=1)

@@ -16,6 +16,16 @@ from relframe.evaluation.store import Store, StoredRun, digest_of, key_of
 from relframe.problem.dependence import reachable
 from relframe.problem.problem import Problem
 
+_CHEAP_MODELS = "cheap_models"
+
+
+def note_roles(store: Store, main: Adapter, cheap: Adapter | None) -> None:
+    """Keep track of the versions that last ran as a cheap model."""
+    before = store.note(_CHEAP_MODELS) or []
+    if cheap or before:
+        now = {*before, digest_of((cheap or main).fingerprint())} - {digest_of(main.fingerprint())}
+        store.set_note(_CHEAP_MODELS, sorted(now))
+
 
 def label_of(model: str) -> str:
     """A version's name for people. Without a letter, 1234e567 would be read as a number."""
@@ -102,9 +112,12 @@ class Versions:
         query = (
             "SELECT model, reads, computation FROM runs LEFT JOIN models USING (model) "
             "WHERE model != ? AND origin != 'audit' GROUP BY model "
-            "ORDER BY max(max(finished), coalesce(used, 0)) DESC LIMIT 1"
+            "ORDER BY max(max(finished), coalesce(used, 0)) DESC"
         )
+        cheap = self.store.note(_CHEAP_MODELS) or []
         for model, reads, computation in self.store.execute(query, self.model):
+            if (model in cheap) != (self.model in cheap):  # Neither is an edit of the other.
+                continue
             if model in self.relatives:
                 return None
             if reads not in (None, self._reads_text):

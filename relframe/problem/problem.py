@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol, runtime_checkable
 
 from relframe.contracts.adapter import Adapter
@@ -14,6 +14,7 @@ from relframe.contracts.registry import given_cov
 from relframe.contracts.sources import source_of
 from relframe.contracts.task import Returns
 from relframe.contracts.units import merged_units
+from relframe.problem.cheap import cheap_arguments
 from relframe.problem.expressions import Condition
 from relframe.problem.failure import (
     any_of,
@@ -66,6 +67,9 @@ class Problem:
             these quantiles and each output's Sobol indices, and `failure` may be left out.
         units: Those of constants and outputs, such as ``{"sag": "m"}``, to show beside their names.
         project: Lines for the top of the report, such as ``{"job": "4711", "author": "A. Berg"}``.
+        cheap_model: A quicker model of the same outputs, which steers the runs and decides nothing.
+            ``{"constants": {"mesh_size": 2.0}}`` is the same model with other constants. That
+            mapping may also have a ``model``, and a failure condition of its own as ``when``.
     """
 
     def __init__(
@@ -87,6 +91,7 @@ class Problem:
         quantiles: Mapping[str, float | Sequence[float]] | None = None,
         units: Mapping[str, str] | None = None,
         project: Mapping[str, Any] | None = None,
+        cheap_model: Adapter | Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(model, Adapter):
             raise InputError("model must be rf.Function(your_function) or rf.adapter(...).")
@@ -182,6 +187,14 @@ class Problem:
                 "Quantiles cannot be given over several years. Ask for them in a study without "
                 "'years'."
             )
+        self.cheap: Problem | None = None
+        """The same question, put to the cheap model."""
+        if cheap_model is not None:
+            self.use_cheap_model(cheap_model)
+
+    def use_cheap_model(self, given: Adapter | Mapping[str, Any]) -> None:
+        inputs, correlations = self._given
+        self.cheap = Problem(**cheap_arguments(given, self, inputs), correlations=correlations)
 
     @property
     def has_several_years(self) -> bool:
@@ -230,7 +243,11 @@ class Problem:
     def by_scale(self) -> "Problem":
         """The same problem, with each field's large scales in its first coordinates."""
         inputs = self.inputs.by_scale()
-        return self if inputs is self.inputs else self._with(inputs)
+        if inputs is self.inputs:
+            return self
+        problem = self._with(inputs)
+        problem.cheap = self.cheap and self.cheap.by_scale()
+        return problem
 
     def swept_over(self, over: object) -> "Problem":
         """The same problem, in which a constant takes each of the values of a sweep."""
@@ -240,6 +257,11 @@ class Problem:
             raise InputError(
                 "A sweep gives Pf alone, and no quantiles. Remove the quantiles, or ask for them "
                 "in a study for each value."
+            )
+        if self.cheap:
+            raise InputError(
+                "A sweep cannot use a cheap model. Remove one of the two. You may sweep the cheap "
+                "model alone, and then check the chosen value with both."
             )
         swept, (given, correlations) = checked_sweep(over, self.inputs), self._given
         problem = self._with(Inputs(given | {swept.name: swept}, correlations))
@@ -309,6 +331,8 @@ class Problem:
                 "No random input reaches the model or the failure condition, so every run would "
                 f"be the same. {_how_to_pass_inputs(self.model)}"
             )
+        with suppress(InputError):  # Its own check says so, in its own place.
+            needed |= (self.cheap and self.cheap.inputs_read()) or frozenset()
         for formula in filter(None, [self.hint, *self.watch.values()]):
             needed |= self.inputs.with_ancestors(formula.names)
         return of_inputs + tuple(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from relframe.report import (
+    cheap,
     design,
     failures,
     fields,
@@ -42,6 +43,7 @@ def of_result(result: "Result", status: records.Status) -> list[Builder]:
         lambda: design.modes(result),
         lambda: design.watched(result),
         lambda: design.pf_given(result),
+        lambda: cheap.two_models(result),
         lambda: design.overview(result),
         *(partial(design.design_values, result, index) for index in range(design.MOST_MECHANISMS)),
         *outputs.builders(result),

@@ -40,6 +40,7 @@ _MOST_COLUMNS = 10
 _MOST_INPUTS = 200
 _LONGEST_TEXT = 2000
 _SHOWN_ELSEWHERE = {"inputs", "trace", "runs", "histories", "prior", "observations"}
+_SHOWN_ELSEWHERE |= {"cheap_model"}
 # As long as a figure has points, and of no use as a page of numbers.
 _FOR_PLOTTING = {"histogram", "averages", "distributions"}
 _SETUP_SHOWN_ELSEWHERE = {

@@ -58,6 +58,14 @@ class Result:
     time and its ``steps``; the shares of Pf ``early_share`` and ``overturned_share``; and the
     ``pf`` that it suggests.
     """
+    cheap_pf: float | None = None
+    """The cheap model's own failure probability. None without one, like `cheap_model`."""
+    cheap_calls: int = 0
+    """Its evaluations, stored or not. All other counts are the main model's."""
+    cheap_model: Mapping[str, Any] | None = field(default=None, repr=False)
+    """Its ``solver``, its other ``constants``, what it ``returns``, the ``interval`` of `cheap_pf`,
+    its ``crashes``, whether it ``has_steered``, and ``calls_without``: about how many main runs
+    the same `cov` would have taken. ``tables["cheap_model"]`` has both models' margins."""
     target_pf: float | None = None
     prior_pf: float | None = None
     """With observations, `pf` is the probability given them, and this the one without."""
@@ -123,8 +131,9 @@ class Result:
         """The report's figures by name, drawn anew and unknown to pyplot.
 
         ``yearly``, ``modes``, ``curve``, ``trace``, ``histogram``, ``runs``, ``sensitivities``,
-        ``histories``, ``posterior``, ``field_c`` for a field ``c``, and ``distribution_sag`` and
-        ``sobol_sag`` for an output ``sag``, as far as the method gave their data.
+        ``histories``, ``posterior``, ``cheap_model``, ``field_c`` for a field ``c``, and
+        ``distribution_sag`` and ``sobol_sag`` for an output ``sag``, as far as the method gave
+        their data.
         """
         from relframe.report import contents
 

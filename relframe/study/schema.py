@@ -57,6 +57,12 @@ class ModelTable(_PluginTable):
     adapter: str
 
 
+class CheapModelTable(_PluginTable):
+    adapter: str | None = None
+    constants: dict[str, Any] = {}
+    when: str | None = None
+
+
 class FamilyTable(_PluginTable):
     kind: str
 
@@ -116,6 +122,7 @@ class StudyFile(_Table):
     units: dict[str, Any] = {}
     correlations: CorrelationsTable | None = None
     model: ModelTable
+    cheap_model: CheapModelTable | None = None
     failure: FailureTable | None = None
     observations: Annotated[list[Any] | str, PlainValidator(_observations)] = []
     quantiles: dict[str, Any] = {}
@@ -132,6 +139,7 @@ _TABLES: dict[str, type[_Table]] = {
     "family": FamilyTable,
     "sampler": SamplerTable,
     "run": RunTable,
+    "cheap_model": CheapModelTable,
 }
 _LATER_KEYS = ("years", "survived", "watch")
 _EXPECTED = {
@@ -228,7 +236,10 @@ def _home_of(key: str) -> str | None:
         return 'Write the table [project], and below it its lines: author = "A. Berg".'
     if key == "quantiles":
         return "Write the table [quantiles], and below it an output: sag = [0.5, 0.95]."
+    if key == "cheap_budget":
+        return "It belongs under [sampler]."
     if key in StudyFile.model_fields:
         return "It belongs at the top of the file, before the first table."
     homes = [f"[{name}]" for name, table in _TABLES.items() if key in table.model_fields]
+    homes = [home for home in homes if home != "[cheap_model]"] or homes
     return f"It belongs under {' or '.join(homes)}." if homes else None

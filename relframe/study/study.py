@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from relframe.study.schema import StudyFile
 
 # Options that mean the same to every method that has them.
-_COMMON_OPTIONS = ("target_cov",)
+_COMMON_OPTIONS = ("target_cov", "cheap_budget")
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,9 @@ class Study:
             prepare(self.problem_as_run, method, options)
         with located(self.path, "[model]"):
             self.problem_as_run.check_model()
+        if self.problem.cheap:
+            with located(self.path, "[cheap_model]"):
+                self.problem.cheap.check_model()
         return {
             "out": self.out,
             **sampler.model_dump(include={"budget", "seed"}, exclude_none=True),
@@ -160,6 +163,9 @@ def load_study(path: str | Path) -> Study:
             registry().factory("executor", file.run.executor)
     with gathered_doubts() as doubts, gathered_checksums(base_dir) as checksums:
         problem = _problem(file, path, base_dir)
+        if file.cheap_model is not None:
+            with located(path, "[cheap_model]"):
+                problem.use_cheap_model(_cheap_model(file, problem, base_dir))
         for name in plugins:
             note_file(base_dir / name)
     text = shown_text(text, content)
@@ -175,6 +181,27 @@ def load_plugins(names: list[str], path: Path) -> dict[str, ModuleType]:
     use_local_plugins({})
     with located(path, "plugins"):
         return {name: load_local_plugin(name, path.absolute().parent) for name in names}
+
+
+def _cheap_model(file: "StudyFile", problem: Problem, base_dir: Path) -> dict[str, Any]:
+    """Without an adapter of its own it is [model], with the keys that it gives changed."""
+    table, main = file.cheap_model, file.model
+    assert table
+    given = table.model_dump(include={"constants", "when"}, exclude_none=True)
+    if table.adapter is None and not table.options:
+        return given
+    adapter, options = table.adapter or main.adapter, table.options
+    for key in options:
+        if accepts(registry().factory("adapter", adapter), key):
+            continue
+        if key in problem.inputs.constants:
+            raise InputError(
+                f"'{key}' is an input. Write constants = {{ {key} = {options[key]} }}."
+            )
+        if key in ("budget", "cheap_budget"):
+            raise InputError(f"unknown key '{key}'. Write cheap_budget under [sampler].")
+    options = options if table.adapter else main.options | options
+    return given | {"model": create("adapter", adapter, options, base_dir)}
 
 
 def _problem(file: "StudyFile", path: Path, base_dir: Path) -> Problem:

@@ -31,7 +31,7 @@ from relframe_samplers.guided.targets import Target, targets_of
 from relframe_samplers.guided.years.target import over_the_years
 
 _NUMBERS_IN_A_BATCH = 150_000
-_LEARNING, _DRAWING, CONCLUDING = range(3)  # Each use has a generator of its own.
+_LEARNING, _DRAWING, CONCLUDING, SCREENING = range(4)  # Each use has a generator of its own.
 
 Questions = Sequence[tuple[Sequence[Stratum], float]]
 """For each Pf that is asked for, its strata and its share of the runs. A sweep asks for several."""
@@ -129,8 +129,8 @@ class Campaign:
         if count:
             self._learn()
 
-    def rng(self, use: int) -> np.random.Generator:
-        return np.random.default_rng([self._root, self._batches, use])
+    def rng(self, *use: int) -> np.random.Generator:
+        return np.random.default_rng([self._root, self._batches, *use])
 
     def questions(self) -> Questions:
         return [(self.space.strata, 1.0)]
@@ -205,12 +205,14 @@ class Campaign:
             return self._placed(
                 rng.standard_normal((count, self.space.width)), self.questions(), rng
             )
-        chances = {
-            stratum: effort * own * self.crashes.factors(self.survey.pools[stratum].points)
+        return choose(self.survey.pools, self._chances(self.survey), count, rng)
+
+    def _chances(self, survey: Survey) -> dict[Stratum, Array]:
+        return {
+            stratum: effort * own * self.crashes.factors(survey.pools[stratum].points)
             for strata, effort in self.questions()
-            for stratum, own in self.survey.chances(self.steered, strata).items()
+            for stratum, own in survey.chances(self.steered, strata).items()
         }
-        return choose(self.survey.pools, chances, count, rng)
 
     def _placed(
         self, points: Array, questions: Questions, rng: np.random.Generator

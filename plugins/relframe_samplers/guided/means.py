@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,13 +16,13 @@ from relframe_samplers.guided.campaign import CONCLUDING, Campaign
 from relframe_samplers.guided.choosing.refining import feared
 from relframe_samplers.guided.choosing.samples import Candidates
 from relframe_samplers.guided.choosing.search import Imagined, unfound
-from relframe_samplers.guided.estimator import Checks, Known, Mean, corrected
+from relframe_samplers.guided.estimator import Checks, Corrected, Known, Mean, corrected
 from relframe_samplers.guided.failure_terms import failure_terms
 from relframe_samplers.guided.learning.committee import folds_of
 from relframe_samplers.guided.learning.imitation import Forecast
 from relframe_samplers.guided.runs import are_samples
 from relframe_samplers.guided.space import Stratum
-from relframe_samplers.guided.targets import Target
+from relframe_samplers.guided.targets import Expectations, Target
 from relframe_samplers.guided.unread import copies_of, unread_columns
 
 _ROUNDING = 1e-9
@@ -36,6 +37,14 @@ class Part:
     """Of the stratum's samples."""
     factors: Array
     terms: FailureTerms | None
+
+
+class Correction(NamedTuple):
+    points: Array
+    """Of the checks. The stratum's samples come last."""
+    known: Known
+    checks: Checks
+    found: Corrected
 
 
 class Means:
@@ -93,10 +102,23 @@ class Means:
             return nothing
         if (expected := pool.expected(target, unit)).mean.sum() < 1e-200:
             return nothing
+        known = self._known(expected, pool.points)
+        points, known, checks, found = self._corrected(target, stratum, known, rows)
+        high = math.hypot(found.mean.high - found.mean.value, self._stalls(target, pool, unit))
+        terms = failure_terms(pool.points, known, points, checks, found) if self._final else None
+        mean = replace(found.mean, high=found.mean.value + high)
+        return Part(mean, rows, found.factors[len(points) - len(rows) :], terms)
+
+    def _known(self, expected: Expectations, points: Array) -> Known:
         squares = np.hypot(expected.mean, expected.deviation) + 1e-300
         in_doubt = float(np.sum(expected.mean * (expected.deviation / squares) ** 2))
-        tested = (expected.tested * ~campaign.crashes.will_crash(pool.points)).sum(axis=1)
-        known = Known(expected.mean, tested, in_doubt / tuning.MEMBERS)
+        tested = (expected.tested * ~self._campaign.crashes.will_crash(points)).sum(axis=1)
+        return Known(expected.mean, tested, in_doubt / tuning.MEMBERS)
+
+    def _corrected(
+        self, target: Target, stratum: Stratum, known: Known, rows: Indices
+    ) -> Correction:
+        campaign, samples = self._campaign, self.samples[rows]
         checks = self._checks(target, samples, rows, self._forecast[rows])
         if campaign.survey.mostly_fails(target, stratum):  # Any failed run then tests the forecast.
             known = replace(known, tested=known.terms.sum(axis=1))
@@ -109,12 +131,7 @@ class Means:
             averaged = self._checks(target, copies, rows, campaign.imitation(copies.points))
             if (rival := corrected(known, averaged)).mean.tests > found.mean.tests:
                 checks, found = averaged, rival
-        high = math.hypot(found.mean.high - found.mean.value, self._stalls(target, pool, unit))
-        terms = None
-        if self._final:
-            terms = failure_terms(pool.points, known, samples.points, checks, found)
-        mean = replace(found.mean, high=found.mean.value + high)
-        return Part(mean, rows, found.factors, terms)
+        return Correction(samples.points, known, checks, found)
 
     def _checks(
         self, target: Target, copies: WeightedRuns, rows: Indices, forecast: Forecast

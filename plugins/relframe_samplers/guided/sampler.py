@@ -13,14 +13,29 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from relframe import InputError
-from relframe.plugin import Caveat, Estimate, Sampler, SweptConstant, Task, surrogate_named
+from relframe.plugin import (
+    Caveat,
+    CheapModel,
+    Estimate,
+    Sampler,
+    SweptConstant,
+    Task,
+    surrogate_named,
+)
 from relframe.sampling import missed_target
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Aim, Campaign
+from relframe_samplers.guided.cheap.findings import findings
+from relframe_samplers.guided.cheap.helped import Helped
+from relframe_samplers.guided.cheap.legwork import Legwork, OwnStudy
+from relframe_samplers.guided.cheap.means import TwoPhaseMeans
+from relframe_samplers.guided.cheap.plan import plan_for
 from relframe_samplers.guided.conclusion import NoPosterior
 from relframe_samplers.guided.crashes.words import noted
 from relframe_samplers.guided.curve import curve_of
@@ -31,6 +46,8 @@ from relframe_samplers.guided.space import Space, leading_columns
 from relframe_samplers.guided.stopping import Stopping
 from relframe_samplers.guided.sweep import SweepCampaign
 from relframe_samplers.guided.years.conclusion import conclusion_of
+
+_Campaign = TypeVar("_Campaign", bound=Campaign)
 
 
 class Guided(Sampler):
@@ -43,6 +60,7 @@ class Guided(Sampler):
         until: ``"decided"`` stops once the verdict on the problem's target is clear.
         surrogate: A registered one, such as ``network`` or ``kriging``. By default, the one that
             better foretells the runs.
+        cheap_budget: The most calls of the problem's cheap model.
     """
 
     default_budget = 1000
@@ -51,6 +69,7 @@ class Guided(Sampler):
     takes_years = True
     takes_watch = True
     takes_crashes = True
+    takes_cheap_model = True
     uses_relevance = True
     series = "guided"
     default_family = "widening"
@@ -62,10 +81,13 @@ class Guided(Sampler):
         target_cov: float | None = None,
         surrogate: str | None = None,
         until: str | None = None,
+        cheap_budget: int | None = None,
     ) -> None:
         if batch is not None and not 5 <= batch <= 10_000:
             raise InputError(f"batch must be from 5 to 10,000, not {batch}.")
-        self.batch = batch
+        if cheap_budget is not None and cheap_budget < 1:
+            raise InputError(f"cheap_budget must be at least 1, not {cheap_budget}.")
+        self.batch, self.cheap_budget = batch, cheap_budget
         self._surrogate = {} if surrogate is None else {surrogate: surrogate_named(surrogate)}
         self.target_cov, self._stopping = target_cov, Stopping(target_cov, until)
         if target_cov is not None:
@@ -132,18 +154,33 @@ class Guided(Sampler):
             return gave_way or stopping.is_due(campaign, answer)
 
         with threadpool_limits(1):
-            space = Space(task)
-            aims: list[Aim] = [Safety(task, space)] if Safety.applies(task, space) else []
-            aims += [Quantiles(space, self._surrogate)] if task.quantiles else []
-            campaign = Campaign(task, space, batch, self._surrogate, aims)
+            legwork = task.cheap and self._legwork(task.cheap, task.budget)
+            campaign = self._campaign(partial(Helped, legwork) if legwork else Campaign, task)
             _loop(campaign, is_due)
             answer = _final(campaign)
+            if isinstance(campaign, Helped):
+                answer = replace(answer, cheap=findings(campaign, answer, _precise))
         if task.remaining and stopping.is_decided(campaign, answer):
             notes += (_decided(task),)
         else:
             missed = missed_target(self.target_cov, answer.cov, task.calls)
             answer = replace(answer, warnings=answer.warnings + missed)
         return replace(answer, notes=answer.notes + notes), gave_way
+
+    def _campaign(self, kind: Callable[..., _Campaign], task: Task) -> _Campaign:
+        space = Space(task)
+        aims: list[Aim] = [Safety(task, space)] if Safety.applies(task, space) else []
+        aims += [Quantiles(space, self._surrogate)] if task.quantiles else []
+        return kind(task, space, self._batch_for(task), self._surrogate, aims)
+
+    def _legwork(self, cheap: CheapModel, budget: int) -> Legwork:
+        """The cheap model's own study."""
+        plan = plan_for(cheap, Space(cheap.beside), budget, self.cheap_budget)
+        cheap.alone.budget = plan.alone
+        study = self._campaign(OwnStudy, cheap.alone)
+        _loop(study, lambda _: study.note(_running(study, False)))
+        study.note(_precise(study))
+        return Legwork(cheap, study, plan)
 
     def _gives_way(self, task: Task, answer: Estimate) -> bool:
         return False
@@ -186,9 +223,17 @@ def _idle_workers(task: Task, batch: int) -> tuple[str, ...]:
 def _running(campaign: Campaign, final: bool) -> Estimate:
     if not campaign.targets:
         return Estimate(pf=0.0, interval=(0.0, 0.0))
-    conclusion = conclusion_of(campaign, Means(campaign, final), campaign.space.strata)
+    if isinstance(campaign, Helped) and campaign.is_steered and len(campaign.legwork.candidates):
+        means: Means = TwoPhaseMeans(campaign, final)
+    else:
+        means = Means(campaign, final)
+    conclusion = conclusion_of(campaign, means, campaign.space.strata)
     answer = conclusion.estimate()
     return conclusion.described(answer) if final else answer
+
+
+def _precise(campaign: Campaign) -> Estimate:
+    return _running(campaign, final=True)
 
 
 def _final(campaign: Campaign) -> Estimate:

@@ -1,5 +1,6 @@
 """Where the imitation has each target's probability, in each stratum."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -80,6 +81,17 @@ class Survey:
                 self.pools[stratum] = pool = self.draw(stratum, int(count), rng)
                 for target in reached:
                     self.expected[target, stratum] = pool.expected(target, self.log_unit(target))
+
+    def among(self, pools: dict[Stratum, Candidates]) -> "Survey":
+        """The same, with other candidates."""
+        other = copy.copy(self)
+        other.pools = pools
+        other.expected = {
+            (target, stratum): pools[stratum].expected(target, self.log_unit(target))
+            for target, stratum in self.expected
+            if stratum in pools
+        }
+        return other
 
     def known_directions(self) -> Array:
         """Unit vectors toward the design points of failure."""

@@ -20,7 +20,7 @@ from relframe_samplers.surrogates.kriging import Kriging
 from relframe_samplers.surrogates.network import Network
 
 _OF_THE_HINT = " of the hint"
-_Routes = dict[str, Callable[[], Route]]
+Routes = dict[str, Callable[[], Route]]
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,8 @@ class Imitation:
         self.readings = Readings(Outputs(first, self.all_features))
         self.unexplained = 0
         """Failed runs that a surrogate puts far on the stable side even after its fit."""
+        self.offer: Callable[[int, Routes, Array, Indices], Routes] | None = None
+        """Changes the routes for a part, given its values and its columns."""
 
     def __call__(self, points: Array) -> Forecast:
         members = range(tuning.MEMBERS)
@@ -91,10 +93,13 @@ class Imitation:
             routes = self._by_margin(self.surrogates, columns, ByHint.suits(runs, values))
             if part is not None and has_margins and ByOutputs.suits(part, runs):
                 routes = self._by_outputs(part) | routes
+            if self.offer:
+                routes = self.offer(index, routes, values, columns)
             first.learn(runs, np.where(bare, np.nan, values), routes, rng)
 
             failed = np.flatnonzero(values <= 0)
-            missed = _distances(first, runs.points[failed]) > tuning.UNEXPLAINED * ~bare[failed]
+            beyond = [first.forecast(runs.points[failed], m)[0] for m in range(tuning.MEMBERS)]
+            missed = np.array(beyond) > tuning.UNEXPLAINED * ~bare[failed]
             missed &= missed.mean(axis=0) > 0.5  # So that one member's slip starts no new fit.
             if 2 * index < self._of_failure and not first.name.endswith(_OF_THE_HINT):
                 self.unexplained += int(np.sum(missed.any(axis=0) & ~bare[failed]))
@@ -108,7 +113,7 @@ class Imitation:
 
     def _by_margin(
         self, surrogates: Mapping[str, NewSurrogate], columns: Indices, by_hint: bool = False
-    ) -> _Routes:
+    ) -> Routes:
         def route(kind: type[ByMargin], new: NewSurrogate) -> Route:
             return kind(Committee(new, Features(self._space, columns), is_margin=True))
 
@@ -116,7 +121,7 @@ class Imitation:
         plain = {name: partial(route, ByMargin, new) for name, new in surrogates.items()}
         return {**(hinted if by_hint else {}), **plain}
 
-    def _by_outputs(self, part: Part) -> _Routes:
+    def _by_outputs(self, part: Part) -> Routes:
         def route(new: NewSurrogate) -> Route:
             return ByOutputs(Outputs(new, self.features), part)
 

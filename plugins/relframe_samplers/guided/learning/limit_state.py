@@ -9,7 +9,7 @@ from relframe_samplers.arrays import Indices
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.learning.committee import folds_of
 from relframe_samplers.guided.learning.link import Link
-from relframe_samplers.guided.learning.routes import ByOutputs, Route
+from relframe_samplers.guided.learning.routes import Route
 from relframe_samplers.guided.space import Space
 
 OUT_OF_REACH = 50.0
@@ -60,7 +60,7 @@ class _Contestant:
             rows = np.flatnonzero((folds == member) & ~np.isnan(own))
             if len(rows := rows[-_LINK_SAMPLES // tuning.MEMBERS :]):
                 forecast = np.divide(
-                    self.route.forecast(runs.points[rows], member), self.slopes[member]
+                    self.route.forecast(runs.points[rows], member)[:2], self.slopes[member]
                 )
                 found.append(np.vstack([forecast, own[rows]]))
         distances, errors, own = np.hstack(found)
@@ -111,7 +111,7 @@ class LimitState:
                 own.fit(runs, values, rng)
                 own.judge(runs, values)
                 scores[name] = own.link.score + tuning.LEAD * leads
-                scores[name] += tuning.HEAD_START * isinstance(own.route, ByOutputs)
+                scores[name] += tuning.HEAD_START * own.route.has_head_start
         self.name = max(scores, key=scores.__getitem__)
         self._leader = self._contestants[self.name]
 
@@ -125,6 +125,8 @@ class LimitState:
         """The distances, their errors, and the chances of failing."""
         if self._leader is None or not len(points):
             return np.outer([self._everywhere, 0, self._everywhere < 0], np.ones(len(points)))
-        leader = self._leader
-        distances, errors = np.divide(leader.route.forecast(points, member), leader.slopes[member])
-        return np.array([distances, errors * leader.link.multiple, leader.link(distances, errors)])
+        leader, link = self._leader, self._leader.link
+        found = np.divide(leader.route.forecast(points, member), leader.slopes[member])
+        distances, errors = found[:2]
+        widths = np.hypot(errors, found[2] / link.multiple) if len(found) > 2 else errors
+        return np.array([distances, errors * link.multiple, link(distances, widths)])

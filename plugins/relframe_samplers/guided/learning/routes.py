@@ -15,16 +15,21 @@ _NUMBERS_AT_ONCE = 500_000
 class Route(Protocol):
     """Its forecasts are at most 0 on failure, on a scale of its own."""
 
+    has_head_start: bool
+    """True if it knows more than the runs say, and so also holds where none has failed yet."""
+
     def fit(self, runs: WeightedRuns, values: Array, rng: np.random.Generator) -> None:
         """`values` are ``(members, n)``, as in `TrainingSet`."""
 
     def mean(self, points: Array, member: int) -> Array: ...
 
-    def forecast(self, points: Array, member: int) -> tuple[Array, Array]:
-        """The means and the standard deviations."""
+    def forecast(self, points: Array, member: int) -> tuple[Array, ...]:
+        """The means and the standard deviations; and maybe scatter that needs no runs to learn."""
 
 
 class ByMargin:
+    has_head_start = False
+
     def __init__(self, committee: Committee) -> None:
         self._committee = committee
 
@@ -69,6 +74,8 @@ class ByHint(ByMargin):
 
 class ByOutputs:
     """The condition itself supplies the corners, and all that the solver does not read."""
+
+    has_head_start = True
 
     def __init__(self, outputs: Outputs, part: Part) -> None:
         self._outputs, self._part = outputs, part
