@@ -1,34 +1,28 @@
 """A coarse mesh as the cheap model of a real solver: the stub's tunnel, and Kratos's slope.
 
     python benchmarks/cheap_solvers.py tunnel kratos --seeds 6 --without 150
-    python benchmarks/cheap_solvers.py kratos --reference 1500
 
 --without adds a row of the main model alone, with that budget, to compare the processor times.
---reference samples Kratos's fine mesh from a fixed normal density, and prints its Pf.
+Kratos's reference is from 1,500 runs of plain importance sampling, with a CoV of 6 %.
 """
 
-import json
 import runpy
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from cheap_model import options, print_header, row
 from tunnel import EXAMPLE, REFERENCES, TunnelInProcess
 
 import relframe as rf
-from relframe.plugin import Adapter, Inputs
+from relframe.plugin import Adapter
 
 KRATOS = EXAMPLE.parent / "kratos"
 BUDGET = 50
-KRATOS_PF = float("nan")
-"""From --reference."""
 
 
 def remeshed(example: Path, folder: Path, make: str, file: str, **sizes: float) -> Path:
@@ -52,21 +46,18 @@ def tunnel(folder: Path) -> tuple[rf.Problem, Adapter]:
 
 
 def kratos(folder: Path) -> tuple[rf.Problem, Adapter]:
-    """144 triangles, with the iterations that they need; and the example's 36."""
-    fine = remeshed(KRATOS, folder / "fine", "mesh_text", "slope.mdpa", ACROSS=12, UP=6)
-    project = json.loads((file := fine / "ProjectParameters.json").read_text())
-    project["solver_settings"]["max_iterations"] = 800
-    file.write_text(json.dumps(project))
+    """The example's 36 triangles, and 12."""
+    coarse = remeshed(KRATOS, folder / "coarse", "mesh_text", "slope.mdpa", ACROSS=3, UP=2)
     main, cheap = (
         rf.Function(runpy.run_path(str(own / "slope.py"))["analyse"], returns="outputs")
-        for own in (fine, KRATOS)
+        for own in (KRATOS, coarse)
     )
     example = rf.load_study(KRATOS / "study.toml").problem
     inputs = example.inputs.distributions
     return rf.Problem(inputs, main, family=example.family, failure="failed"), cheap
 
 
-PAIRS = {"tunnel": (tunnel, REFERENCES["trend"][1]), "kratos": (kratos, KRATOS_PF)}
+PAIRS = {"tunnel": (tunnel, REFERENCES["trend"][1]), "kratos": (kratos, 1.10e-5)}
 
 
 def study(name: str, without: int | None, seed: int) -> tuple[rf.Result, float]:
@@ -79,26 +70,10 @@ def study(name: str, without: int | None, seed: int) -> tuple[rf.Result, float]:
         return result, time.process_time() - start
 
 
-def kratos_reference(count: int) -> str:
-    """About the design point of the coarse mesh, and wide enough for the fine one's."""
-    centre, rng = np.array([-2.75, -2.75, 0.45, 0, 0]), np.random.default_rng(0)
-    with tempfile.TemporaryDirectory() as folder:
-        main = kratos(Path(folder))[0]
-        points = centre + rng.standard_normal((count, len(centre)))
-        values: Mapping[str, Any] = Inputs(main.inputs.distributions).to_physical(points)
-        runs = ({name: float(x[i]) for name, x in values.items()} for i in range(count))
-        failed = np.array([main.model.function(run)["failed"] for run in runs])
-    terms = failed * np.exp(centre @ centre / 2 - points @ centre)
-    return f"Pf {terms.mean():.3e}, CoV {terms.std() / terms.mean() / np.sqrt(count):.1%}"
-
-
 def main() -> None:
     parser = options(__doc__, list(PAIRS), 6)
     parser.add_argument("--without", type=int, metavar="BUDGET")
-    parser.add_argument("--reference", type=int, metavar="RUNS")
     asked = parser.parse_args()
-    if asked.reference:
-        return print(kratos_reference(asked.reference))
     seeds = range(asked.first_seed, asked.first_seed + asked.seeds)
     print_header()
     with ProcessPoolExecutor(asked.workers) as pool:
