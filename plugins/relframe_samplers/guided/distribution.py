@@ -15,6 +15,7 @@ from relframe_samplers.arrays import Flags, quasi_normal
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.guided.choosing.envelope import Envelope
+from relframe_samplers.guided.crashes import extent
 from relframe_samplers.guided.estimator import Checks, Known, Mean, corrected
 from relframe_samplers.guided.learning.committee import folds_of
 from relframe_samplers.guided.learning.outputs import Outputs
@@ -107,7 +108,7 @@ class Distribution:
         self._blind = forecasts[:, self._members, np.arange(len(self._samples))]
         answers = np.interp(values[is_sample], *self._scale)
         self._answers = np.where(self._samples.crashed, self._blind[0], answers)
-        self._unknown = campaign.crashes.probability(rng)
+        self._unknown = extent.at_most(campaign)
 
     def _as_scores(self, forecasts: Array) -> Array:
         """The means and the errors, each ``(members, n)``."""

@@ -17,7 +17,7 @@ from relframe.plugin import Array, Estimate, WeightedRuns
 from relframe.sampling import effective_count
 from relframe_samplers.guided.campaign import CONCLUDING, Campaign
 from relframe_samplers.guided.choosing.search import Imagined
-from relframe_samplers.guided.crashes import tuning
+from relframe_samplers.guided.crashes import extent, tuning
 from relframe_samplers.guided.crashes.words import WIDENED, caveat
 from relframe_samplers.guided.means import Means
 from relframe_samplers.guided.runs import are_samples
@@ -146,9 +146,7 @@ class Allowance:
         if campaign.space.is_finite:
             return 0.0
         for stratum in self._strata:
-            points, masses = self._crashes.beyond_bounds(
-                stratum, campaign.rng(CONCLUDING), target.years
-            )
+            points, masses = extent.beyond_bounds(campaign, stratum, target.years)
             found = float(masses.sum())
             if target.observed and found:
                 found = self._evidence_beyond(points, np.log(masses + 1e-300))

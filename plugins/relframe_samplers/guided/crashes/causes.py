@@ -13,23 +13,20 @@ from functools import cached_property
 
 import numpy as np
 
-from relframe.plugin import Array, Period, Task, WeightedRuns
+from relframe.plugin import Array, Task, WeightedRuns
 from relframe_samplers.arrays import Flags, Indices, squared_radii, unit_rows
-from relframe_samplers.guided.choosing.envelope import Envelope
-from relframe_samplers.guided.choosing.samples import Candidates
 from relframe_samplers.guided.crashes import tuning
 from relframe_samplers.guided.crashes.bounds import Bound, Bounds, Side, sides_of
 from relframe_samplers.guided.learning.committee import Committee
-from relframe_samplers.guided.learning.imitation import Forecast, Imitation
+from relframe_samplers.guided.learning.imitation import Imitation
 from relframe_samplers.guided.learning.limit_state import LimitState
 from relframe_samplers.guided.learning.routes import ByMargin, Route
-from relframe_samplers.guided.space import Space, Stratum
+from relframe_samplers.guided.space import Space
 from relframe_samplers.guided.targets import IN_THE_REGION, REGION, Target
 from relframe_samplers.guided.tuning import MEMBERS
 from relframe_samplers.surrogates.network import Network
 
 _MOST_NEEDED = 12
-_DRAWS, _CENTRES = 4000, 12  # For a probability, about the likeliest crashes.
 
 
 class Crashes:
@@ -123,12 +120,9 @@ class Crashes:
 
     def targets(self, targets: Sequence[Target]) -> list[Target]:
         """For each of these that is of failure as a whole, the same with the region."""
-        has_region = self.region in self._imitation.limit_states and self.in_region.any()
-        whole = [
-            own
-            for own in targets
-            if has_region and own.parts and own.mode is None and not own.watched
-        ]
+        if not (self.region in self._imitation.limit_states and self.in_region.any()):
+            return []
+        whole = [own for own in targets if own.parts and own.mode is None and not own.watched]
         return [replace(own, with_region=True, effort=tuning.EFFORT * own.effort) for own in whole]
 
     def probes(
@@ -141,23 +135,22 @@ class Crashes:
         # Where crashes are scattered, the twin comes first, and mostly clears all suspects.
         is_due = self.twins > self.scattered.any()
         found = [self._bounds.tests(is_due & ~self.scattered, np.vstack([made, under_way]))]
-        pf = least_pf()
-        for bound in self.bounds if pf or len(made) > tuning.RUNS_TO_KNOW_PF else ():
-            if not (bound.may_crash(under_way) & ~bound.will_crash(under_way)).any():
-                found.append(
-                    bound.narrowing(
-                        max(pf, *(own.least for own in self.bounds)), self._usual(made, rng)
-                    )
-                )
+        if (pf := least_pf()) or len(made) > tuning.RUNS_TO_KNOW_PF:
+            top = max([pf, *(bound.least for bound in self.bounds)])
+            for bound in self.bounds:
+                if not (bound.may_crash(under_way) & ~bound.will_crash(under_way)).any():
+                    found.append(bound.narrowing(top, self._usual(made, rng)))
+        return np.vstack([*found, self._twins(under_way, int(size * tuning.PROBING_SHARE), rng)])
+
+    def _twins(self, under_way: Array, most: int, rng: np.random.Generator) -> Array:
+        """Of the likeliest crashes that need one. One with several suspects is tested first."""
         is_due = (self._bounds.suspects.sum(axis=1) <= 1) | self.scattered.any()
-        crashes = self.points[
-            is_due & self.untested & (self.twins > 0) & (self.twins < self._needed)
-        ]
+        is_due &= self.untested & (self.twins > 0) & (self.twins < self._needed)
+        crashes, free = self.points[is_due], self._space.free
         places = self._outward(crashes[np.argsort(squared_radii(crashes))])
-        places = places[[not _are_near(under_way, place).any() for place in places]]
-        twins, free = places[: int(size * tuning.PROBING_SHARE)], self._space.free
+        twins = places[[not _are_near(under_way, place).any() for place in places]][:most]
         twins[:, free] += tuning.JITTER * unit_rows(rng.standard_normal((len(twins), len(free))))
-        return np.vstack([*found, twins])
+        return twins
 
     def _usual(self, made: Array, rng: np.random.Generator) -> Array:
         """Two opposite points, with the discrete values of a run that answered."""
@@ -174,21 +167,18 @@ class Crashes:
     def _surely_in_region(self, points: Array) -> Flags:
         if not self.region.is_fitted:
             return np.zeros(len(points), dtype=bool)
-        distances, errors, _ = np.stack(
-            [self.region.forecast(points, m) for m in range(MEMBERS)], 1
-        )
-        return (distances + errors).max(axis=0) < -tuning.SURELY_INSIDE
+        each = [self.region.forecast(points, m) for m in range(MEMBERS)]
+        farthest = np.max([distances + errors for distances, errors, _ in each], axis=0)
+        return farthest < -tuning.SURELY_INSIDE
 
     def will_crash(self, points: Array) -> Flags:
-        return np.any(
-            [self._surely_in_region(points), *(b.will_crash(points) for b in self.bounds)], 0
-        )
+        beyond = [bound.will_crash(points) for bound in self.bounds]
+        return np.any([self._surely_in_region(points), *beyond], axis=0)
 
     def may_crash(self, points: Array) -> Flags:
         """Also where a bound is not yet narrowed down."""
-        return np.any(
-            [self._surely_in_region(points), *(b.may_crash(points) for b in self.bounds)], 0
-        )
+        beyond = [bound.may_crash(points) for bound in self.bounds]
+        return np.any([self._surely_in_region(points), *beyond], axis=0)
 
     def factors(self, points: Array) -> Array:
         """On the chances of these candidates."""
@@ -211,58 +201,6 @@ class Crashes:
             rows = bound.may_crash(points)
             points[rows] = bound.side.moved(points[rows], bound.safe)
         return points[~self.will_crash(points)]
-
-    def beyond_bounds(
-        self, stratum: Stratum, rng: np.random.Generator, years: int = 1
-    ) -> tuple[Array, Array]:
-        """Points that may crash by a bound, and the probabilities that they stand for.
-
-        These are per year of so many, over which a permanent input has but one chance to crash.
-        """
-        count, found = _DRAWS, [(self.points[:0], np.empty(0))]
-        for number, bound in enumerate(self.bounds):
-            draws = rng.standard_normal((count, self._space.width))
-            points, log_weights = self._space.placed(draws, stratum, rng)
-            points, factors = bound.drawn_beyond(points, rng)
-            if (period := self._task.period) and not _changes_yearly(bound, period):
-                factors = factors / years
-            for earlier in self.bounds[:number]:
-                factors = factors * ~earlier.may_crash(points)
-            found.append((points, factors * np.exp(log_weights) / count))
-        points, masses = map(np.concatenate, zip(*found, strict=True))
-        return points, masses
-
-    def of_the_region(
-        self, rng: np.random.Generator, chances: Callable[[Forecast], Array]
-    ) -> float:
-        """Its probability, given each member's `chances` that a point lies in it."""
-        crashes, space, total = self.points[self.in_region], self._space, 0.0
-        likeliest = crashes[np.argsort(squared_radii(crashes))[:_CENTRES]]
-        envelope = Envelope.about(np.vstack([0.5 * likeliest, 0.9 * likeliest]))
-        for stratum in space.strata:
-            drawn = Candidates.drawn(self._imitation, space, stratum, [envelope], _DRAWS, rng)
-            total += float(np.median(chances(drawn.forecast) @ np.exp(drawn.log_weights)))
-        return min(total, 1.0)
-
-    def probability(self, rng: np.random.Generator) -> float:
-        """Of the inputs at which it may crash, with all that fail if some of those crash."""
-        strata = self._space.strata if len(self.points) else []
-        if self._space.is_finite:
-            return sum(math.exp(own.log_mass) for own in strata if own.holds(self.points).any())
-        total = sum(float(self.beyond_bounds(own, rng)[1].sum()) for own in strata)
-        states = [REGION, *range(2 * self._runs.modes.shape[1] * self.with_failure.any())]
-
-        def may_lie_in_it(forecast: Forecast) -> Array:
-            near = forecast.distances[states] < forecast.errors[states].clip(max=1)
-            return np.asarray(near.any(axis=0), dtype=float)
-
-        is_learned = self.region.is_fitted or self.with_failure.any()
-        return total + (self.of_the_region(rng, may_lie_in_it) if is_learned else 0.0)
-
-
-def _changes_yearly(bound: Bound, period: Period) -> bool:
-    columns = [*period.columns, *([period.year.column] if period.year else [])]
-    return bool(bound.side.scalar.direction[columns].any())
 
 
 def _are_near(points: Array, place: Array) -> Flags:

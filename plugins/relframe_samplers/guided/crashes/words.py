@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from relframe.plugin import Caveat, Estimate
 from relframe_samplers.arrays import squared_radii, unit_rows
-from relframe_samplers.guided.campaign import CONCLUDING, Campaign
-from relframe_samplers.guided.crashes import tuning
+from relframe_samplers.guided.campaign import Campaign
+from relframe_samplers.guided.crashes import extent, tuning
 from relframe_samplers.guided.crashes.bounds import Bound
 from relframe_samplers.guided.learning.limit_state import linearised
 from relframe_samplers.guided.targets import REGION
@@ -28,7 +28,7 @@ def noted(answers: list[Estimate], campaign: Campaign) -> list[Estimate]:
         return answers
     tails = [min(p, 1 - p) for asked in campaign.task.quantiles.values() for p in asked]
     least = tuning.ADDED_TO_WARN * min(tails, default=math.inf)
-    if tails and campaign.crashes.probability(campaign.rng(CONCLUDING)) > least:
+    if tails and extent.at_most(campaign) > least:
         return [replace(own, warnings=(*own.warnings, caveat(campaign, True))) for own in answers]
     note = caveat(campaign, matters=False)
     return [replace(answer, notes=(*answer.notes, note)) for answer in answers]
@@ -94,7 +94,6 @@ def roundest(one: float, other: float) -> float:
 
 def _of_the_region(campaign: Campaign) -> str:
     crashes, text = campaign.crashes, "The solver crashes in a region of several inputs"
-
     points = crashes.points[crashes.in_region & ~crashes.with_failure]
     likeliest = points[[squared_radii(points).argmin()]]
     toward = -unit_rows(linearised(crashes.to_region, likeliest, campaign.space.free)[1][:, 0])[0]
@@ -105,5 +104,5 @@ def _of_the_region(campaign: Campaign) -> str:
     text += f", mainly where {' and '.join(named)}" * bool(named)
     if campaign.space.swept:
         return f"{text}."
-    chance = crashes.of_the_region(campaign.rng(CONCLUDING), lambda own: own.chances[REGION])
+    chance = extent.of_the_region(campaign, lambda own: own.chances[REGION])
     return f"{text}: probability about {chance:.1g}."
