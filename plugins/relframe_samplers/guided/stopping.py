@@ -27,7 +27,7 @@ class Stopping:
                 'until = "decided" is for one design, and a sweep looks for the value at which '
                 "the verdict turns. Remove it, or use target_cov."
             )
-        if self.until and task.target_pf is None:
+        if self.until and not (task.target_pf or any(task.mode_targets)):
             raise InputError(
                 'until = "decided" needs a target to decide on. Give target_beta or target_pf '
                 "under [failure], or remove it."
@@ -43,15 +43,21 @@ class Stopping:
         return meets_target(answer, self._target_cov) and answer.interval[1] <= top
 
     def is_decided(self, campaign: Campaign, answer: Estimate) -> bool:
-        """A warning would leave the verdict in doubt, and more runs may take it away."""
-        target, (low, high) = campaign.task.target_pf, answer.interval
-        doubts = list(answer.warnings)
+        """For every target. A warning would leave it in doubt, and more runs may take that away."""
+        if not self.until:
+            return False
+        task = campaign.task
+        every = zip((answer, *answer.modes), (task.target_pf, *task.mode_targets), strict=True)
+        judged = [(own, target) for own, target in every if target is not None]
+        doubts = [*answer.warnings, *(text for own, _ in judged for text in own.warnings)]
         if not campaign.crashes.untested.any():  # The interval then holds whatever they hide.
             doubts = [text for text in doubts if getattr(text, "code", "") != CRASHES]
-        if not self.until or target is None or doubts:
-            return False
         # Another mechanism could only raise Pf, so only "met" must wait for the search.
-        return low > target or (high <= target and campaign.calls >= _calls_to_trust(campaign))
+        is_trusted = campaign.calls >= _calls_to_trust(campaign)
+        return not doubts and all(
+            own.interval[0] > target or (own.interval[1] <= target and is_trusted)
+            for own, target in judged
+        )
 
     def is_due(self, campaign: Campaign, answer: Estimate) -> bool:
         return self.is_precise(campaign, answer) or self.is_decided(campaign, answer)

@@ -15,7 +15,7 @@ from relframe_samplers.guided.means import Means
 from relframe_samplers.guided.space import Stratum, masses_of
 from relframe_samplers.guided.targets import Target
 from relframe_samplers.guided.years import tuning
-from relframe_samplers.guided.years.single_years import Forecasts, single_years
+from relframe_samplers.guided.years.single_years import Forecasts, single_years, widened
 from relframe_samplers.guided.years.target import OverYears, Span, checked_spans
 
 _UNLIKELY = Caveat(
@@ -40,6 +40,10 @@ class OverThePeriod(Conclusion):
     def estimate(self) -> Estimate:
         found = super().estimate()
         answer = self._for_the_period(found)
+        if survived := self._period.survived:
+            lost = (1 / self._survival[0] - 1) * math.log(self._period.last / survived)
+            low, high = widened(answer.pf, *answer.interval, self._spurious * lost)
+            answer = replace(answer, interval=(float(low), float(high)))
         if self._survival[0] < tuning.UNLIKELY_SURVIVAL:
             answer = replace(answer, warnings=(*answer.warnings, _UNLIKELY))
         modes, watched = (tuple(map(self._for_the_period, x)) for x in (found.modes, found.watched))
@@ -49,7 +53,7 @@ class OverThePeriod(Conclusion):
         pools = [pool for own in self._strata if (pool := self._means.pools.get(own)) is not None]
         forecasts = Forecasts(self._main.for_the_estimate(True), pools, self._mass)
         checked = {span: self._over(span) for span in checked_spans(self._period)}
-        table = single_years(answer, forecasts, checked, self._survival[0])
+        table = single_years(answer, forecasts, checked, self._survival[0], self._spurious)
         yearly = Yearly(table=table, slopes=self._slopes(answer, forecasts))
         return replace(super().described(answer), yearly=yearly)
 
@@ -60,7 +64,7 @@ class OverThePeriod(Conclusion):
         """Plain draws tell of single years, and nothing of how the years hang together."""
         found, year = super()._counted(target, evidence), self._period.year
         rarest = 1 if year is None else self._period.years * math.exp(year.log_masses.min())
-        low = 0.0 if self._period.survived or year else found.interval[0] / self._period.years
+        low = 0.0 if self._period.survived else found.interval[0] / self._period.years
         top, warnings = min(max(found.interval[1] / rarest, found.pf), 1.0), ()
         if found.pf:
             text = (
@@ -91,6 +95,18 @@ class OverThePeriod(Conclusion):
         left = 1 - np.array([failing.value, failing.high, failing.low])
         value, low, high = left.clip(1e-3 * np.array([1, 1e-3, 1])).tolist()
         return value, low, high
+
+    @cached_property
+    def _spurious(self) -> float:
+        """As `tuning.SPURIOUS`, times the surrogate's error about the limit state."""
+        masses, errors = [np.ones(1) * 1e-300], [np.zeros(1)]
+        for pool in filter(None, map(self._campaign.survey.pools.get, self._strata)):
+            states = self._main.failing
+            is_near = np.abs(pool.forecast.distances[states]) < tuning.NEAR
+            masses.append((is_near * np.exp(pool.log_weights)).ravel())
+            errors.append(pool.forecast.errors[states].clip(max=1).ravel())
+        error = np.average(np.concatenate(errors), weights=np.concatenate(masses))
+        return min(tuning.SPURIOUS * float(error), tuning.MOST_SPURIOUS)
 
     def _for_the_period(self, found: Estimate) -> Estimate:
         (survival, least, most), (low, high) = self._survival, found.interval

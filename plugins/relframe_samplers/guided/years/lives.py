@@ -10,6 +10,7 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import ndtri
 
 from relframe.plugin import Array, Period
 from relframe_samplers.arrays import Indices, quasi_normal, squared_radii, unit_rows
@@ -103,7 +104,8 @@ class Lives:
         rows, columns = self._rows, self.period.columns
         if not len(columns):
             return self._own[rows, :, None], np.ones((len(rows), 1))
-        draws, weights = (own[rows // MEMBERS % _SETS] for own in _draws(count, len(columns)))
+        sets = _draws(count, len(columns), self.period.last)
+        draws, weights = (own[rows // MEMBERS % _SETS] for own in sets)
         # The draws are most even along their first axis, which is mirrored onto the way to failure.
         own, steps = self._points[rows][:, None, columns], _STEP * np.eye(len(columns))
         around = self._at(rows, np.hstack([own - steps, own + steps]), self._nodes[-1:])[:, 0]
@@ -156,10 +158,10 @@ def _hats(nodes: Indices) -> Array:
 
 
 @cache
-def _draws(count: int, width: int) -> tuple[Array, Array]:
+def _draws(count: int, width: int, years: int) -> tuple[Array, Array]:
     """Sets of draws, half of them widened and half shifted, with weights that sum to 1 in each."""
     rng, scale = np.random.default_rng(0), math.sqrt(1 + tuning.WIDENING / width)
-    shift = tuning.SHIFT * np.eye(1, width)
+    shift = max(-ndtri(1 / years), tuning.LEAST_SHIFT) * np.eye(1, width)
     wide, shifted = (quasi_normal(_SETS * count // 2, width, rng) for _ in range(2))
     halves = [own.reshape(_SETS, -1, width) for own in (scale * wide, shifted + shift)]
     draws = np.concatenate(halves, axis=1)

@@ -1,6 +1,6 @@
 """Each year's Pf: the surrogate's curve, corrected by estimates for a few parts of the period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -47,42 +47,57 @@ class Forecasts:
         return earlier / survival, (alone - alone_earlier) / within + alone_earlier / survival
 
 
+def widened(
+    pf: Array | float, low: Array | float, high: Array | float, error: Array | float
+) -> tuple[Array, Array]:
+    """The interval, with a further error that does not shrink with Pf."""
+    below, above = np.hypot(pf - low, error), np.hypot(high - pf, error)
+    return np.maximum(pf - below, 0), np.minimum(pf + above, 1)
+
+
 def single_years(
-    answer: Estimate, forecasts: Forecasts, checked: Mapping[Span, Mean], survival: float
+    answer: Estimate,
+    forecasts: Forecasts,
+    checked: Mapping[Span, Mean],
+    survival: float,
+    spurious: float,
 ) -> dict[str, Array]:
-    """`checked` has the probability that the first failure is in each span."""
+    """`checked` has the probability that the first failure is in each span.
+
+    `spurious` is the error of a year's Pf times its number, as a share of the failures before it.
+    """
     period, (low, high) = forecasts.period, answer.interval
     years = np.arange(period.survived, period.last)
     shape, errors = forecasts.first_failures[years], forecasts.errors[years]
     known = {s: own for s, own in checked.items() if own.value and forecasts.direct[s]}
-    if period.years == 1 or not (answer.pf and known and shape.any()):
-        # Only the whole is known, which is a bound on each year.
-        alone = 1.0 if period.years == 1 else 0.0
-        pf = np.full(len(years), answer.pf if alone or not answer.pf else np.nan)
-        cumulative = np.append(pf[:-1], answer.pf)
-        top = np.full(len(years), min(high / (1 - min(high, 1 - 1e-9) * (1 - alone)), 1))
-        return _table(years, pf, np.full(len(years), low * alone), top, cumulative)
+    if period.years == 1:
+        return _table(years, *np.array([[answer.pf, low, high, answer.pf]]).T)
+    if not (answer.pf and known and shape.any()):  # The whole is then a bound on each year.
+        pf = np.full(len(years), np.nan if answer.pf else 0.0)
+        top = np.full(len(years), high / max(1 - high, high))
+        return _table(years, pf, 0 * top, top, np.append(pf[:-1], answer.pf))
 
-    def between(values: Sequence[float], spans: Sequence[Span]) -> Array:
-        return np.interp(years, [(start + end - 1) / 2 for start, end in spans], values)
+    def between(spans: Iterable[Span], values: Iterable[float]) -> Array:
+        return np.interp(years, [(start + end - 1) / 2 for start, end in spans], list(values))
 
-    ratios = [np.log(own.value / forecasts.direct[span]) for span, own in known.items()]
-    own = shape * np.exp(between(ratios, list(known))) / survival
+    ratios = (np.log(own.value / forecasts.direct[span]) for span, own in known.items())
+    first = shape * np.exp(between(known, ratios)) / survival
     # The years must add up to the estimate for the whole period, which is the best known.
-    scale = answer.pf / own.sum()
-    cumulative = np.cumsum(own * scale)
-    pf = (own * scale / (1 - cumulative + own * scale).clip(1e-12)).clip(max=1)
-    below = between([max(x.low / x.value, 1e-12) for x in known.values()], list(known))
-    above = between([x.high / x.value for x in known.values()], list(known))
-    below = np.minimum(below / max(scale, 1), max(low / answer.pf, 1e-12))
-    above = np.maximum(above / min(scale, 1), high / answer.pf)
-    bottom = pf / np.exp(np.hypot(np.log(below), 2 * errors)) * (below > 1e-9)
-    top = pf * np.exp(np.hypot(np.log(above), 2 * errors))
+    first *= (scale := answer.pf / first.sum())
+    before = np.cumsum(first) - first
+    pf = (first / (1 - before).clip(1e-12)).clip(max=1)
+    # No year is better known than the whole, whose interval also allows for crashes.
+    below = between(known, (own.low / own.value for own in known.values())) / max(scale, 1)
+    above = between(known, (own.high / own.value for own in known.values())) / min(scale, 1)
+    with np.errstate(divide="ignore"):
+        ends = np.log([below.clip(max=low / answer.pf), above.clip(high / answer.pf)])
+    bottom, top = pf * np.exp([[-1], [1]] * np.hypot(ends, 2 * errors))
+    bottom, top = widened(pf, bottom, top, spurious * (1 / survival - 1 + before) / years.clip(1))
     # Where the surrogate has no failure to correct, there is only the bound of the nearest span.
-    unknown = between([span not in known for span in checked], list(checked)) > 0
-    bounds = between([x.high / survival for x in checked.values()], list(checked))
-    top = np.where(unknown | (pf == 0), np.maximum(top, bounds), top)
-    return _table(years, pf, bottom * ~unknown, top.clip(max=1), cumulative)
+    is_unknown = between(checked, (span not in known for span in checked)) > 0
+    bounds = between(checked, (own.high / survival for own in checked.values())).clip(top, 1)
+    top = np.where(is_unknown | (pf == 0), bounds, top)
+    return _table(years, pf, bottom * ~is_unknown, top, before + first)
 
 
 def _table(years: Array, pf: Array, low: Array, high: Array, cumulative: Array) -> dict[str, Array]:

@@ -6,8 +6,8 @@ FINAL_DRAWS = (32, 128)
 """For the answer, with one yearly input and with several. Their scatter makes Pf too high."""
 FINAL_SHARE = 0.25
 """Of the usual number of final candidates, since each costs all those draws."""
-SHIFT = 2.0
-"""Half of the draws lie so far toward failure, where the worst of 50 years lies."""
+LEAST_SHIFT = 2.0
+"""Half of the draws lie toward failure, where the worst year does, and at least so far."""
 WIDENING = 3.0
 """The others have this much added to their variance, shared among the yearly inputs."""
 TIE = 0.05
@@ -29,4 +29,11 @@ WINDOWS = (0.1, 0.35, 0.65, 0.9)
 """With a trend, the period is cut at these shares of it, and each part gets an estimate."""
 LEAST_OF_THE_SHARP = 0.2
 """What the link's blur leaves at least of the mean that a sharp limit state has."""
+SPURIOUS, MOST_SPURIOUS = 1.5, 0.05
+"""A surrogate may see a yearly effect that is not there, or miss one, as large as its own error.
+As the years grow by the factor e, that adds this share of the failures so far, per unit of error
+and at most."""
+NEAR = 0.3
+"""That error is taken from the candidates so near the limit state."""
 UNLIKELY_SURVIVAL = 0.1
+"""Survived years that had a smaller probability get a warning."""
