@@ -64,6 +64,7 @@ nav:
       - guides/interval.md
       - guides/cheap-model.md
       - guides/design.md
+      - guides/years.md
       - guides/updating.md
       - guides/long-runs.md
       - guides/cluster.md

@@ -21,6 +21,7 @@ from relframe.evaluation.coordinates import Coordinates
 from relframe.evaluation.coverage import masses_of, off_the_ends, uncovered
 from relframe.problem.dependence import parents_first
 from relframe.problem.inputs import Inputs
+from relframe.problem.period import Year
 
 _ROUNDING = 1e-9  # Far more than processors differ by, and far less than changes a probability.
 _AT_AN_END = 8.3  # Standard deviations from which a value rounds to the end of its support.
@@ -93,9 +94,12 @@ class Reweighted:
         if list(sizes.items()) == list(batch.sizes.items()) and self._maps_alike(rows, values):
             return True
         for name in self._kept.copy():
+            found, reach = inputs.distributions[name], batch.content["reach"][name]
             with np.errstate(all="ignore"):
-                chance = uncovered(inputs, name, batch.content["reach"][name], values)
-            if chance and name in batch.content["unread"]:
+                chance = uncovered(inputs, name, reach, values)
+            # A shorter period would otherwise lose the runs of the later years.
+            is_shorter = isinstance(found, Year) and found.support[1] < reach["support"][1]
+            if (chance or is_shorter) and name in batch.content["unread"]:
                 self._kept.remove(name)  # It costs nothing to draw it anew.
             elif chance:
                 self.uncovered[name] = chance

@@ -23,6 +23,11 @@ _UNLIKELY = Caveat(
     "By this model, the structure should most likely have failed in the years that it has "
     "survived, so Pf rests on little. Check the strengths, the loads and 'survived'.",
 )
+_AS_IF_INDEPENDENT = Caveat(
+    "rough",
+    "The surrogate does not tell how the years hang together, so Pf is as if they were "
+    "independent, and may be much lower. Raise the budget.",
+)
 
 
 def conclusion_of(campaign: Campaign, means: Means, strata: Sequence[Stratum]) -> Conclusion:
@@ -65,13 +70,8 @@ class OverThePeriod(Conclusion):
         found, year = super()._counted(target, evidence), self._period.year
         rarest = 1 if year is None else self._period.years * math.exp(year.log_masses.min())
         low = 0.0 if self._period.survived else found.interval[0] / self._period.years
-        top, warnings = min(max(found.interval[1] / rarest, found.pf), 1.0), ()
-        if found.pf:
-            text = (
-                "The surrogate does not tell how the years hang together, so Pf is as if they "
-                "were independent, and may be much lower. Raise the budget."
-            )
-            warnings = (Caveat("rough", text),) * (found.pf < 1)
+        top = min(max(found.interval[1] / rarest, found.pf), 1.0)
+        warnings = (_AS_IF_INDEPENDENT,) * (0 < found.pf < 1)  # The others state one year's bound.
         pf = (1 - (1 - found.pf) ** self._period.years) / self._period.years
         return replace(found, pf=pf, interval=(min(low, pf), top), warnings=warnings)
 
@@ -83,8 +83,8 @@ class OverThePeriod(Conclusion):
             mean = self._with_allowances(target, parts)[0]
         else:
             mean = Mean(0, 0, 0, sum(self._means.unfound(own, 0, 1) for own in self._strata), 0, 0)
-        ends = np.array([mean.value, mean.error, mean.low, mean.high]) * target.years / self._mass
-        return Mean(*ends.tolist(), 0, mean.tests)
+        scale = target.years / self._mass
+        return replace(mean, value=mean.value * scale, low=mean.low * scale, high=mean.high * scale)
 
     @cached_property
     def _survival(self) -> tuple[float, float, float]:
@@ -99,11 +99,11 @@ class OverThePeriod(Conclusion):
     @cached_property
     def _spurious(self) -> float:
         """As `tuning.SPURIOUS`, times the surrogate's error about the limit state."""
-        masses, errors = [np.ones(1) * 1e-300], [np.zeros(1)]
+        masses, errors = [np.full(1, 1e-300)], [np.zeros(1)]
         for pool in filter(None, map(self._campaign.survey.pools.get, self._strata)):
             states = self._main.failing
             is_near = np.abs(pool.forecast.distances[states]) < tuning.NEAR
-            masses.append((is_near * np.exp(pool.log_weights)).ravel())
+            masses.append(np.where(is_near, np.exp(pool.log_weights), 0).ravel())
             errors.append(pool.forecast.errors[states].clip(max=1).ravel())
         error = np.average(np.concatenate(errors), weights=np.concatenate(masses))
         return min(tuning.SPURIOUS * float(error), tuning.MOST_SPURIOUS)

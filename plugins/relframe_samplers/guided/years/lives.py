@@ -74,7 +74,7 @@ class Lives:
     def _at(self, rows: Indices, yearly: Array, years: Indices) -> Array:
         """``(rows, years, draws)``: the distances with these ``(rows, draws, columns)``."""
         period, shape = self.period, (len(years), yearly.shape[1])
-        found, width = np.empty((len(rows), *shape), np.float32), self._points.shape[1]
+        found, width = np.empty((len(rows), *shape)), self._points.shape[1]
         step = max(_NUMBERS_AT_ONCE // (math.prod(shape) * width), 1)
         for member in range(MEMBERS):
             own = np.flatnonzero(rows % MEMBERS == member)
@@ -109,7 +109,7 @@ class Lives:
         # The draws are most even along their first axis, which is mirrored onto the way to failure.
         own, steps = self._points[rows][:, None, columns], _STEP * np.eye(len(columns))
         around = self._at(rows, np.hstack([own - steps, own + steps]), self._nodes[-1:])[:, 0]
-        toward = unit_rows(np.subtract(*np.hsplit(around.astype(float), 2)))
+        toward = unit_rows(np.subtract(*np.hsplit(around, 2)))
         mirrors = unit_rows(np.eye(1, len(columns)) - toward)[:, None]
         draws -= 2 * mirrors * np.sum(draws * mirrors, axis=2, keepdims=True)
         return self._at(rows, draws, self._nodes), weights

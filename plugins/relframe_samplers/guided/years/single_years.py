@@ -3,11 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relframe.plugin import Array, Estimate
+from relframe_samplers.arrays import Indices
 from relframe_samplers.guided.choosing.samples import Candidates
 from relframe_samplers.guided.estimator import Mean
 from relframe_samplers.guided.years.target import OverYears, Span, checked_spans
+
+Table = dict[str, ArrayLike]
 
 
 class Forecasts:
@@ -27,9 +31,8 @@ class Forecasts:
             squares += masses**2 @ terms**2
             failing = masses * (ranks.own.levels < 0)
             for start, end in self.direct:
-                self.direct[start, end] += (
-                    failing @ ranks.weights((start, end)).direct * (end - start)
-                )
+                direct = ranks.weights((start, end)).direct
+                self.direct[start, end] += float(failing @ direct) * (end - start)
             self._slopes.append(failing * ranks.slopes())
         self.errors = np.sqrt(squares) / (self.first_failures + 1e-300)
         """Relative ones, from the number of candidates."""
@@ -61,7 +64,7 @@ def single_years(
     checked: Mapping[Span, Mean],
     survival: float,
     spurious: float,
-) -> dict[str, Array]:
+) -> Table:
     """`checked` has the probability that the first failure is in each span.
 
     `spurious` is the error of a year's Pf times its number, as a share of the failures before it.
@@ -100,5 +103,5 @@ def single_years(
     return _table(years, pf, bottom * ~is_unknown, top, before + first)
 
 
-def _table(years: Array, pf: Array, low: Array, high: Array, cumulative: Array) -> dict[str, Array]:
+def _table(years: Indices, pf: Array, low: Array, high: Array, cumulative: Array) -> Table:
     return {"year": years + 1, "pf": pf, "low": low, "high": high, "cumulative": cumulative}

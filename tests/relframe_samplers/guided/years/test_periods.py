@@ -95,6 +95,15 @@ def test_a_trend_and_survived_years_cost_no_run(again):
     assert list(result.sensitivities.index) == ["ground", "load"]
 
 
+def test_a_shorter_period_keeps_the_runs_of_the_later_years(tmp_path):
+    model = rf.Function(lambda x: {"g": margin(x)}, returns="outputs")
+    for years in (40, 2):
+        inputs = {"ground": GROUND, "load": load()}
+        problem = rf.Problem(inputs, model, failure="g < 0.01 * year", years=years)
+        result = rf.estimate(problem, budget=7, seed=1, out=tmp_path, report=False)
+    assert (result.solver_runs, len(result.runs)) == (0, 7)
+
+
 def test_a_model_that_reads_the_year_says_when_its_runs_do_not_reach(tmp_path):
     model = rf.Function(lambda x: margin(x) - 0.03 * x["year"], vectorized=True, cache=True)
 
