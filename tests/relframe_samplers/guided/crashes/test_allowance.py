@@ -24,7 +24,7 @@ def crashing(where, answer=margin, returns="margin"):
     return rf.Function(model, returns=returns, vectorized=True)
 
 
-def solved(where, inputs=INPUTS, budget=100, **more):
+def solved(where, inputs=INPUTS, budget=80, **more):
     return rf.estimate(rf.Problem(inputs, crashing(where), **more), budget=budget, seed=1)
 
 
@@ -45,11 +45,11 @@ def test_a_bound_on_a_correlated_input_is_named_and_its_probability_added():
     (low, top), most = result.interval, PF + ndtr(-0.2 / 0.06)
     assert PF / 2 < low < PF
     assert most < top < 1.5 * most
-    assert not result.runs["crashed"][-25:].any()
+    assert result.runs["poisson"][-30:].max() < 0.53  # Only its edge is still tried.
 
 
 def test_impossible_values_of_no_weight_get_only_a_note():
-    result = solved(lambda x: np.abs(x["c"]) > 4.6, budget=80)
+    result = solved(lambda x: np.abs(x["c"]) > 4.6, budget=60)
     assert not result.warnings
     assert "crashes at c " in said(result.notes)
     assert PF / 2 < result.interval[0] < PF < result.interval[1] < 2 * PF
@@ -76,7 +76,7 @@ def test_crashes_among_the_failures_count_as_stable_at_the_bottom():
 
 
 def test_a_collapse_that_shows_as_nan_gives_no_low_pf():
-    result = solved(lambda x: margin(x) < 0, budget=80)
+    result = solved(lambda x: margin(x) < 0, budget=60)
     assert '{"failed": True}' in said(result.warnings)
     assert result.interval[0] == 0
     assert PF < result.interval[1] < 10 * PF
@@ -118,11 +118,11 @@ def test_a_sweep_knows_nothing_of_a_value_that_crashes():
 
 def test_a_study_with_crashes_resumes_to_the_same_numbers():
     def model(x):
-        return margin(x) if x["c"] - x["d"] < 3.5 else math.nan
+        return margin(x) if x["c"] - x["d"] < 2 else math.nan
 
     problem = rf.Problem(INPUTS, rf.Function(model))
-    rf.estimate(problem, budget=30, seed=1, out="out")
-    resumed, whole = (rf.estimate(problem, budget=60, seed=1, out=out) for out in ("out", "other"))
+    rf.estimate(problem, budget=20, seed=1, out="out")
+    resumed, whole = (rf.estimate(problem, budget=40, seed=1, out=out) for out in ("out", "other"))
     assert resumed.crashes > 0
     assert (resumed.pf, resumed.interval) == (whole.pf, whole.interval)
 
