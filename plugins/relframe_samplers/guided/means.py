@@ -54,7 +54,7 @@ class Means:
         self._campaign, self._final, self._rng = campaign, final, campaign.rng(CONCLUDING)
         self.samples = campaign.runs[are_samples(campaign.runs)]
         self._members = folds_of(self.samples)
-        self._forecast = campaign.imitation(self.samples.points)
+        self.forecast = campaign.imitation(self.samples.points)
         self._imagined = Imagined(campaign.space, campaign.survey.known_directions(), self._rng)
         self._parts: dict[tuple[Target, Stratum], Part] = {}
         self._cleared: dict[tuple[Stratum, str | None], Array] = {}
@@ -119,7 +119,7 @@ class Means:
         self, target: Target, stratum: Stratum, known: Known, rows: Indices
     ) -> Correction:
         campaign, samples = self._campaign, self.samples[rows]
-        checks = self._checks(target, samples, rows, self._forecast[rows])
+        checks = self._checks(target, samples, rows, self.forecast[rows])
         if campaign.survey.mostly_fails(target, stratum):  # Any failed run then tests the forecast.
             known = replace(known, tested=known.terms.sum(axis=1))
             checks = replace(checks, tested=checks.forecasts)

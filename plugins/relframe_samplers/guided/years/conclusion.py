@@ -11,7 +11,7 @@ from relframe.plugin import Array, Caveat, Estimate, FailureTerms, Yearly
 from relframe_samplers.guided.campaign import Campaign
 from relframe_samplers.guided.conclusion import Conclusion
 from relframe_samplers.guided.estimator import Mean
-from relframe_samplers.guided.means import Means
+from relframe_samplers.guided.means import Means, Part
 from relframe_samplers.guided.space import Stratum, masses_of
 from relframe_samplers.guided.targets import Target
 from relframe_samplers.guided.years import tuning
@@ -64,6 +64,21 @@ class OverThePeriod(Conclusion):
 
     def _bounded(self, target: Target) -> Estimate:
         return self._for_the_period(super()._bounded(target))
+
+    def _with_allowances(self, target: Target, parts: list[Part]) -> tuple[Mean, list[Caveat]]:
+        """A surrogate that misses a sample by far may also be wrong about the worst year."""
+        assert isinstance(target, OverYears)
+        mean, warnings = super()._with_allowances(target, parts)
+        samples, factors = self._samples, np.zeros(len(self._samples))
+        for part in parts:
+            factors[part.rows] = part.factors
+        ranks = target.ranking(target, self._means.forecast)
+        sides = np.where(target.failed(samples, self._task), 1, -1) * ~target.unknown(samples)
+        is_far = sides * ranks.own.levels > tuning.UNRANKED[not self._campaign.space.is_whole]
+        weights = factors * np.exp(samples.log_weights.clip(max=300))
+        terms = weights * is_far * ranks.unranked(target.span)
+        added = float(terms.sum() + 2 * np.linalg.norm(terms))
+        return replace(mean, high=mean.high + added), warnings
 
     def _counted(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
         """Plain draws tell of single years, and nothing of how the years hang together."""

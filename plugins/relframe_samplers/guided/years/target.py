@@ -54,8 +54,10 @@ class Ranks:
 
     @cached_property
     def _across(self) -> list[Clear]:
+        """Any failure against the own cell's top, the own against the bottom of any failure's
+        cell, and any failure against both edges of its cell."""
         if self.own is self.every:
-            return [self._cell[0], self._cell[1], *self._cell]
+            return self._cell * 2
         cell = self.every.cell()
         crossed = [self.every.clear_of(self.own.cell()[0]), self.own.clear_of(cell[1])]
         return crossed + [self.every.clear_of(edge) for edge in cell]
@@ -71,6 +73,18 @@ class Ranks:
         return np.array(
             [earlier, own.worst(self.surviving, self.surviving, 0, period.survived), alone]
         )
+
+    def unranked(self, span: Span) -> Array:
+        """What a miss may add if the ranks are wrong.
+
+        An unforeseen failure may be the only one of its life. A year that was to fail and did not
+        may leave another to do so.
+        """
+        own, (start, end) = self.own, span
+        stable = own.clear_of(np.zeros(len(own.levels)))
+        alone = own.worst(stable, stable, start, end) * self.surviving.over(0, start)
+        within = self.weights(span).within
+        return np.where(own.levels < 0, within, (alone / (end - start) - within).clip(0))
 
     def weights(self, span: Span) -> Weights:
         start, end = span
@@ -134,7 +148,7 @@ class OverYears(Target):
 
     def log_quantities(self, runs: WeightedRuns, task: Task) -> Array:
         weights = self.ranking(self, self.ranking.imitation(runs.points)).weights(self.span)
-        # Years outside the span have no share in it at all.
+        # A failed run in the span always counts a little, or the estimate could have none.
         shares = np.maximum(weights.direct, 1e-6 * weights.within)
         with np.errstate(divide="ignore"):
             return super().log_quantities(runs, task) + np.log(shares)

@@ -29,6 +29,9 @@ WINDOWS = (0.1, 0.35, 0.65, 0.9)
 """With a trend, the period is cut at these shares of it, and each part gets an estimate."""
 LEAST_OF_THE_SHARP = 0.2
 """What the link's blur leaves at least of the mean that a sharp limit state has."""
+UNRANKED = (0.3, 1.0)
+"""A sample so far on the wrong side of the limit state casts doubt on the ranks. The second is for
+fields, whose fine scales move the limit state in all years alike."""
 SPURIOUS, MOST_SPURIOUS = 1.5, 0.05
 """A surrogate may see a yearly effect that is not there, or miss one, as large as its own error.
 As the years grow by the factor e, that adds this share of the failures so far, per unit of error

@@ -64,6 +64,14 @@ def test_the_worst_years_add_up_to_the_period(load, trend):
         assert found == pytest.approx(exact(load, trend, start, end), rel=0.1, abs=1e-9)
 
 
+def test_a_surrogate_that_sees_no_load_is_bounded_by_its_misses():
+    ranks, masses, forecast = weighted("none", None, 30)
+    failed, within = weighted("one", None, 30)[2], ranks.weights((0, 30)).within
+    found, truth = 30 * masses @ (failed * within), exact("one", None, 0, 30)
+    assert found < truth / 2
+    assert found + 30 * masses @ ((failed != forecast) * ranks.unranked((0, 30))) > truth
+
+
 @pytest.mark.parametrize("shift", [-0.3, 0.3])
 @pytest.mark.parametrize("span", [(0, 30), (10, 30)])
 def test_the_misses_correct_a_wrong_limit_state(shift, span):
