@@ -23,6 +23,13 @@ from relframe.results.posterior import Posterior
 from relframe.results.result import Result
 
 _KNOWN_NEEDS = frozenset({"margin", "gradient", "log_likelihood"})
+_REFUSALS = {
+    "takes_observations": "take observations, and would give the probability without them. Use",
+    "takes_quantiles": "give quantiles. Remove them, or use",
+    "takes_years": "give Pf over several years, and would give that of one. Use",
+    "takes_cheap_model": "use a cheap model. Remove that, or use",
+    "takes_watch": "give the probabilities under 'watch'. Remove them, or use",
+}
 _Answer = TypeVar("_Answer", Estimate, PosteriorEstimate)
 _Result = TypeVar("_Result", Result, Posterior)
 
@@ -120,31 +127,12 @@ def prepare(
             f"The method '{name}' cannot make a sweep. Use one of: "
             f"{', '.join(_methods_for(problem))}."
         )
-    if problem.observations and not sampler.takes_observations:
-        raise InputError(
-            f"The method '{name}' cannot take observations, and would give the probability "
-            f"without them. Use one of: {', '.join(_methods_for(problem))}."
-        )
-    if problem.quantiles and not sampler.takes_quantiles:
-        raise InputError(
-            f"The method '{name}' cannot give quantiles. Remove them, or use one of: "
-            f"{', '.join(_methods_for(problem))}."
-        )
-    if problem.has_several_years and not sampler.takes_years:
-        raise InputError(
-            f"The method '{name}' cannot give Pf over several years, and would give that of one. "
-            f"Use one of: {', '.join(_methods_for(problem))}."
-        )
-    if problem.watch and not sampler.takes_watch:
-        raise InputError(
-            f"The method '{name}' cannot give the probabilities under 'watch'. Remove them, or use "
-            f"one of: {', '.join(_methods_for(problem))}."
-        )
-    if problem.cheap and not sampler.takes_cheap_model:
-        raise InputError(
-            f"The method '{name}' cannot use a cheap model. Remove that, or use one of: "
-            f"{', '.join(_methods_for(problem))}."
-        )
+    for flag in _asked(problem):
+        if not getattr(sampler, flag):
+            raise InputError(
+                f"The method '{name}' cannot {_REFUSALS[flag]} one of: "
+                f"{', '.join(_methods_for(problem))}."
+            )
     if getattr(sampler, "cheap_budget", None) and not problem.cheap:
         raise InputError("cheap_budget is given, but no cheap model. Add one, or remove it.")
     if not _can_take(sampler.needs, problem):
@@ -180,7 +168,8 @@ def _can_take(needs: frozenset[str], problem: Problem) -> bool:
     return problem.returns == "margin" or not needs
 
 
-def _methods_for(problem: Problem) -> list[str]:
+def _asked(problem: Problem) -> list[str]:
+    """The flags that a sampler must have for it."""
     asked = {
         "takes_observations": problem.observations,
         "takes_quantiles": problem.quantiles,
@@ -188,13 +177,17 @@ def _methods_for(problem: Problem) -> list[str]:
         "takes_cheap_model": problem.cheap,
         "takes_watch": problem.watch,
     }
+    return [flag for flag, is_asked in asked.items() if is_asked]
+
+
+def _methods_for(problem: Problem) -> list[str]:
     suitable = []
     for name in registry().names("sampler"):
         try:
             factory = registry().factory("sampler", name)
         except InputError:
             continue
-        if not all(getattr(factory, flag, False) for flag, is_asked in asked.items() if is_asked):
+        if not all(getattr(factory, flag, False) for flag in _asked(problem)):
             continue
         if problem.swept and not _sweeps(factory):
             continue
