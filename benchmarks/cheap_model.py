@@ -144,9 +144,9 @@ def named(name: str, cheap: Margin | None = None) -> Pair:
     return Pair(found.problem(), cheap or coarser(name), found.reference, 100)
 
 
-def lacking(scale: float) -> Pair:
+def lacking(scale: float, cheap: Margin | None = None) -> Pair:
     main = rf.Problem(FOOTING, rf.Function(partial(either, scale=scale), vectorized=True))
-    return Pair(main, CLOSE, reference((bearing, tilting)), 100, compared=True)
+    return Pair(main, cheap or CLOSE, reference((bearing, tilting)), 100, compared=True)
 
 
 CLOSE = partial(bearing, is_rough=True)
@@ -160,6 +160,7 @@ PAIRS: dict[str, Callable[[], Pair]] = {
     "reversed": partial(footing, lambda x: 12 - bearing(x), 100, compared=True),
     "lacking": partial(lacking, 1),
     "lacking_hidden": partial(lacking, 20),
+    "underrating": partial(lacking, 3, lambda x: np.minimum(bearing(x), 3 * tilting(x) + 1.2)),
 }
 
 

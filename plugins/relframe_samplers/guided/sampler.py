@@ -177,8 +177,11 @@ class Guided(Sampler):
         """The cheap model's own study."""
         plan = plan_for(cheap, Space(cheap.beside), budget, self.cheap_budget)
         cheap.alone.budget = plan.alone
-        study = self._campaign(OwnStudy, cheap.alone)
-        _loop(study, lambda _: study.note(_running(study, False)))
+        try:
+            study = self._campaign(OwnStudy, cheap.alone)
+            _loop(study, lambda _: study.note(_running(study, False)))
+        except InputError as error:
+            raise InputError(f"The cheap model: {error}") from error
         study.note(_precise(study))
         return Legwork(cheap, study, plan)
 

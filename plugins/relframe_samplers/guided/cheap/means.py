@@ -69,9 +69,8 @@ def first_phase(
 ) -> Checks:
     """The candidates as samples whose answers are the informed chances."""
     blind = members, np.arange(len(members))
-    doubt, left = (np.sum(own.deviation[blind] ** 2) for own in (before, after))
-    deviations = before.deviation[blind] * math.sqrt(max(1 - left / (doubt + 1e-300), 0))
     answers, forecasts = after.mean[blind], before.mean[blind]
+    deviations = np.abs(answers - forecasts)  # They are many, so they show their own scatter.
     return Checks(answers, forecasts, deviations, before.tested[blind], members, batches, sizes)
 
 

@@ -24,7 +24,7 @@ def plan_for(cheap: CheapModel, space: Space, budget: int, cheap_budget: int | N
     """`budget` is the main model's."""
     first, more = tuning.OWN_STUDY[cheap.alone.returns]
     usual = (first + more * space.width) * (tuning.IF_INSTANT if cheap.is_instant else 1)
-    usual = min(usual, tuning.LONGEST_STUDY)
+    usual = 2 * len(space.strata) if space.is_finite else min(usual, tuning.LONGEST_STUDY)
     # Away from its own limit state a verdict says nothing that its surrogate does not know.
     screens = not space.is_finite and (cheap.alone.returns == "margin" or not space.is_whole)
     if cheap_budget is None:

@@ -5,12 +5,12 @@ OWN_STUDY = {"margin": (100, 10), "failed": (150, 10)}
 """The calls of its own study, and more for each input that the surrogate sees."""
 IF_INSTANT, LONGEST_STUDY = 2, 1000
 """That study is so many times as long if the runs cost nothing. Beyond so many, fits are slow."""
-CANDIDATES, CANDIDATES_IF_INSTANT = (4, 30), (20, 200)
+CANDIDATES, CANDIDATES_IF_INSTANT = (6, 40), (20, 100)
 """For each main run: if the surrogate sees all inputs, and if it misses a field's fine scales."""
 FEWEST_CANDIDATES, MOST_CANDIDATES = 2, 400
 """For each main run. With fewer there is no choice, and more would add nothing."""
 LARGEST_BATCH = 5000
-POOL = 4
+POOL = 8
 """The points among which each candidate is chosen."""
 FOCUS = 1.0
 """The samples that go to the candidates in doubt, against those that are placed as usual."""
