@@ -16,8 +16,9 @@ from relframe.plugin import Array, Task, WeightedRuns
 from relframe_samplers.arrays import Indices
 from relframe_samplers.guided.campaign import SCREENING, Aim, Campaign, Questions
 from relframe_samplers.guided.cheap import tuning
+from relframe_samplers.guided.cheap.distance import CheapDistance
 from relframe_samplers.guided.cheap.legwork import Legwork
-from relframe_samplers.guided.cheap.route import ByCheapModel, CheapDistance, agrees
+from relframe_samplers.guided.cheap.route import ByCheapModel, agrees
 from relframe_samplers.guided.cheap.trend import Trend
 from relframe_samplers.guided.choosing.samples import Candidates, choose
 from relframe_samplers.guided.learning.committee import NewSurrogate
@@ -96,7 +97,7 @@ class Helped(Campaign):
         return bool(np.median(found) / min(count, len(own) or 1) >= tuning.COVERAGE * known)
 
     def _among(self, candidates: WeightedRuns) -> Survey | None:
-        """With the candidates for its pools, but those that an earlier batch has run."""
+        """With the candidates for its pools. None if they are too few to choose among."""
         pools, log_count = {}, np.log(len(candidates))
         for stratum in self.survey.pools:
             if len(own := candidates[stratum.holds(candidates.points)]):

@@ -1,6 +1,6 @@
 """The main margin as a rising map of the cheap model's distance, and a slight tilt in the inputs.
 
-``warp(margin) = shift + distance + tilt @ inputs + scatter``
+``warp(margin) = distance + shift + own shifts @ indicators + tilt @ inputs + scatter``
 
 It is a Bayesian linear regression, in which the runs set the sizes of the tilt and of the scatter
 (MacKay, 1992). It has so little freedom that a dozen runs fit it, and that it imagines no further
@@ -19,6 +19,7 @@ from relframe_samplers.surrogates.warp import Warp
 
 _SWEEPS, _DAMPING = 16, 0.8
 _WARPING = (0, 1, 3, 5, 8)  # The sweeps before which the margin's scale is chosen anew.
+_USUAL_SIZES, _USUAL_NOISE = np.square([tuning.TILT, tuning.OWN_SHIFT]), np.square(tuning.SCATTER)
 
 
 class Trend(Surrogate):
@@ -27,95 +28,71 @@ class Trend(Surrogate):
     def fit(self, runs: TrainingSet, rng: np.random.Generator) -> None:
         rows = ~np.isnan(runs.values[:, 0])
         points, margins = runs.points[rows], runs.values[rows, 0]
-        self._shares = np.sqrt(runs.relevance[:-1] / runs.relevance[:-1].sum())
-        self._tilt, self._noise = (
-            tuning.TILT**2,
-            np.square(tuning.SCATTER) * tuning.FIRST_SCATTER**2,
-        )
-        design, distances, known = (
-            self._design(points),
-            self._distances(points),
-            np.isfinite(margins),
-        )
+        relevance, self._kinds = runs.relevance[:-1], runs.indicators[:-1].astype(int)
+        inputs = relevance[self._kinds == 0].sum()
+        self._shares = np.where(self._kinds, 1, np.sqrt(relevance / inputs))
+        self._sizes, self._noise = _USUAL_SIZES, _USUAL_NOISE * tuning.FIRST_SCATTER**2
+        design, distances, known = self._design(points), _distances(points), np.isfinite(margins)
         warp = Warp.first(margins[known], distances[known].std() or 1) if known.any() else Warp()
-        parts, held = self._parts(points, distances * known), np.zeros((2, len(points)))
+        parts = _parts(points, distances * known)
+        held = np.zeros((2, len(points)))  # The sites: their precisions, and their pulls.
         for sweep in range(_SWEEPS):
             if known.any() and sweep in _WARPING:
                 held[0, known] = 1 / (self._noise @ parts[:, known])
                 self._solve(design, held * known)
-                warp = self._improved(warp, margins, distances, design, held[0] * known)
+                given = (own[known] for own in (margins, distances, design, held[0]))
+                warp = self._improved(warp, *given)
                 held[1, known] = held[0, known] * (warp(margins[known]) - distances[known])
             counts = self._solve(design, held)
             offsets, variances = cavity(design @ self._weights, self._variances(design), *held)
-            parts = self._parts(points, means := distances + offsets)
-            found = evidence(
-                warp(margins)[None],
-                means[None],
-                (variances + self._noise @ parts)[None],
-                np.zeros((1, len(means))),
-            )
-            held += _DAMPING * (
-                sites(offsets, variances, found.slopes[0], found.curvatures[0]) - held
-            )
-            self._learn_sizes(counts, parts, found.squared_slopes[0], found.curvatures[0])
+            parts = _parts(points, means := distances + offsets)
+            spreads = variances + self._noise @ parts
+            found = evidence(warp(margins)[None], means[None], spreads[None], 0 * means[None])
+            slopes, squares, curvatures = (own[0] for own in found[1:4])
+            held += _DAMPING * (sites(offsets, variances, slopes, curvatures) - held)
+            self._learn_sizes(counts, parts, squares, curvatures)
         self._solve(design, held)
 
     def mean(self, points: Array) -> Array:
-        return (self._distances(points) + self._design(points) @ self._weights)[:, None]
+        return (_distances(points) + self._design(points) @ self._weights)[:, None]
 
     def forecast(self, points: Array) -> tuple[Array, Array]:
         means = self.mean(points)
-        noise = self._noise @ self._parts(points, means[:, 0])
+        noise = self._noise @ _parts(points, means[:, 0])
         return means, np.sqrt(self._variances(self._design(points)) + noise)[:, None]
-
-    @staticmethod
-    def _distances(points: Array) -> Array:
-        return points[:, -1] + tuning.CENTRE
 
     def _design(self, points: Array) -> Array:
         return np.column_stack([np.ones(len(points)), points[:, :-1] * self._shares])
-
-    def _parts(self, points: Array, means: Array) -> Array:
-        """Of the scatter's variance: for every run, away from the limit state, and far out."""
-        usual = points.shape[1] + tuning.CENTRE**2
-        return np.array(
-            [np.ones(len(points)), means**2, (squared_radii(points[:, :-1]) / usual) ** 2]
-        )
 
     def _variances(self, design: Array) -> Array:
         return np.einsum("np,np->n", design @ self._covariance, design)
 
     def _solve(self, design: Array, held: Array) -> Array:
-        """`held` are the sites. Returns how far the runs, and not the prior, set each weight."""
-        prior = np.append(tuning.SHIFT**2, np.full(len(self._shares), self._tilt))
+        """Returns how far the runs, and not the prior, set each weight."""
+        prior = np.append(tuning.SHIFT**2, self._sizes[self._kinds])
         self._covariance = np.linalg.inv(design.T * held[0] @ design + np.diag(1 / prior))
         self._weights = self._covariance @ (held[1] @ design)
         return 1 - self._covariance.diagonal() / prior
 
     def _learn_sizes(self, counts: Array, parts: Array, squares: Array, curvatures: Array) -> None:
-        """One fixed-point step. The prior counts as `PRIOR_RUNS` runs."""
-        prior, tilts = tuning.PRIOR_RUNS, self._weights[1:]
-        self._tilt = (tilts @ tilts + prior * tuning.TILT**2) / (counts[1:].sum() + prior)
-        sizes, usual = self._noise[:, None] * parts, np.square(tuning.SCATTER)
-        self._noise = (self._noise * (sizes @ squares) + prior * usual) / (
-            sizes @ curvatures + prior
-        )
+        """One fixed-point step."""
+        runs, kinds = tuning.PRIOR_RUNS, self._kinds
+        seen, count = (np.bincount(kinds, own[1:], 2) for own in (self._weights**2, counts))
+        self._sizes = (seen + runs * _USUAL_SIZES) / (count + runs)
+        shares = self._noise[:, None] * parts
+        seen, count = self._noise * (shares @ squares), shares @ curvatures
+        self._noise = (seen + runs * _USUAL_NOISE) / (count + runs)
 
     def _improved(
         self, warp: Warp, margins: Array, distances: Array, design: Array, precisions: Array
     ) -> Warp:
         """The scale on which the margins rise most nearly as the distances do."""
-        known = np.isfinite(margins)
-        margins, distances, weighted = (
-            margins[known],
-            distances[known],
-            (design.T * precisions).T[known],
-        )
+        weighted = design.T * precisions
 
         def product(first: Array, second: Array) -> Array:
             """Of columns, by the inverse of their covariance under the prior."""
-            explained = (weighted.T @ first) * (self._covariance @ weighted.T @ second)
-            return precisions[known] @ (first * second) - explained.sum(axis=0)
+            explained = (weighted @ first) * (self._covariance @ weighted @ second)
+            return precisions @ (first * second) - explained.sum(axis=0)
 
         along = distances[:, None]
         length = product(along, along) + 1e-300
@@ -126,3 +103,13 @@ class Trend(Surrogate):
         warp = warp.improved(margins, misfit, margins.max())
         slope = float((product(warp(margins)[:, None], along) / length)[0])
         return replace(warp, gain=warp.gain / np.clip(slope, 0.3, 3))
+
+
+def _distances(points: Array) -> Array:
+    return points[:, -1] + tuning.CENTRE
+
+
+def _parts(points: Array, means: Array) -> Array:
+    """Of the scatter's variance: for every run, away from the limit state, and far out."""
+    remoteness = squared_radii(points[:, :-1]) / (points.shape[1] + tuning.CENTRE**2)
+    return np.array([np.ones(len(points)), means**2, remoteness**2])

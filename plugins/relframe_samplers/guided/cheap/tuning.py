@@ -39,6 +39,14 @@ MISSED_FAILURES = 3
 BEYOND = (-0.5, 2.0)
 """While the main model has not failed, it is tried so far beyond the cheap model's limit state."""
 
+# Its mechanisms.
+ON_THE_LIMIT = 0.5
+SAME_MECHANISM = 0.6
+"""The least cosine between the normals of two places on the limit state."""
+FEWEST_PARTICLES, MOST_MECHANISMS = 3, 12
+BLEND = 0.25
+"""The difference in distance over which one mechanism gives way to the next."""
+
 # The estimate.
 CANDIDATES_SO_FAR = 2000
 """The latest, for the running estimate. Only the final one needs them all."""
@@ -46,6 +54,8 @@ CANDIDATES_SO_FAR = 2000
 # The trend.
 SHIFT, TILT = 2.0, 0.07
 """The prior deviation of the main limit state from the cheap one, and the usual angle between."""
+OWN_SHIFT = 0.7
+"""The usual further shift in one mechanism, or for one value of a discrete input."""
 SCATTER = (0.05, 0.05, 0.03)
 """The usual one: for every run, for each unit of distance, and of remoteness."""
 PRIOR_RUNS = 0.5

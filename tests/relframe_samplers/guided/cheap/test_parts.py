@@ -8,10 +8,11 @@ from scipy.stats import truncnorm
 
 from relframe.plugin import TrainingSet
 from relframe_samplers.guided.cheap import tuning
+from relframe_samplers.guided.cheap.distance import given_the_side, line, warp_onto
 from relframe_samplers.guided.cheap.findings import calls_to_reach
 from relframe_samplers.guided.cheap.means import product
 from relframe_samplers.guided.cheap.plan import plan_for
-from relframe_samplers.guided.cheap.route import agrees, given_the_side, line, warp_onto
+from relframe_samplers.guided.cheap.route import agrees
 from relframe_samplers.guided.cheap.trend import Trend
 from relframe_samplers.guided.estimator import Mean
 
