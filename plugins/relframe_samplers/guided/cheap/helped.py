@@ -26,7 +26,7 @@ from relframe_samplers.guided.learning.imitation import Forecast, Routes
 from relframe_samplers.guided.runs import are_samples
 from relframe_samplers.guided.space import Space
 from relframe_samplers.guided.survey import Survey
-from relframe_samplers.guided.targets import Target
+from relframe_samplers.guided.targets import Expectations, Target
 from relframe_samplers.guided.tuning import ORPHAN
 from relframe_samplers.surrogates.network import Network
 
@@ -116,8 +116,11 @@ class Helped(Campaign):
         # estimate needs a failed sample, and a small budget may leave few chances to get one.
         has_failed = (self.runs.values[are_samples(self.runs)] <= 0).any()
         for target in self.targets:
-            cells = {s: own for (t, s), own in survey.expected.items() if t == target}
-            wanted = {s: (e.deviation if has_failed else e.mean).mean(0) for s, e in cells.items()}
+            wanted = {
+                s: _doubt(own, survey.pools[s]) if has_failed else own.mean.mean(axis=0)
+                for (t, s), own in survey.expected.items()
+                if t == target
+            }
             total = len(self.targets) * sum(own.sum() for own in wanted.values()) + 1e-300
             for stratum, own in wanted.items():
                 spared = self.crashes.factors(survey.pools[stratum].points)
@@ -179,3 +182,9 @@ class Helped(Campaign):
             return own | routes
         self._agreed.add(part)
         return own  # So that it leads at once. The others would keep it out for some batches.
+
+
+def _doubt(expected: Expectations, pool: Candidates) -> Array:
+    """The weight times a power of the verdict's deviation."""
+    weights = np.exp(pool.log_weights.clip(-300, 300))
+    return weights * (expected.deviation.mean(axis=0) / weights) ** tuning.DOUBT

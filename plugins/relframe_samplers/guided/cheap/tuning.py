@@ -14,6 +14,9 @@ POOL = 8
 """The points among which each candidate is chosen."""
 FOCUS = 1.0
 """The samples that go to the candidates in doubt, against those that are placed as usual."""
+DOUBT = 0.6
+"""The power of a verdict's deviation that they follow. 1 would be best if the two models differed
+by normal scatter, but now and then they differ by far more."""
 COVERAGE, TRIES = 0.25, 4
 """Candidates from before an edit may miss the limit state. If they hold less than this share of
 it, the next batch of them is taken, up to so many."""
