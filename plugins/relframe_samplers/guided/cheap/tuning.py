@@ -1,7 +1,7 @@
 """Every tuned number of the work with a cheap model. Distances are in standard deviations."""
 
 # Its runs.
-OWN_STUDY = {"margin": (100, 10), "failed": (150, 10)}
+OWN_STUDY = {"margin": (100, 10), "failed": (120, 8)}
 """The calls of its own study, and more for each input that the surrogate sees."""
 IF_INSTANT, LONGEST_STUDY = 2, 1000
 """That study is so many times as long if the runs cost nothing. Beyond so many, fits are slow."""
