@@ -11,6 +11,7 @@ from relframe_samplers.guided.cheap import tuning
 from relframe_samplers.guided.cheap.distance import given_the_side, line, warp_onto
 from relframe_samplers.guided.cheap.findings import calls_to_reach
 from relframe_samplers.guided.cheap.means import product
+from relframe_samplers.guided.cheap.mechanisms import Mechanisms
 from relframe_samplers.guided.cheap.plan import plan_for
 from relframe_samplers.guided.cheap.route import agrees
 from relframe_samplers.guided.cheap.trend import Trend
@@ -78,6 +79,23 @@ def test_the_trend_finds_the_shift_and_the_tilt(rng, count, is_verdict, error):
     trend.fit(TrainingSet(points, margins[:, None], np.ones(6), np.zeros(6, bool), True), rng)
     points, distances = runs(300)
     assert np.sqrt(np.mean((trend.mean(points)[:, 0] - distances)[8:] ** 2)) < error
+
+
+def test_runs_at_one_mechanism_leave_the_other_in_doubt(rng):
+    normals = -np.repeat(np.eye(3), [20, 10, 1], axis=0)  # The third is a member's slip.
+    particles = SimpleNamespace(normals=normals, betas=np.repeat([4.0, 5, 3], [20, 10, 1]))
+    mechanisms = Mechanisms([particles], 3)
+    assert len(mechanisms) == 2
+
+    def features(points):
+        distances = np.minimum(4 - points[:, 0], 5 - points[:, 1])
+        return np.column_stack([points, mechanisms.shares(points), distances - tuning.CENTRE])
+
+    points, trend = rng.normal([4, 0, 0], 0.6, (30, 3)), Trend()
+    indicators = np.array([0, 0, 0, 1, 1, 0], bool)
+    trend.fit(TrainingSet(features(points), 4 - points[:, :1], np.ones(6), indicators, True), rng)
+    tested, other = trend.forecast(features(np.array([[4.0, 0, 0], [0, 5, 0]])))[1][:, 0]
+    assert tested < 0.1 < 0.5 < other
 
 
 def test_the_interval_holds_the_errors_of_both_phases():
