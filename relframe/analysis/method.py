@@ -133,7 +133,7 @@ def prepare(
                 f"The method '{name}' cannot {_REFUSALS[flag]} one of: "
                 f"{', '.join(_methods_for(problem))}."
             )
-    if getattr(sampler, "cheap_budget", None) and not problem.cheap:
+    if sampler.takes_cheap_model and getattr(sampler, "cheap_budget", None) and not problem.cheap:
         raise InputError("cheap_budget is given, but no cheap model. Add one, or remove it.")
     if not _can_take(sampler.needs, problem):
         gives = {

@@ -14,7 +14,7 @@ from relframe.contracts.sampler import Array, Progress
 from relframe.evaluation.batches import Series, row_of, slices
 from relframe.evaluation.dispatch import Dispatcher, Stored
 from relframe.evaluation.policy import RunPolicy
-from relframe.evaluation.store import Origin, Store, key_of
+from relframe.evaluation.store import Origin, key_of
 from relframe.evaluation.task import ModelTask
 from relframe.evaluation.unused import UnusedRuns
 from relframe.evaluation.versions import Versions, read_by_solver
@@ -60,9 +60,9 @@ class CheapRuns(CheapModel):
     def repeat(self, points: Array) -> WeightedRuns:
         inputs = self._problem.inputs
         rows = [self._values.get(point.tobytes()) for point in points]
+        unused = inputs.typical() if None in rows else {}
         values = inputs.constants | {
-            name: np.array([row[name] if row else np.nan * inputs.typical()[name] for row in rows])
-            for name in inputs.random
+            name: np.array([(row or unused)[name] for row in rows]) for name in inputs.random
         }
         are_known = np.array([row is not None for row in rows], dtype=bool)
         first, self._repeats = self.calls, self._repeats + int(are_known.sum())
@@ -99,12 +99,9 @@ def shared_store(
     unused = UnusedRuns(versions, asker, "The cheap model: ")
     for key, model, method in versions.store.execute("SELECT key, model, method FROM runs"):
         is_of_the_family = model in versions.family
-        is_cheap = method == AS_CHEAP or (
-            is_of_the_family
-            and (
-                not is_related or other != own == _fixed_in(versions.store, key, versions, problem)
-            )
-        )
+        is_cheap = method == AS_CHEAP or (is_of_the_family and not is_related)
+        if is_of_the_family and not is_cheap and own != other:  # Only the constants can tell.
+            is_cheap = own == _fixed_in(key, versions, problem)
         if is_cheap and main:
             main.unused.use([key])
         if not is_cheap or (method == AS_CHEAP and is_of_the_family):
@@ -138,9 +135,9 @@ def _fixed(versions: Versions, problem: Problem) -> bytes:
     return key_of("", read_by_solver(problem.inputs.constants, versions.reads))
 
 
-def _fixed_in(store: Store, key: bytes, versions: Versions, problem: Problem) -> bytes:
+def _fixed_in(key: bytes, versions: Versions, problem: Problem) -> bytes:
     """As `_fixed`, of a stored run."""
-    inputs = read_by_solver(store.inputs_of(key), versions.reads)
+    inputs = read_by_solver(versions.store.inputs_of(key), versions.reads)
     return key_of("", {name: inputs[name] for name in inputs.keys() & problem.inputs.constants})
 
 

@@ -27,9 +27,13 @@ class OwnStudy(Campaign):
         self.answer, self.course = answer, (*self.course, (self.calls, answer.cov))
         return False
 
+    @property
+    def is_broken(self) -> bool:
+        return self.calls >= tuning.CRASHES_TO_GIVE_UP and bool(self.all_runs.crashed.all())
+
     def step(self) -> None:
         super().step()
-        if self.calls >= tuning.CRASHES_TO_GIVE_UP and self.all_runs.crashed.all():
+        if self.is_broken:
             self.task.budget = self.task.calls
 
     def add(self, runs: WeightedRuns) -> None:
@@ -75,7 +79,7 @@ class Legwork:
     def repeat(self, points: Array) -> None:
         """Make these runs of the main model, unless they were candidates."""
         new = np.array([point.tobytes() not in self._rows for point in points], dtype=bool)
-        if self.plan.repeats and new.any():
+        if self.plan.repeats and new.any() and not self.study.is_broken:
             self._note(self._cheap.repeat(points[new]))
 
     def rows_of(self, points: Array) -> Indices:

@@ -77,12 +77,8 @@ def first_phase(
 def product(first: Mean, second: Mean) -> Mean:
     """`second` took the value of `first` for exact. Their relative errors are independent."""
     value, scale = second.value, second.value / first.value
-    below, above = (
-        math.hypot(
-            *(math.log(max(getattr(own, end) / own.value, 1e-30)) for own in (first, second))
-        )
-        for end in ("low", "high")
-    )
+    ends = [(own.low / own.value, own.high / own.value) for own in (first, second)]
+    below, above = np.hypot(*np.log(np.maximum(ends, 1e-30)))
     return Mean(
         value,
         math.hypot(second.error, scale * first.error),

@@ -21,7 +21,7 @@ class Mechanisms:
     def __init__(self, particles: Sequence[Particles], width: int) -> None:
         normals = np.vstack([np.empty((0, width)), *(own.normals for own in particles)])
         betas = np.concatenate([np.empty(0), *(own.betas for own in particles)])
-        is_left, planes = normals.any(axis=1), []
+        is_left, planes = np.linalg.norm(normals, axis=1) > 0, []
         for row in np.argsort(betas):  # The likeliest that is left takes those that are like it.
             like = is_left & (normals @ normals[row] > tuning.SAME_MECHANISM)
             if is_left[row] and like.sum() >= tuning.FEWEST_PARTICLES:

@@ -80,8 +80,8 @@ class Trend(Surrogate):
         seen, count = (np.bincount(kinds, own[1:], 2) for own in (self._weights**2, counts))
         self._sizes = (seen + runs * _USUAL_SIZES) / (count + runs)
         shares = self._noise[:, None] * parts
-        seen, count = self._noise * (shares @ squares), shares @ curvatures
-        self._noise = (seen + runs * _USUAL_NOISE) / (count + runs)
+        misses = self._noise * (shares @ squares)
+        self._noise = (misses + runs * _USUAL_NOISE) / (shares @ curvatures + runs)
 
     def _improved(
         self, warp: Warp, margins: Array, distances: Array, design: Array, precisions: Array

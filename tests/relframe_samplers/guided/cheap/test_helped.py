@@ -82,7 +82,7 @@ def test_a_reversed_or_broken_cheap_model_changes_no_digit():
         result = study(model(main), cheap, 24, 100)
         assert (result.pf, result.interval, result.crashes) == (without.pf, without.interval, 0)
         assert "cheap_model_unused" in codes(result)
-    assert result.cheap_calls < 50  # It was given up.
+    assert result.cheap_calls < 30  # It was given up.
     assert "ZeroDivisionError" in next(n for n in result.notes if n.code == "cheap_model_crashes")
 
 
