@@ -78,10 +78,13 @@ class Trend(Surrogate):
         """One fixed-point step."""
         runs, kinds = tuning.PRIOR_RUNS, self._kinds
         seen, count = (np.bincount(kinds, own[1:], 2) for own in (self._weights**2, counts))
-        self._sizes = (seen + runs * _USUAL_SIZES) / (count + runs)
+        # Many mechanisms are mostly one family of slip surfaces, which the runs may show to agree.
+        worth = runs * np.array([1, 2 / max(kinds.sum(), 2)])
+        self._sizes = (seen + worth * _USUAL_SIZES) / (count + worth)
         shares = self._noise[:, None] * parts
         misses = self._noise * (shares @ squares)
         self._noise = (misses + runs * _USUAL_NOISE) / (shares @ curvatures + runs)
+        self._noise = np.maximum(self._noise, np.square(tuning.LEAST_SCATTER))
 
     def _improved(
         self, warp: Warp, margins: Array, distances: Array, design: Array, precisions: Array

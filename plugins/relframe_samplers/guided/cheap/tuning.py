@@ -59,9 +59,11 @@ SHIFT, TILT = 2.0, 0.07
 """The prior deviation of the main limit state from the cheap one, and the usual angle between."""
 OWN_SHIFT = 0.7
 """The usual further shift in one mechanism, or for one value of a discrete input."""
-SCATTER = (0.05, 0.05, 0.03)
+SCATTER = (0.05, 0.1, 0.03)
 """The usual one: for every run, for each unit of distance, and of remoteness."""
 PRIOR_RUNS = 0.5
 """How many runs these usual sizes are worth."""
 FIRST_SCATTER = 6.0
 """A fit starts from so many times the usual, or it would take every run for an outlier."""
+LEAST_SCATTER = (0.0, 0.1, 0.0)
+"""Far runs must not set the shift: no simple map from one margin to the other holds everywhere."""
