@@ -32,7 +32,9 @@ class CheapDistance:
         self.calibrate()
         found = [own[own.arrived] for own in legwork.study.survey.particles.values()]
         found = [own[np.abs(self.best(own.points)) < tuning.ON_THE_LIMIT] for own in found]
-        self.mechanisms = Mechanisms(found, legwork.study.space.width)
+        # In a rough field they are countless places of one kind, and far runs misplace them.
+        space = legwork.study.space
+        self.mechanisms = Mechanisms(found if space.is_whole else [], space.width)
 
     def calibrate(self) -> None:
         """After each fit of the surrogate: find the scale on which the margin is its distance."""

@@ -66,9 +66,11 @@ class ByCheapModel:
         features = _WithDistance(space, columns, distance.mechanisms if new is Trend else None)
         self._committee = Committee(new, features, is_margin=True)
         self._distance = distance
-        self.has_head_start = new is not Network
+        self.has_head_start, self._is_trend = new is not Network, new is Trend
+        self.knows_its_errors = False
 
     def fit(self, runs: WeightedRuns, values: Array, rng: np.random.Generator) -> None:
+        self.knows_its_errors = self._is_trend and bool(np.isfinite(values).any())
         points = np.column_stack([runs.points, self._distance.best(runs.points)])
         self._committee.fit(replace(runs, points=points), values[..., None], rng)
 

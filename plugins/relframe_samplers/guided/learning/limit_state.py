@@ -1,6 +1,7 @@
 """Where one kind of failure begins, as a committee forecasts it, and how far that is trusted."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,6 +66,8 @@ class _Contestant:
                 found.append(np.vstack([forecast, own[rows]]))
         distances, errors, own = np.hstack(found)
         self.link = Link.fitted(distances, errors, own <= 0, not self._space.is_whole)
+        if self.route.knows_its_errors:
+            self.link = replace(self.link, multiple=min(self.link.multiple, 1.0))
 
 
 class LimitState:

@@ -17,6 +17,8 @@ class Route(Protocol):
 
     has_head_start: bool
     """True if it knows more than the runs say, and so also holds where none has failed yet."""
+    knows_its_errors: bool
+    """True if margins have measured them, so that a few verdicts are not to widen them."""
 
     def fit(self, runs: WeightedRuns, values: Array, rng: np.random.Generator) -> None:
         """`values` are ``(members, n)``, as in `TrainingSet`."""
@@ -28,7 +30,7 @@ class Route(Protocol):
 
 
 class ByMargin:
-    has_head_start = False
+    has_head_start = knows_its_errors = False
 
     def __init__(self, committee: Committee) -> None:
         self._committee = committee
@@ -75,7 +77,7 @@ class ByHint(ByMargin):
 class ByOutputs:
     """The condition itself supplies the corners, and all that the solver does not read."""
 
-    has_head_start = True
+    has_head_start, knows_its_errors = True, False
 
     def __init__(self, outputs: Outputs, part: Part) -> None:
         self._outputs, self._part = outputs, part
