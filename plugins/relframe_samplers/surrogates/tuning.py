@@ -57,6 +57,14 @@ MANY = 0.7
 NEAR = 2.5
 """The remoteness up to which a run tells by its place which mechanism it belongs to."""
 
+# A parallel system, whose failure region is a corner.
+DISTANCE_OF_A_FACE = 2.5
+"""The prior mean. Each face lies nearer to the medians than the corner does."""
+FIRST_CORNER, NEXT_CORNER = 24, 1.5
+"""While it loses, it is tried whenever the runs have grown by this factor, from so many on."""
+CLOSE_FIT = 0.06
+"""It is not tried if the values are already met so closely."""
+
 # Kriging.
 MOST_KRIGED = 250
 """Runs. The cost of a fit grows with their cube."""

@@ -22,8 +22,11 @@ from relframe_samplers.surrogates.warp import Warp
 class Unit:
     """Its arrays are replaced and never changed in place, so that a shallow copy is a snapshot."""
 
-    def __init__(self, terms: Terms, relevance: Array, warp: Warp, runs: int) -> None:
-        self.warp = warp
+    def __init__(
+        self, terms: Terms, relevance: Array, warp: Warp, runs: int, distance: float
+    ) -> None:
+        """`distance` is what it is expected to forecast at the medians."""
+        self.warp, self._distance = warp, distance
         self._terms, self._usual = terms, relevance / relevance.sum()
         self.importance = self._usual
         """Each input's share of the prior variance."""
@@ -54,7 +57,7 @@ class Unit:
         terms, scale = self._terms, np.sqrt(self._variances[1])
         shares = np.exp(terms.involves @ np.log(self.importance[self._order[: terms.inputs]]))
         self._deviations = np.sqrt(self._variances[terms.kinds] * shares)
-        self._centre, spread = np.multiply(scale, tuning.USUAL_DISTANCE)
+        self._centre, spread = scale * self._distance, scale * tuning.USUAL_DISTANCE[1]
         self._deviations[0] = np.hypot(spread, self._offset)
         active = self.precisions > 1e-4 / scale**2
         self.precisions, self.pulls = self.precisions * active, self.pulls * active
