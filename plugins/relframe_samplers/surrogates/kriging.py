@@ -5,6 +5,7 @@ expectation propagation (`sites`), as in their section 3.6.
 """
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.optimize import minimize
 
@@ -15,7 +16,7 @@ from relframe_samplers.surrogates.selection import instructive
 from relframe_samplers.surrogates.sites import cavity, evidence, sites
 from relframe_samplers.surrogates.warp import Warp
 
-_NUMBERS_AT_ONCE = 100_000
+_NUMBERS_AT_ONCE = 30_000
 _CONSTANT = 25.0  # The prior variance of the trend's constant.
 
 
@@ -166,16 +167,31 @@ class _Process:
             self._targets[self._known] = self.warp(values)
 
     def forecast(self, points: Array, with_errors: bool) -> Array:
-        found, logs = np.zeros((2, len(points))), self._logs
-        step = _NUMBERS_AT_ONCE // len(self._points)
+        """`_covariances` once more, in place and in blocks that stay in the processor's cache."""
+        logs = self._logs
+        scales, (process, trend) = np.exp(logs[:-4] / 2), np.exp(logs[-4:-2])
+        a, b = points * scales, self._points * scales
+        # One product gives five times the squared distances, and another the trend's part.
+        left = np.column_stack([a, np.ones(len(a)), squared_radii(a)])
+        distances = 5 * np.vstack([-2 * b.T, squared_radii(b), np.ones(len(b))])
+        linear = np.vstack([trend * b.T, np.full(len(b), _CONSTANT), np.zeros(len(b))])
+        found, step = np.zeros((2, len(points))), _NUMBERS_AT_ONCE // len(b)
         for start in range(0, len(points), step):
-            part = points[start : start + step]
-            between = self._covariances(part, self._points, logs)[0]
+            part = left[start : start + step]
+            between = part @ distances
+            r = np.sqrt(np.abs(between, out=between))
+            between /= 3
+            between += r
+            between += 1
+            between *= np.exp(np.subtract(logs[-4], r, out=r), out=r)
+            between += part @ linear
             found[0, start : start + step] = between @ self._weights
             if with_errors:
-                own = _CONSTANT + np.exp(logs[-4]) + np.exp(logs[-3]) * part**2 @ np.exp(logs[:-4])
-                left = np.maximum(own - squared_radii(between @ self._root.T), 0)
-                found[1, start : start + step] = np.sqrt(left + np.exp(logs[-2]))
+                whitened = dtrmm(1.0, self._root, between.T, lower=True, overwrite_b=True)
+                found[1, start : start + step] = squared_radii(whitened.T)
+        if with_errors:
+            own = _CONSTANT + process + trend * left[:, -1]
+            found[1] = np.sqrt(np.maximum(own - found[1], 0) + np.exp(logs[-2]))
         return found
 
 
