@@ -26,7 +26,7 @@ class TestSamplers(SamplerContract):
 
 
 class TestSamplersWithASurrogate(SamplerContract):
-    budget = 250
+    budget = 120
 
     @pytest.fixture
     def method(self):

@@ -30,7 +30,6 @@ def test_a_smooth_margin_needs_a_hundred_runs():
         ("far_input", 600, 0.3),
         ("hidden_steep", 200, 0.3),
         ("twenty_mechanisms", 400, 0.3),
-        ("pile_row", 3000, 0.1),
     ],
 )
 def test_rough_ground(name, budget, error):

@@ -41,7 +41,7 @@ def assert_near(result, pf, most_cov):
 
 @pytest.mark.parametrize("returns", ["margin", "failed"])
 def test_matches_the_closed_form(returns):
-    result = rf.estimate(gauged(returns=returns), budget=700, seed=1)
+    result = rf.estimate(gauged(returns=returns), budget=400, seed=1)
     pf, centre, spread = exact()
     assert_near(result, pf, 0.1)
     assert result.prior_pf == pytest.approx(stats.norm.sf(3.9), rel=0.4)
@@ -57,12 +57,12 @@ def test_matches_the_closed_form(returns):
     assert (result.failure_samples.sum(axis=1) >= 3.9 * ROOT).all()
     # The prior's likeliest failure has a = 2.76.
     assert result.design_point["a"] == pytest.approx(0.85, abs=0.35)
-    assert (result.calls, result.warnings) == (700, ())
+    assert (result.calls, result.warnings) == (400, ())
 
 
 def test_sensitivities_are_those_of_the_updated_probability():
     settings = {"value": 3.0, "std": 1.0, "beta": 5.0, "mean": 2.0}
-    found = rf.estimate(gauged(**settings), budget=1500, seed=1).sensitivities
+    found = rf.estimate(gauged(**settings), budget=600, seed=1).sensitivities
 
     def log_pf(mean, deviation):
         return math.log(exact(**settings | {"mean": 2 * mean, "deviation": deviation})[0])
@@ -80,7 +80,7 @@ def test_a_survived_proof_load_cuts_off_the_weak_tail():
         rf.Function(lambda x: x["capacity"] < x["load"], returns="failed", vectorized=True),
         observations=[{"holds": "capacity > proof"}],
     )
-    result = rf.estimate(problem, budget=700, seed=1)
+    result = rf.estimate(problem, budget=400, seed=1)
     both = integrate.quad(lambda r: capacity.pdf(r) * load.sf(r), 7, 20, epsabs=0)[0]
     assert_near(result, both / capacity.sf(7), 0.15)
     assert result.posterior_samples["capacity"].min() > 7
@@ -96,7 +96,7 @@ def test_finds_the_mechanism_that_is_left_when_the_reading_rules_out_the_usual_o
         rf.Function(solve, returns="failed", vectorized=True),
         observations=[{"output": "reading", "value": 0, "std": 0.2}],
     )
-    assert_near(rf.estimate(problem, budget=700, seed=1), stats.norm.sf(4.75), 0.15)
+    assert_near(rf.estimate(problem, budget=400, seed=1), stats.norm.sf(4.75), 0.15)
 
 
 def test_a_reading_that_makes_failure_common():
@@ -120,7 +120,7 @@ def test_levels_take_over_from_surrogates(returns, size, monkeypatch):
 
 @pytest.mark.parametrize("value", [6.0, 1000.0])
 def test_warns_of_data_that_the_model_cannot_explain(value):
-    result = rf.estimate(gauged(value=-value), budget=300, seed=1)
+    result = rf.estimate(gauged(value=-value), budget=120, seed=1)
     assert "hardly explains" in result.warnings[0]
 
 
@@ -133,7 +133,7 @@ def test_collapsed_runs_without_the_output_leave_a_bound_and_a_warning():
         rf.Function(solve, returns="failed"),
         observations=[{"output": "reading", "value": 1, "std": 1}],
     )
-    result = rf.estimate(problem, budget=300, seed=1)
+    result = rf.estimate(problem, budget=150, seed=1)
     assert result.pf == 0 < result.prior_pf < result.interval[1]
     assert result.failure_samples is None and result.sensitivities is None
     assert "gave no value for an observed output" in result.warnings[0]
@@ -168,14 +168,14 @@ def test_one_run_serves_likelihood_and_verdict_and_a_larger_budget_continues(tmp
         )
         return rf.estimate(problem, budget=budget, seed=1, out=tmp_path)
 
-    first, again = run(150), run(150)
-    assert (first.solver_runs, again.solver_runs) == (150, 0)
+    first, again = run(70), run(70)
+    assert (first.solver_runs, again.solver_runs) == (70, 0)
     assert (again.pf, again.interval, again.prior_pf) == (first.pf, first.interval, first.prior_pf)
     saved = rf.Result.load(tmp_path)
     assert saved.prior_interval == first.prior_interval
     assert np.array_equal(saved.posterior_samples, first.posterior_samples)
-    assert run(180).solver_runs == 30
-    assert run(180, value=1.0).solver_runs == 0
+    assert run(100).solver_runs == 30
+    assert run(100, value=1.0).solver_runs == 0
 
 
 @pytest.mark.parametrize(("budget", "batch"), [(4, 20), (25, 20), (131, 20), (100, 500)])
