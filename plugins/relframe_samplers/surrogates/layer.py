@@ -205,6 +205,13 @@ class Layer:
         if len(units) > 1 and rng.random() < (0.7 if use.min() < 0.5 else tuning.CHANCE_TO_DROP):
             del units[use.argmin()]
             return units
+        if len(units) > 2 and rng.random() < tuning.MERGE:
+            directions = np.array([unit.direction for unit in units])
+            likeness = np.triu(np.exp(8 * directions @ directions.T), 1).ravel()
+            pair = divmod(rng.choice(len(likeness), p=likeness / likeness.sum()), len(units))
+            own = found.responsibilities[list(pair)].sum(axis=0) > 0.5
+            if own.sum() > 2:
+                return [u for k, u in enumerate(units) if k not in pair] + [self._unit_for(own)]
         blur = np.array([unit.noise.sum() ** 0.5 / unit.slope for unit in units]).clip(max=1)
         misfits = (use + 1e-9) * blur
         count = 1 + (len(units) > 1 and rng.random() < tuning.CHANCE_OF_A_PAIR)

@@ -77,7 +77,10 @@ def _higher(inputs: int, indicators: int, products: int) -> list[tuple[int, ...]
         if monomial not in squares
     ]
     tilts = [(i, inputs + j) for i in leading for j in range(indicators)]
-    return sorted(squares + sorted(others, key=cost)[:products] + tilts[: products // 2], key=len)
+    others.sort(key=cost)
+    pairs = [monomial for monomial in others if len(monomial) == 2][: tuning.PAIRS]
+    higher = [monomial for monomial in others if len(monomial) > 2][:products]
+    return sorted(squares + pairs + higher + tilts[:16], key=len)
 
 
 def _kind(monomial: tuple[int, ...], inputs: int, row: int) -> tuple[int, ...]:

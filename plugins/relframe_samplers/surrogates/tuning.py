@@ -16,7 +16,7 @@ WARP = True
 """Whether a skewed output is put on the scale on which it is simplest."""
 
 # A unit of the network.
-PRODUCTS, HIGHEST_DEGREE = 32, 4
+PAIRS, PRODUCTS, HIGHEST_DEGREE = 36, 14, 4
 """The terms beside the linear ones and the squares."""
 COST_OF_A_DEGREE = 2.0
 """A term of one degree more ranks like one in an input that is so many times less important."""
@@ -29,7 +29,7 @@ USUAL_DISTANCE = (4.0, 2.0)
 LEAST_SLOPE = 0.15
 """A flatter unit could pass for any value, and would never be dropped."""
 FIRST_NOISE, MOST_NOISE = 0.2, 2.0
-LEAST_GROWING_NOISE = (0.015, 0.03)
+LEAST_GROWING_NOISE = (0.005, 0.01)
 """For each unit of a value's size, and of a run's remoteness. Far runs need not be met closely."""
 LEAST_TELLING = 0.05
 """A term of which the runs could tell less than this share of the prior variance is left out."""
@@ -48,6 +48,7 @@ SURPRISE = -5.0
 """The log-likelihood below which a run may belong to a mechanism that has no unit yet."""
 IDLE = 0.2
 """A unit that explains fewer runs is dropped."""
+MERGE = 0.3
 CHANCE_TO_DROP, CHANCE_OF_A_PAIR = 0.15, 0.4
 """That a change drops a unit; and otherwise, that it deals out the runs of two units anew."""
 SHARE_DIRECTIONS = True
