@@ -21,6 +21,11 @@ def unit_rows(vectors: Array) -> Array:
     return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
 
 
+def crowding(directions: Array, sharpness: float) -> Array:
+    """For each unit vector, about how many of them point its way, itself included."""
+    return np.maximum(np.exp(sharpness * (directions @ directions.T - 1)).sum(axis=1), 1)
+
+
 def quasi_normal(count: int, width: int, rng: np.random.Generator) -> Array:
     """At least `count` standard normal points, more evenly spread than random ones."""
     from scipy.stats import qmc

@@ -46,6 +46,7 @@ MOST_OUTPUTS = 50
 """A longer vector is forecast from a choice of its entries."""
 NEXT_CONTEST = 1.6
 """The factor by which the runs grow until a surrogate that lost is tried again."""
+KRIG=3.0
 LEAD, HEAD_START = 2.0, 5.0
 """In log-likelihood of unseen samples: what a rival needs to take over, and what the forecasts of
 the outputs are granted, since they also hold where no run has failed yet."""
@@ -108,6 +109,7 @@ OPTIMISM = 0.1
 """A mechanism's share of those runs goes with this power of its share of Pf."""
 INWARD = 1.5
 """How far on the stable side a mechanism that seems rare is tried."""
+ALIKE, FAIR, FAIR2 = 8.0, 1.0, 1.0
 FOLLOW_UPS = 4
 ORPHAN, NEGLIGIBLE = 0.7, 0.003
 """A failure is followed up if it lies so far short of each mechanism with this share of Pf."""

@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from relframe.plugin import Array
-from relframe_samplers.arrays import Flags, Indices
+from relframe.sampling import resample
+from relframe_samplers.arrays import Flags, Indices, crowding, unit_rows
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.learning.imitation import Imitation
 from relframe_samplers.guided.learning.limit_state import linearised
@@ -98,7 +99,9 @@ def _starts(
         starts[:third, space.free] *= rng.uniform(1.5, 4, (third, 1))
         own = failures[stratum.holds(failures)]
         if len(own := own if len(own) else failures):
-            starts[-third:, space.free] = own[rng.integers(len(own), size=third)][:, space.free]
+            # A mechanism with two failures needs its particles as much as one with fifty.
+            shares = crowding(unit_rows(own := own[:, space.free]), tuning.ALIKE) ** -tuning.FAIR
+            starts[-third:, space.free] = rng.permutation(own[resample(shares, third, rng)])
     return draws, starts
 
 

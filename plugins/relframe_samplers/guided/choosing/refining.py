@@ -5,6 +5,7 @@ from scipy.special import ndtr
 
 from relframe.plugin import Array
 from relframe.sampling import resample
+from relframe_samplers.arrays import crowding
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.choosing.particles import Particles
 from relframe_samplers.guided.choosing.search import Distances
@@ -31,6 +32,7 @@ def refining(
 ) -> Array:
     """`stakes` are the particles' `feared` probabilities over Pf."""
     worth = particles.errors.clip(max=1) * stakes.clip(max=1) ** tuning.OPTIMISM + 1e-30
+    worth /= crowding(particles.normals, tuning.ALIKE) ** tuning.FAIR2  # By mechanism, not by particle.
     rows = np.repeat(resample(worth, count, rng), _TRIES)
     # A plane that is hardly known is learned fastest from runs that lie far apart on it.
     aside, normals = np.zeros((len(rows), space.width)), particles.normals[rows]
