@@ -19,7 +19,13 @@ from relframe_samplers.guided import tuning
 from relframe_samplers.guided.choosing import search
 from relframe_samplers.guided.choosing.envelope import Envelope
 from relframe_samplers.guided.choosing.particles import Particles
-from relframe_samplers.guided.choosing.refining import feared, follow_ups, refining
+from relframe_samplers.guided.choosing.refining import (
+    averages,
+    feared,
+    follow_ups,
+    orphans,
+    refining,
+)
 from relframe_samplers.guided.choosing.samples import choose
 from relframe_samplers.guided.crashes.causes import Crashes
 from relframe_samplers.guided.learning.committee import NewSurrogate
@@ -233,9 +239,9 @@ class Campaign:
         for strata, effort in questions:
             # A target that the surrogate cannot reach spends its share on looking for it.
             lost = [t for t in self.targets if not survey.means(t, strata).any()]
-            own, every = (sum(min(t.effort, 1) for t in some) for some in (lost, self.targets))
-            every += self.crashes.effort_against_looking
-            count = int(size * effort * own / (every + len(self.task.quantiles)) + rng.random())
+            own, total = (sum(min(t.effort, 1) for t in some) for some in (lost, self.targets))
+            total += self.crashes.effort_against_looking
+            count = int(size * effort * own / (total + len(self.task.quantiles)) + rng.random())
             found.append(self._looking(lost, [(strata, 1.0)], count, rng))
         size -= sum(map(len, found))
         efforts = [effort * any(s in survey.pools for s in strata) for strata, effort in questions]
@@ -249,11 +255,16 @@ class Campaign:
         particles, shares = self._particles(failing, strata)
         runs, distances, space = self.runs, self.crashes.distances, self.space
         stakes = shares * feared(particles)
-        latest = self.crashes.to_follow(self._latest)
-        # At a sweep's other values, failure begins elsewhere without being a new mechanism.
-        latest = latest[lie_in(strata, latest)]
         likely = particles[shares * ndtr(-particles.betas) > tuning.NEGLIGIBLE]
-        found.append(follow_ups(space, latest, likely, distances, size // 3, rng))
+        # At a sweep's other values, failure begins elsewhere without being a new mechanism.
+        latest, every = (
+            orphans(own[lie_in(strata, own)], likely)
+            for own in (self.crashes.to_follow(self._latest), runs.points[runs.values <= 0])
+        )
+        made = np.vstack([runs.points, self.under_way])
+        following = averages(space, every[: tuning.MOST_ORPHANS], made, size // 6)
+        most = size // 3 - len(following) // 2
+        found.append(np.vstack([following, follow_ups(space, latest, distances, most, rng)]))
         # By a quantile, so that one member's slip takes no runs from the samples.
         young = np.quantile([0, *stakes * (particles.errors > tuning.YOUNG)], 0.85)
         efforts = [

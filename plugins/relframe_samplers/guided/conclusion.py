@@ -144,7 +144,7 @@ class Conclusion:
         pf = min(max(pf, 1e-300), 1.0)
         low = pf / math.exp(below)
         top = min(pf * math.exp(min(above, 700)) + self._task.uncovered, 1)
-        if not warnings and top > tuning.ROUGH * low:
+        if not warnings and max(top / pf, math.exp(below)) > tuning.ROUGH:
             warnings = [_UNTESTED if mean.tests < 2 * tuning.FEW_TESTS else _ROUGH]
         logs, failures = (quantities + log_weights)[counts], samples.points[counts]
         shares = np.exp(logs - logs.max())
@@ -186,7 +186,7 @@ class Conclusion:
             bound = sum(self._means.unfound(own, 0, 1, target.watched) for own in self._strata)
             gaps.append(mean.value * max(bound / mean.value, tuning.UNTESTED) ** ignorance)
         high = mean.value + math.hypot(*gaps, young)
-        if young > tuning.ROUGH / 2 * mean.value:
+        if young > (tuning.ROUGH - 1) * mean.value:
             warnings.append(_NEW_MECHANISM)
         # The samples' plain average uses no forecast. It is over 40 times the truth in at most
         # one study of 40 (Markov's inequality).

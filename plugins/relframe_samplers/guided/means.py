@@ -160,6 +160,7 @@ class Means:
         return sum(
             states[index].link.unseen_stalls(own, np.median(masses, 0) * (own == distances.min(0)))
             for index, own in zip(fitted, distances, strict=True)
+            if not states[index].has_margins  # A stall gives none, and so is learned apart.
         )
 
     def young(self, target: Target, stratum: Stratum, known: float) -> float:
@@ -168,7 +169,7 @@ class Means:
             return 0.0
         is_young = particles.arrived & (particles.errors > tuning.YOUNG)
         by_member = (feared(particles, tuning.FEAR) * is_young).reshape(-1, tuning.MEMBERS).max(0)
-        most = tuning.BEYOND_THE_SEARCH * self.unfound(stratum, 0, 1, target.watched)
+        most = self.unfound(stratum, 0, 1, target.watched)
         mass, (least, farthest) = math.exp(stratum.log_mass), tuning.SEEMS_RARE
         # A few far failures put a mechanism too far out, by more than its forecast's error says.
         beyond = particles.betas + ndtri(min(known / mass, 0.5))

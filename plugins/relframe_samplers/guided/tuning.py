@@ -46,7 +46,6 @@ MOST_OUTPUTS = 50
 """A longer vector is forecast from a choice of its entries."""
 NEXT_CONTEST = 1.6
 """The factor by which the runs grow until a surrogate that lost is tried again."""
-KRIG=3.0
 LEAD, HEAD_START = 2.0, 5.0
 """In log-likelihood of unseen samples: what a rival needs to take over, and what the forecasts of
 the outputs are granted, since they also hold where no run has failed yet."""
@@ -61,6 +60,8 @@ SHARPENING = 0.8
 """Of that width. The rest is a tilt of the forecast, which unlike scatter adds no probability."""
 STALL_CHANCES, STALL_REACHES = (0.01, 0.03, 0.1, 0.3), (0.08, 0.16, 0.3, 0.5)
 """The stalls that are considered: their chance at the limit state, and over what it fades by e."""
+BEYOND_THE_STALLS = 0.35
+"""They are forecast only so far beyond the farthest one. The interval's top allows for the rest."""
 FARTHEST = 1.8
 """From this distance on, the forecast chance of failing is 0."""
 STALL_ODDS = 0.04
@@ -109,10 +110,15 @@ OPTIMISM = 0.1
 """A mechanism's share of those runs goes with this power of its share of Pf."""
 INWARD = 1.5
 """How far on the stable side a mechanism that seems rare is tried."""
-ALIKE, FAIR, FAIR2 = 8.0, 1.0, 1.0
+ALIKE = 8.0
+"""How sharply two directions are told apart: at a cosine of 1 - 1 / this they count as 1 / e."""
 FOLLOW_UPS = 4
 ORPHAN, NEGLIGIBLE = 0.7, 0.003
 """A failure is followed up if it lies so far short of each mechanism with this share of Pf."""
+MOST_ORPHANS, AKIN, TRIED = 40, 0.25, 0.95
+"""Such failures are averaged from this cosine on, and again once the average has turned so far."""
+AVERAGE_AT = 0.85
+"""The share of the way from the medians to that average at which it is run."""
 
 # The estimate.
 SAMPLES_TO_JUDGE = 12
@@ -131,14 +137,12 @@ FEAR = 0.6
 """The share of a hardly known mechanism's error that the interval allows for."""
 SEEMS_RARE, MAY_BE_LIKELIER = (0.7, 4.0), 4.0
 """Such a mechanism whose beta is so much above that of Pf may add so many times Pf."""
-BEYOND_THE_SEARCH = 3.0
-"""Its allowance is at most so many times what the stable runs leave open."""
 UNTESTED = 30.0
 """The least factor by which a forecast that nothing tests may be too low."""
 OVERRULING = 16
 """So many failures that a surrogate will not learn overrule it."""
-ROUGH = 4.0
-"""An interval that spans more than this factor gets a warning."""
+ROUGH = 3.5
+"""An interval with an end that is over this factor from Pf gets a warning."""
 FEW_TESTS = 3.0
 """Samples that are worth fewer runs at the limit state leave the surrogate untested."""
 EXPECTED_MISSES = 0.5

@@ -22,6 +22,7 @@ from relframe_samplers.guided.targets import Target
 
 # The share of each Newton step along the limit state. Whole ones overshoot where it is curved.
 _DAMPING = (1.0, 1.0, 0.7, 0.45, 0.25, 0.1, 0.0, 0.0)
+_MORE_STEPS, _ENOUGH = 30, 0.3  # After a failed run, until this share of the particles arrives.
 _LONGEST_STEP = 3.0
 _ARRIVED = 0.5  # A forecast distance.
 
@@ -62,7 +63,11 @@ def find_particles(
     members = np.arange(len(points)) % tuning.MEMBERS
     followed = [_followed(imitation, group, points, members, rng) for group in target.groups]
     sides = len(followed)
-    for damping in _DAMPING:
+    arrived = np.zeros(len(points), dtype=bool)
+    for turn, damping in enumerate(_DAMPING + (0.0,) * _MORE_STEPS * bool(len(failures))):
+        # In a narrow valley the steps go from wall to wall, and many more are needed.
+        if turn >= len(_DAMPING) and arrived.mean() > _ENOUGH:
+            break
         found = [_side(imitation, space, own, points, members) for own in followed]
         if target.observed and imitation.readings.is_fitted:
             found.append(_readings(imitation, space, points, members))
@@ -70,6 +75,7 @@ def find_particles(
         lengths = np.linalg.norm(gradients[:, :sides], axis=2) + 1e-9
         values[:, :sides] /= lengths
         gradients[:, :sides] /= lengths[:, :, None]
+        arrived = values[:, :sides].max(axis=1) < _ARRIVED
         step = _nearest(damping * (draws - points), values, gradients, sides, damping)
         step *= _LONGEST_STEP / np.maximum(np.linalg.norm(step, axis=1), _LONGEST_STEP)[:, None]
         points[:, space.free] = (points + step)[:, space.free].clip(-reach, reach)
@@ -78,7 +84,6 @@ def find_particles(
     errors = np.zeros(len(points))
     for (index, member), rows in _by_follower(followed[0], members).items():
         errors[rows] = imitation.limit_states[index].forecast(points[rows], member)[1]
-    arrived = values[:, :sides].max(axis=1) < _ARRIVED
     every = Particles(points, gradients[:, 0], gradients, errors / lengths[:, 0], arrived)
     return [every[start : start + each] for start in range(0, len(points), each)]
 
@@ -100,7 +105,7 @@ def _starts(
         own = failures[stratum.holds(failures)]
         if len(own := own if len(own) else failures):
             # A mechanism with two failures needs its particles as much as one with fifty.
-            shares = crowding(unit_rows(own := own[:, space.free]), tuning.ALIKE) ** -tuning.FAIR
+            shares = crowding(unit_rows(own := own[:, space.free]), tuning.ALIKE) ** -1
             starts[-third:, space.free] = rng.permutation(own[resample(shares, third, rng)])
     return draws, starts
 

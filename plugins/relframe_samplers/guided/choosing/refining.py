@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from relframe.plugin import Array
 from relframe.sampling import resample
-from relframe_samplers.arrays import crowding
+from relframe_samplers.arrays import crowding, unit_rows
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.choosing.particles import Particles
 from relframe_samplers.guided.choosing.search import Distances
@@ -32,7 +32,7 @@ def refining(
 ) -> Array:
     """`stakes` are the particles' `feared` probabilities over Pf."""
     worth = particles.errors.clip(max=1) * stakes.clip(max=1) ** tuning.OPTIMISM + 1e-30
-    worth /= crowding(particles.normals, tuning.ALIKE) ** tuning.FAIR2  # By mechanism, not by particle.
+    worth /= crowding(particles.normals, tuning.ALIKE)  # By mechanism, and not by particle.
     rows = np.repeat(resample(worth, count, rng), _TRIES)
     # A plane that is hardly known is learned fastest from runs that lie far apart on it.
     aside, normals = np.zeros((len(rows), space.width)), particles.normals[rows]
@@ -49,21 +49,38 @@ def refining(
     return _nearest_to(inward, tries, distances)
 
 
+def orphans(failures: Array, particles: Particles) -> Array:
+    """Those that lie beyond none of the particles' planes, the likeliest first."""
+    short = (failures @ particles.normals.T + particles.betas).min(axis=1, initial=np.inf)
+    failures = failures[short > tuning.ORPHAN]
+    return failures[np.argsort(np.linalg.norm(failures, axis=1))]
+
+
+def averages(space: Space, failures: Array, made: Array, most: int) -> Array:
+    """Of far failures that lie the same way, unless a run has been `made` in that direction.
+
+    What they have in common stays and the rest cancels, so this leads to a design point far faster
+    than steps at random do.
+    """
+    free, found = space.free, failures[:0]
+    directions = unit_rows(failures[:, free])
+    tried = unit_rows(made[:, free])
+    for failure, fellows in zip(failures, directions @ directions.T > tuning.AKIN, strict=True):
+        point = failure.copy()
+        point[free] = tuning.AVERAGE_AT * failures[fellows][:, free].mean(axis=0)
+        direction = unit_rows(point[None, free])
+        if len(found) < most and (tried @ direction.T).max() < tuning.TRIED:
+            found, tried = np.vstack([found, point]), np.vstack([tried, direction])
+    return found
+
+
 def follow_ups(
-    space: Space,
-    failures: Array,
-    particles: Particles,
-    distances: Distances,
-    most: int,
-    rng: np.random.Generator,
+    space: Space, failures: Array, distances: Distances, most: int, rng: np.random.Generator
 ) -> Array:
-    """Likelier neighbours of those failures that lie beyond none of the particles' planes.
+    """Likelier neighbours of these failures.
 
     A surrogate can explain one far failure by a bend. If these fail too, it must learn a mechanism.
     """
-    short = (failures @ particles.normals.T + particles.betas).min(axis=1, initial=np.inf)
-    failures = failures[short > tuning.ORPHAN]
-    failures = failures[np.argsort(np.linalg.norm(failures, axis=1))]
     parents = np.repeat(failures, tuning.FOLLOW_UPS, axis=0)[:most]
     tries = np.repeat(parents, _TRIES, axis=0)
     likeness, free = rng.uniform(0.6, 0.95, (len(tries), 1)), space.free

@@ -80,6 +80,7 @@ class LimitState:
         self._everywhere = OUT_OF_REACH
         self.name = ""
         """Of the route that leads."""
+        self.has_margins = False
 
     @property
     def is_fitted(self) -> bool:
@@ -99,7 +100,8 @@ class LimitState:
     ) -> None:
         """`values` are as in `TrainingSet`, for all members or each. The first route starts."""
         values = np.broadcast_to(values, (tuning.MEMBERS, len(runs)))
-        if not (np.isfinite(values).any() or ((values <= 0).any() and (values > 0).any())):
+        self.has_margins = bool(np.isfinite(values).any())
+        if not (self.has_margins or ((values <= 0).any() and (values > 0).any())):
             self._leader, self._contestants = None, {}
             self._everywhere = -OUT_OF_REACH if (values <= 0).any() else OUT_OF_REACH
             return

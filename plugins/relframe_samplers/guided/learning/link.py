@@ -46,6 +46,8 @@ class Link:
     """How well the forecasts foretold the samples, as a log-likelihood."""
     is_scatter: bool
     """Whether the width is known to be scatter, as from a field's fine scales."""
+    farthest: float
+    """The largest distance at which a stall is forecast."""
 
     @classmethod
     def fitted(cls, distances: Array, errors: Array, failed: Flags, is_scatter: bool) -> "Link":
@@ -56,7 +58,9 @@ class Link:
         fits -= 1.5 * np.log1p((2 * np.log(_MULTIPLES)) ** 2)  # Near 1, unless the runs object.
         by_kind = log_sum(fits.T)
         multiple = np.exp(softmax(fits[by_kind.argmax()]) @ np.log(_MULTIPLES))
-        return cls(float(multiple), softmax(by_kind), float(log_sum(by_kind)), is_scatter)
+        farthest = distances[failed & (distances < tuning.FARTHEST)].max(initial=0)
+        farthest += tuning.BEYOND_THE_STALLS
+        return cls(float(multiple), softmax(by_kind), float(log_sum(by_kind)), is_scatter, farthest)
 
     def __call__(self, distances: Array, errors: Array) -> Array:
         widths = self.multiple * errors
@@ -69,7 +73,7 @@ class Link:
         """By the geometric mean of the kinds, which rests least on how far they might reach."""
         chances, reaches, beliefs = *_kinds()[1:].T, self.beliefs[1:] / self.beliefs[1:].sum()
         kind = np.array([[np.exp(beliefs @ np.log(chances)), 1 / (beliefs @ (1 / reaches))]])
-        return _stalled(distances, kind)[0]
+        return np.where(distances < self.farthest, _stalled(distances, kind)[0], 0)
 
     def unseen_stalls(self, distances: Array, masses: Array) -> float:
         """The probability of stalls that the samples do not rule out, beyond those forecast.
