@@ -26,9 +26,7 @@ _UNTESTED = Caveat(
     "Few runs lie where this failure begins, so the estimate rests mostly on the surrogate, and "
     "the interval is wide. Raise the budget: stored runs are not repeated.",
 )
-_ROUGH = Caveat(
-    "rough", "The runs leave Pf uncertain, and it may well be higher. Raise the budget."
-)
+ROUGH = Caveat("rough", "The runs leave Pf uncertain, and it may well be higher. Raise the budget.")
 _NEW_MECHANISM = Caveat(
     "new_mechanism",
     "Some runs failed in a mechanism that the estimate does not cover yet. Pf may be too low, so "
@@ -145,7 +143,7 @@ class Conclusion:
         low = pf / math.exp(below)
         top = min(pf * math.exp(min(above, 700)) + self._task.uncovered, 1)
         if not warnings and max(top / pf, math.exp(below)) > tuning.ROUGH:
-            warnings = [_UNTESTED if mean.tests < 2 * tuning.FEW_TESTS else _ROUGH]
+            warnings = [_UNTESTED if mean.tests < 2 * tuning.FEW_TESTS else ROUGH]
         logs, failures = (quantities + log_weights)[counts], samples.points[counts]
         shares = np.exp(logs - logs.max())
         scale = math.log(pf / shares.sum()) - logs.max()

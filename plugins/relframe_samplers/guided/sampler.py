@@ -20,7 +20,6 @@ from threadpoolctl import threadpool_limits
 
 from relframe import InputError
 from relframe.plugin import (
-    Caveat,
     CheapModel,
     Estimate,
     Sampler,
@@ -43,7 +42,7 @@ from relframe_samplers.guided.means import Means
 from relframe_samplers.guided.quantiles import Quantiles
 from relframe_samplers.guided.safety import Safety
 from relframe_samplers.guided.space import Space, leading_columns
-from relframe_samplers.guided.stopping import Stopping
+from relframe_samplers.guided.stopping import Stopping, as_decided
 from relframe_samplers.guided.sweep import SweepCampaign
 from relframe_samplers.guided.years.conclusion import conclusion_of
 
@@ -142,10 +141,8 @@ class Guided(Sampler):
         def is_due(is_last_look: bool) -> bool:
             nonlocal gave_way
             answer = _running(campaign, is_last_look or stopping.needs_precision(campaign))
-            if answer.pf and campaign.has_recorded:
+            if answer.pf:
                 task.report_recalled(campaign.calls, answer.pf, answer.interval)
-            elif answer.pf:
-                task.report(answer.pf, answer.interval)
             # No other method can go on after a crash.
             may_change = not (
                 campaign.has_recorded or task.never_stops or campaign.runs.crashed.any()
@@ -161,7 +158,7 @@ class Guided(Sampler):
             if isinstance(campaign, Helped):
                 answer = replace(answer, cheap=findings(campaign, answer, _precise))
         if task.remaining and stopping.is_decided(campaign, answer):
-            notes += (_decided(task),)
+            answer = as_decided(answer, task)
         else:
             missed = missed_target(self.target_cov, answer.cov, task.calls)
             answer = replace(answer, warnings=answer.warnings + missed)
@@ -201,14 +198,6 @@ def _loop(campaign: Campaign, is_due: Callable[[bool], bool]) -> None:
                 campaign.wait()
                 if is_due(True) and not campaign.has_recorded:
                     return
-
-
-def _decided(task: Task) -> Caveat:
-    text = (
-        f"The study stopped after {task.calls:,} of its {task.budget:,} runs, since the verdict on "
-        "the target was clear. For a narrower interval, remove 'until': no run is repeated."
-    )
-    return Caveat("decided", text)
 
 
 def _idle_workers(task: Task, batch: int) -> tuple[str, ...]:

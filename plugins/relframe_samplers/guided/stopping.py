@@ -1,12 +1,14 @@
 """When a study may end before its budget does."""
 
 import math
+from dataclasses import replace
 
 from relframe import InputError
-from relframe.plugin import Estimate, Task, suggest
+from relframe.plugin import Caveat, Estimate, Task, suggest
 from relframe.sampling import checked_target, meets_target
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.campaign import Campaign
+from relframe_samplers.guided.conclusion import ROUGH
 from relframe_samplers.guided.crashes.words import CRASHES
 
 _REACH_AT_TARGET = 3.0  # The interval's top may be this many times `target_cov` above Pf.
@@ -50,17 +52,33 @@ class Stopping:
         every = zip((answer, *answer.modes), (task.target_pf, *task.mode_targets), strict=True)
         judged = [(own, target) for own, target in every if target is not None]
         doubts = [*answer.warnings, *(text for own, _ in judged for text in own.warnings)]
+        doubts = [text for text in doubts if text != ROUGH]
         if not campaign.crashes.untested.any():  # The interval then holds whatever they hide.
             doubts = [text for text in doubts if getattr(text, "code", "") != CRASHES]
         # Another mechanism could only raise Pf, so only "met" must wait for the search.
         is_trusted = campaign.calls >= _calls_to_trust(campaign)
         return not doubts and all(
-            own.interval[0] > target or (own.interval[1] <= target and is_trusted)
+            own.interval[0] > target
+            or (tuning.CLEARANCE * own.interval[1] <= target and is_trusted)
             for own, target in judged
         )
 
     def is_due(self, campaign: Campaign, answer: Estimate) -> bool:
         return self.is_precise(campaign, answer) or self.is_decided(campaign, answer)
+
+
+def as_decided(answer: Estimate, task: Task) -> Estimate:
+    """With a note in place of the warning of a wide interval, which is what was asked for."""
+
+    def calm(own: Estimate) -> Estimate:
+        return replace(own, warnings=tuple(text for text in own.warnings if text != ROUGH))
+
+    text = (
+        f"The study stopped after {task.calls:,} of its {task.budget:,} runs, since the verdict on "
+        "the target was clear. For a narrower interval, remove 'until': no run is repeated."
+    )
+    notes = (*answer.notes, Caveat("decided", text))
+    return replace(calm(answer), modes=tuple(map(calm, answer.modes)), notes=notes)
 
 
 def _calls_to_trust(campaign: Campaign) -> float:

@@ -23,8 +23,10 @@ PLAIN_FROM = 150
 """Runs without a failure. Should it never show, only plain draws can bound it."""
 CALLS_BEFORE_STOPPING = 300
 """Stopping sooner would leave too few far runs to have met a second mechanism."""
-CALLS_TO_TRUST = {"margin": (24, 4), "failed": (70, 8)}
-"""Before a target counts as met: in each stratum, and more for each input."""
+CALLS_TO_TRUST = {"margin": (20, 3), "failed": (60, 6)}
+"""Before a target counts as met: at least, and more for each input. Strata add to them."""
+CLEARANCE = 1.5
+"""The factor by which the top must then clear it, since a study looks after every batch."""
 
 # The coordinates.
 MOST_INPUTS = 300

@@ -1,8 +1,8 @@
 """One output as the least of several units, as ground fails by its weakest mechanism.
 
 It is a maxout layer (Goodfellow et al., ICML 2013) of Bayesian polynomials (`unit`), fitted by
-expectation propagation (`sites`). A unit is added, split or dropped where that makes the runs
-likelier, each judged by the fit without it.
+expectation propagation (`sites`). Units are added, split, merged or dropped where that makes the
+runs likelier, each judged by the fit without it.
 """
 
 from typing import Any
@@ -205,12 +205,9 @@ class Layer:
         if len(units) > 1 and rng.random() < (0.7 if use.min() < 0.5 else tuning.CHANCE_TO_DROP):
             del units[use.argmin()]
             return units
-        if len(units) > 2 and rng.random() < tuning.MERGE:
-            directions = np.array([unit.direction for unit in units])
-            likeness = np.triu(np.exp(8 * directions @ directions.T), 1).ravel()
-            pair = divmod(rng.choice(len(likeness), p=likeness / likeness.sum()), len(units))
-            own = found.responsibilities[list(pair)].sum(axis=0) > 0.5
-            if own.sum() > 2:
+        if len(units) > 2 and rng.random() < tuning.CHANCE_TO_MERGE:
+            pair = _alike(units, rng)
+            if (own := found.responsibilities[pair].sum(axis=0) > 0.5).sum() > 2:
                 return [u for k, u in enumerate(units) if k not in pair] + [self._unit_for(own)]
         blur = np.array([unit.noise.sum() ** 0.5 / unit.slope for unit in units]).clip(max=1)
         misfits = (use + 1e-9) * blur
@@ -231,6 +228,13 @@ class Layer:
         labels[near] = _clusters(places, groups, rng)
         kept = [unit for k, unit in enumerate(units) if k not in taken]
         return kept + [self._unit_for(labels == label) for label in np.unique(labels[near])]
+
+
+def _alike(units: list[Unit], rng: np.random.Generator) -> list[int]:
+    """Two of them, most likely those whose directions agree best."""
+    directions = np.array([unit.direction for unit in units])
+    odds = np.triu(np.exp(8 * directions @ directions.T), 1).ravel()
+    return list(divmod(int(rng.choice(len(odds), p=odds / odds.sum())), len(units)))
 
 
 def _clusters(points: Array, count: int, rng: np.random.Generator) -> Indices:

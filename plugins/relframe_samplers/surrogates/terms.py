@@ -16,7 +16,7 @@ from relframe.plugin import Array
 from relframe_samplers.surrogates import tuning
 
 _SPECIAL = ((-1,), (-2, -2))  # They belong to no single input.
-_MOST_SQUARES, _MOST_IN_PRODUCTS = 40, 12
+_MOST_SQUARES, _MOST_IN_PRODUCTS, _MOST_TILTS = 40, 12, 16
 
 
 class Terms:
@@ -80,7 +80,7 @@ def _higher(inputs: int, indicators: int, products: int) -> list[tuple[int, ...]
     others.sort(key=cost)
     pairs = [monomial for monomial in others if len(monomial) == 2][: tuning.PAIRS]
     higher = [monomial for monomial in others if len(monomial) > 2][:products]
-    return sorted(squares + pairs + higher + tilts[:16], key=len)
+    return sorted(squares + pairs + higher + tilts[:_MOST_TILTS], key=len)
 
 
 def _kind(monomial: tuple[int, ...], inputs: int, row: int) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ WARP = True
 
 # A unit of the network.
 PAIRS, PRODUCTS, HIGHEST_DEGREE = 36, 14, 4
-"""The terms beside the linear ones and the squares."""
+"""The terms beside the linear ones and the squares: of two inputs, and of a higher degree."""
 COST_OF_A_DEGREE = 2.0
 """A term of one degree more ranks like one in an input that is so many times less important."""
 FIRST_CURVATURE = 0.003
@@ -48,7 +48,8 @@ SURPRISE = -5.0
 """The log-likelihood below which a run may belong to a mechanism that has no unit yet."""
 IDLE = 0.2
 """A unit that explains fewer runs is dropped."""
-MERGE = 0.3
+CHANCE_TO_MERGE = 0.3
+"""That a change puts one unit in the place of two that point alike."""
 CHANCE_TO_DROP, CHANCE_OF_A_PAIR = 0.15, 0.4
 """That a change drops a unit; and otherwise, that it deals out the runs of two units anew."""
 SHARE_DIRECTIONS = True

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from relframe_samplers.guided.choosing import search
 from relframe_samplers.guided.choosing.envelope import Envelope
 from relframe_samplers.guided.choosing.particles import Particles
-from relframe_samplers.guided.choosing.refining import follow_ups
+from relframe_samplers.guided.choosing.refining import averages, follow_ups, orphans
 from relframe_samplers.guided.choosing.samples import Candidates, choose
 from relframe_samplers.guided.learning.committee import Committee, folds_of, informative
 from relframe_samplers.guided.learning.imitation import Forecast
@@ -72,9 +72,18 @@ def test_only_a_failure_that_no_known_mechanism_explains_is_followed_toward_the_
     known = Particles(-4 * normal, normal, normal[:, None], np.zeros(1), np.ones(1, bool))
     failures = np.array([[5.0, 3, 3, 3, 3, 3], [0, 6, 6, 0, 0, 0]])
     rng = np.random.default_rng(1)
-    children = follow_ups(space_of(6), failures, known, nothing_fails, 100, rng)
+    children = follow_ups(space_of(6), orphans(failures, known), nothing_fails, 100, rng)
     assert len(children) == 4
     assert 3 < children[:, 1:3].mean() < 6
+
+
+def test_the_average_of_far_failures_points_to_their_mechanism_and_is_run_once():
+    failures = np.random.default_rng(1).uniform(-3, 3, (8, 12))
+    failures[:, 0] = 7
+    points = averages(space_of(12), failures, failures, 8)
+    assert len(points) and (points[:, 0] > 5).all()
+    assert np.linalg.norm(points, axis=1).max() < np.linalg.norm(failures, axis=1).min()
+    assert not len(averages(space_of(12), failures, np.vstack([failures, points]), 8))
 
 
 def test_a_member_does_not_see_the_samples_that_judge_it():

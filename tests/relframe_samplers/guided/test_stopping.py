@@ -26,7 +26,7 @@ def test_a_clear_verdict_ends_the_study(target_beta, is_met):
 
 def test_met_waits_for_the_search_however_far_the_target_is():
     met, missed = (rf.estimate(plane(beta), until="decided", seed=1) for beta in (1.0, 7.0))
-    assert met.calls >= 36
+    assert met.calls >= 29
     assert met.calls >= missed.calls
 
 
