@@ -10,7 +10,7 @@ from relframe_samplers.arrays import Indices
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.learning.committee import folds_of
 from relframe_samplers.guided.learning.link import Link
-from relframe_samplers.guided.learning.routes import Route
+from relframe_samplers.guided.learning.routes import ByHint, Route
 from relframe_samplers.guided.space import Space
 
 OUT_OF_REACH = 50.0
@@ -68,6 +68,9 @@ class _Contestant:
         self.link = Link.fitted(distances, errors, own <= 0, not self._space.is_whole)
         if self.route.knows_its_errors:
             self.link = replace(self.link, multiple=min(self.link.multiple, 1.0))
+        near = errors[np.argsort(np.abs(distances))[: (len(errors) + 1) // 2]]
+        self.width = self.link.multiple * float(np.median(near)) if len(near) else np.inf
+        """Of the misclassification, near the limit state."""
 
 
 class LimitState:
@@ -109,14 +112,28 @@ class LimitState:
             self._contestants[name] = _Contestant(routes[name](), self._space)
         if self._leader is None or self.name not in routes:
             self.name = next(iter(routes))
-        scores = {}
-        for name in routes:
-            own, leads = self._contestants[name], name == self.name
-            if leads or len(runs) >= tuning.NEXT_CONTEST * max(own.fitted_at, 2 * tuning.BATCH):
-                own.fit(runs, values, rng)
-                own.judge(runs, values)
-                scores[name] = own.link.score + tuning.LEAD * leads
-                scores[name] += tuning.HEAD_START * own.route.has_head_start
+        every = {name: self._contestants[name] for name in routes}
+        by_hint = [name for name, own in every.items() if isinstance(own.route, ByHint)]
+        # A hint can scatter where the verdicts are sharp, so it has to earn its lead every time.
+        plain = [name for name in routes if name not in by_hint][: self.name in by_hint]
+        fitted = {
+            name: own
+            for name, own in every.items()
+            if name in (self.name, *plain)
+            or len(runs) >= tuning.NEXT_CONTEST * max(own.fitted_at, 2 * tuning.BATCH)
+        }
+        for own in fitted.values():
+            own.fit(runs, values, rng)
+            own.judge(runs, values)
+        favoured = self.name
+        if fitted.keys() & by_hint:
+            favoured = min(fitted, key=lambda name: fitted[name].width)
+        scores = {
+            name: own.link.score
+            + tuning.LEAD * (name == favoured)
+            + tuning.HEAD_START * own.route.has_head_start
+            for name, own in fitted.items()
+        }
         self.name = max(scores, key=scores.__getitem__)
         self._leader = self._contestants[self.name]
 
