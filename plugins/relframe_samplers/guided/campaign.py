@@ -11,27 +11,19 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from relframe.plugin import Array, Estimate, Task, WeightedRuns
 from relframe.sampling import resample
 from relframe_samplers.guided import tuning
 from relframe_samplers.guided.choosing import search
 from relframe_samplers.guided.choosing.envelope import Envelope
-from relframe_samplers.guided.choosing.particles import Particles
-from relframe_samplers.guided.choosing.refining import (
-    averages,
-    feared,
-    follow_ups,
-    orphans,
-    refining,
-)
 from relframe_samplers.guided.choosing.samples import choose
 from relframe_samplers.guided.crashes.causes import Crashes
+from relframe_samplers.guided.exploring import exploring
 from relframe_samplers.guided.learning.committee import NewSurrogate
 from relframe_samplers.guided.learning.imitation import Imitation
 from relframe_samplers.guided.runs import are_samples
-from relframe_samplers.guided.space import Space, Stratum, lie_in, masses_of
+from relframe_samplers.guided.space import Space, Stratum
 from relframe_samplers.guided.survey import Survey
 from relframe_samplers.guided.targets import Target, targets_of
 from relframe_samplers.guided.years.target import over_the_years
@@ -246,61 +238,8 @@ class Campaign:
         size -= sum(map(len, found))
         efforts = [effort * any(s in survey.pools for s in strata) for strata, effort in questions]
         strata = questions[resample(np.array(efforts) + 1e-12, 1, rng)[0]][0]
-        failing = [t for t in self.steered if t.parts and not t.watched]
-        failing = [t for t in failing if survey.means(t, strata).any()]
-        if not failing:
-            return found
-        pf = min(survey.probability(target, strata) for target in failing)
-        depth = float(np.clip(-ndtri(pf), tuning.FIRST_DEPTH, tuning.DEEPEST))
-        particles, shares = self._particles(failing, strata)
-        runs, distances, space = self.runs, self.crashes.distances, self.space
-        stakes = shares * feared(particles)
-        likely = particles[shares * ndtr(-particles.betas) > tuning.NEGLIGIBLE]
-        # At a sweep's other values, failure begins elsewhere without being a new mechanism.
-        latest, every = (
-            orphans(own[lie_in(strata, own)], likely)
-            for own in (self.crashes.to_follow(self._latest), runs.points[runs.values <= 0])
-        )
-        made = np.vstack([runs.points, self.under_way])
-        following = averages(space, every[: tuning.MOST_ORPHANS], made, size // 6)
-        most = size // 3 - len(following) // 2
-        found.append(np.vstack([following, follow_ups(space, latest, distances, most, rng)]))
-        # By a quantile, so that one member's slip takes no runs from the samples.
-        young = np.quantile([0, *stakes * (particles.errors > tuning.YOUNG)], 0.85)
-        efforts = [
-            np.interp(self.calls / len(strata), *tuning.SEARCH_SHARE),
-            np.interp(young, [0, 1], tuning.REFINING_SHARE)
-            * min(1, tuning.REFINING_ENDS / len(runs)),
-        ]
-        searching, refined = (int((size - len(found[-1])) * e + rng.random()) for e in efforts)
-        if len(stakes):
-            found.append(refining(space, particles, stakes, distances, depth, refined, rng))
-        masses = masses_of(strata)
-        betas = np.clip(-ndtri((0.2 * pf * masses.sum() / masses).clip(max=0.5)), 1, depth + 0.5)
-        # The far runs that are under way were thought stable, and need not be made again.
-        hopeful = self.under_way[distances(self.under_way).mean(axis=0) > 0]
-        stable = [own.stable_runs(runs, hopeful) for own in strata]
-        known, distances = survey.known_directions(), self.crashes.distances_for_the_search
-        return [
-            *found,
-            search.searching(space, known, strata, betas, stable, distances, depth, searching, rng),
-        ]
-
-    def _particles(
-        self, targets: list[Target], strata: Sequence[Stratum]
-    ) -> tuple[Particles, Array]:
-        """All that have arrived, each with its stratum's probability over its target's."""
-        every, shares = [], []
-        masses = masses_of(strata)
-        for target in targets:
-            pf = self.survey.probability(target, strata) + 1e-300
-            for stratum, mass in zip(strata, masses / masses.sum(), strict=True):
-                own = self.survey.particles[target, stratum]
-                every.append(own := own[own.arrived])
-                shares.append(np.full(len(own.points), mass / pf))
-        names = "points", "normals", "errors", "arrived"
-        joined = {name: np.concatenate([getattr(own, name) for own in every]) for name in names}
-        return Particles(directions=joined["normals"][:, None], **joined), np.concatenate(shares)
+        latest = self.crashes.to_follow(self._latest)
+        return found + exploring(self, strata, latest, size, rng)
 
     def _looking(
         self, lost: list[Target], questions: Questions, count: int, rng: np.random.Generator
