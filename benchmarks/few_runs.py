@@ -37,16 +37,16 @@ def row(
     truth: float,
     budget: int,
     seeds: range,
-    target_cov: float | None = None,
+    **options: float | None,
 ) -> str:
     start = time.process_time()
-    results = [rf.estimate(problem, budget=budget, seed=s, target_cov=target_cov) for s in seeds]
+    results = [rf.estimate(problem, budget=budget, seed=s, **options) for s in seeds]
     pf, low, high = np.array([(r.pf, *r.interval) for r in results]).T / truth
     covered, warned = (low <= 1) & (high >= 1), np.array([bool(r.warnings) for r in results])
     earlier = [
         np.mean([a <= truth <= b for a, b in (interval_at(r, calls) for r in results)])
         for calls in EARLIER
-        if calls < budget and not target_cov
+        if calls < budget and not options.get("target_cov")
     ]
     cells = [
         name,
@@ -74,7 +74,9 @@ def main() -> None:
     seeds = range(asked.first_seed, asked.first_seed + asked.seeds)
     for name, budget in (text.split(":") for text in asked.rows):
         problem, truth = BENCHMARKS[name].problem(), BENCHMARKS[name].reference
-        print(row(name, problem, truth, int(budget), seeds, asked.target_cov), flush=True)
+        print(
+            row(name, problem, truth, int(budget), seeds, target_cov=asked.target_cov), flush=True
+        )
 
 
 if __name__ == "__main__":
