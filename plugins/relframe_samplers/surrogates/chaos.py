@@ -16,7 +16,7 @@ _POINTS_AT_ONCE = 2000
 
 
 class Chaos(Surrogate):
-    """For outputs that are numbers. It takes no verdicts, so it is not registered for Pf."""
+    """It needs numbers and takes no verdicts, so it is not registered for Pf."""
 
     def fit(self, runs: TrainingSet, rng: np.random.Generator) -> None:
         self._fits = []
@@ -34,12 +34,12 @@ class Chaos(Surrogate):
 
 
 def _legendre(points: Array) -> Array:
-    """``(degrees, inputs, n)``."""
+    """The Legendre polynomials of each input's probability, ``(degrees, inputs, n)``."""
     return legvander(2 * ndtr(points) - 1, tuning.HIGHEST_DEGREE_OF_A_CHAOS).T
 
 
 def _terms(powers: Array, degrees: Indices) -> Array:
-    """``(terms, n)``, from each term's degree in each input."""
+    """Evaluate the terms, ``(terms, n)``, from each term's degree in each input."""
     terms = np.ones((len(degrees), powers.shape[2]))
     for term, column in zip(*degrees.nonzero(), strict=True):
         terms[term] *= powers[degrees[term, column], column]
@@ -47,7 +47,7 @@ def _terms(powers: Array, degrees: Indices) -> Array:
 
 
 def _selected(points: Array, values: Array) -> tuple[Indices, Array, float]:
-    """The degrees and weights with the least leave-one-out miss, and that miss."""
+    """The degrees and weights with the least leave-one-out error, and that error."""
     count, width = points.shape
     powers, axes = _legendre(points), np.eye(width, dtype=np.intp)
     raised = np.vstack([axes, 2 * axes])

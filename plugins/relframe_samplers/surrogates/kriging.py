@@ -21,7 +21,7 @@ _CONSTANT = 25.0  # The prior variance of the trend's constant.
 
 
 class Kriging(Surrogate):
-    """For a few inputs, and an output of any smooth shape."""
+    """It suits a few inputs, and an output of any smooth shape."""
 
     def __init__(self) -> None:
         self._outputs: list[_Process] = []
@@ -44,8 +44,11 @@ class Kriging(Surrogate):
 
 
 class _Process:
-    """Its parameters are the logs of: each input's inverse squared length, the variances of the
-    process and of the trend's slopes, and the noise's, for every run and for a value's size."""
+    """The process of one output.
+
+    Its parameters are logs, in this order: each input's inverse squared length, the variance of the
+    process, that of the trend's slopes, the constant noise, and the noise per squared value.
+    """
 
     def __init__(self, runs: TrainingSet) -> None:
         length, spread = tuning.USUAL_LENGTH
@@ -72,7 +75,8 @@ class _Process:
         for _ in range(2 if is_new else 1):
             self._sites[:, rows] = self._propagated(values, *self._sites[:, rows])
             precisions, pulls = self._sites[:, rows]
-            # Beside those at a sharp limit state, a lone verdict is vague, yet all that is known.
+            # Drop only the verdicts whose sites are weak beside both the others and the prior. A
+            # lone verdict has a weak site, but is all that is known there.
             slight = min(1e-3 * precisions.max(initial=0), 0.03 / np.exp(self._logs[-4]))
             used = known | (precisions > slight)
             precisions = np.maximum(precisions, 1e-9)[used]
@@ -97,7 +101,7 @@ class _Process:
         self._points = fitted
 
     def _propagated(self, values: Array, precisions: Array, pulls: Array) -> Array:
-        """The sites. That of a value is the value itself, with its noise."""
+        """Update the verdicts' sites. The site of a value is the value itself, with its noise."""
         known = np.isfinite(values)
         scaled = np.where(known, self.warp(values), 0)
         noise = self._noise_at(scaled, self._logs)
@@ -120,7 +124,7 @@ class _Process:
         return np.exp(logs[-2]) + np.exp(logs[-1]) * scaled**2 * self._is_margin
 
     def _covariances(self, first: Array, second: Array, logs: Array) -> tuple[Array, Array, Array]:
-        """With the process's part, and its slope in half the squared distance. Matérn 5/2."""
+        """The covariance, its Matérn 5/2 part, and minus that part's slope in distance² / 2."""
         scales, (process, trend) = np.exp(logs[:-4] / 2), np.exp(logs[-4:-2])
         a, b = first * scales, second * scales
         inner = a @ b.T
@@ -167,7 +171,7 @@ class _Process:
             self._targets[self._known] = self.warp(values)
 
     def forecast(self, points: Array, with_errors: bool) -> Array:
-        """`_covariances` once more, in place and in blocks that stay in the processor's cache."""
+        """The means and errors. For speed it repeats `_covariances`, in place and in blocks."""
         logs = self._logs
         scales, (process, trend) = np.exp(logs[:-4] / 2), np.exp(logs[-4:-2])
         a, b = points * scales, self._points * scales

@@ -21,17 +21,21 @@ from relframe_samplers.surrogates.warp import Warp
 
 
 def remoteness_of(points: NDArray[Any]) -> Array:
-    """About 1 where rare failures lie. What a polynomial leaves out grows like this further out."""
+    """The radius to the fourth power, scaled to about 1 where rare failures lie.
+
+    The error of a truncated polynomial is taken to grow with it.
+    """
     return (squared_radii(points) / (points.shape[1] + tuning.USUAL_DISTANCE[0] ** 2)) ** 2
 
 
 class Layer:
-    """With the `sign` -1 it is the greatest of its units, as in a parallel system."""
+    """The least of its units, or with the `sign` -1 the greatest, as in a parallel system."""
 
     def __init__(self, runs: TrainingSet, has_mechanisms: bool, sign: float = 1.0) -> None:
         self.sign, self.fitted_at = sign, 0
         self.log_evidence = -np.inf
-        """Of the last fit, in the output's own units, so that layers can be compared."""
+        """The last fit's log-evidence, in the output's own units, so that layers can be
+        compared."""
         self._relevance = runs.relevance[~runs.indicators]
         self._terms = terms_for(len(self._relevance), int(runs.indicators.sum()), tuning.PRODUCTS)
         self._has_mechanisms, self._is_margin = has_mechanisms, runs.is_margin
@@ -42,7 +46,7 @@ class Layer:
 
     @property
     def noise(self) -> float:
-        """What the worst unit leaves unexplained, in standard deviations of the inputs."""
+        """The noise of the worst unit, in standard deviations of the inputs."""
         return float(max(unit.noise.sum() ** 0.5 / unit.slope for unit in self.units))
 
     def fit(self, points: Array, values: Array, rng: np.random.Generator, tries: int = 1) -> None:
@@ -77,7 +81,7 @@ class Layer:
             unit.freeze(self._columns, self._remoteness, own if self._has_mechanisms else None)
 
     def forecast(self, columns: NDArray[Any], remoteness: Array | None) -> tuple[Array, Array]:
-        """The means, and if `remoteness` is given the errors, for a row to an input."""
+        """The means, and with `remoteness` the errors. `columns` has a row for each input."""
         least, errors = np.full((2, columns.shape[1]), np.inf)
         for unit in self.units:
             own = unit.mean(terms := unit.terms_at(columns))
@@ -106,7 +110,7 @@ class Layer:
     def _try_changes(
         self, found: Evidence, newborn: list[Unit] | None, tries: int, rng: np.random.Generator
     ) -> Evidence:
-        """The random changes after any birth, and one more for each that clearly succeeds."""
+        """Try any `newborn` unit, then random changes. Each clear gain earns one more try."""
         score, tries = _score(self.units, found), tries + bool(newborn)
         for attempt in range(tuning.MOST_CHANGES):
             if attempt >= tries or not (rival := newborn or self._changed(found, rng)):
@@ -121,7 +125,7 @@ class Layer:
         return found
 
     def _take_rows(self, points: Array, values: Array, rng: np.random.Generator) -> None:
-        """Those that the last fit had keep their sites."""
+        """Choose the runs to fit to. A run that was in the last fit keeps its sites."""
         sites = np.zeros((len(self.units), 2, len(values)))
         sites[:, :, self._rows] = [(unit.precisions, unit.pulls) for unit in self.units]
         margin = self._margin if self._is_margin and len(self._rows) else None
@@ -153,7 +157,7 @@ class Layer:
                     finite
                 )
             means, variances = np.stack([unit.solve() for unit in units], axis=1)
-            # By the forecast too, or a wild value would make its own noise and surprise nobody.
+            # Value times forecast, not the value squared: an outlier must not raise its own noise.
             parts[:, 1] = (np.where(known, values, 0) * means).clip(0) * self._is_margin
             noise = np.einsum("kp,kpn->kn", [unit.noise for unit in units], parts)
             found = evidence(values, means, variances + noise, slopes)
@@ -170,7 +174,7 @@ class Layer:
     def _with_unit_for_a_surprise(
         self, found: Evidence, rng: np.random.Generator
     ) -> list[Unit] | None:
-        """With a new unit through a run that ended far lower than all units expected."""
+        """The units, plus a new one through a run that was far below all forecasts. Else None."""
         values = self._values
         surprises = (found.log_likelihoods < tuning.SURPRISE) & self._is_low
         if not (self._has_mechanisms and surprises.any() and len(self.units) < tuning.MOST_UNITS):
@@ -183,7 +187,7 @@ class Layer:
         ]
 
     def _unit_for(self, own: Flags) -> Unit:
-        """A new one, to begin with as if it had given these runs."""
+        """A new unit, whose sites start as if it alone had given the runs in `own`."""
         values, warp = self._values, self.units[0].warp
         if (known := own & np.isfinite(values)).any():
             size = np.median(np.abs(values[known])) / 0.5
@@ -200,7 +204,7 @@ class Layer:
         return unit
 
     def _changed(self, found: Evidence, rng: np.random.Generator) -> list[Unit] | None:
-        """Without the unit that explains least, or with the runs of one or two dealt out anew."""
+        """Propose to drop the least used unit, to merge two, or to split one or two anew."""
         units, use = [unit.copy() for unit in self.units], found.responsibilities.sum(axis=1)
         if len(units) > 1 and rng.random() < (0.7 if use.min() < 0.5 else tuning.CHANCE_TO_DROP):
             del units[use.argmin()]
@@ -231,14 +235,14 @@ class Layer:
 
 
 def _alike(units: list[Unit], rng: np.random.Generator) -> list[int]:
-    """Two of them, most likely those whose directions agree best."""
+    """Draw two units, favouring those whose directions agree best."""
     directions = np.array([unit.direction for unit in units])
     odds = np.triu(np.exp(8 * directions @ directions.T), 1).ravel()
     return list(divmod(int(rng.choice(len(odds), p=odds / odds.sum())), len(units)))
 
 
 def _clusters(points: Array, count: int, rng: np.random.Generator) -> Indices:
-    """By k-means on the directions. The runs of one mechanism lie about its design point."""
+    """Cluster the directions by k-means. A mechanism's runs lie about its design point."""
     points = points / (np.sqrt(squared_radii(points))[:, None] + 1e-12)
     centres = points[rng.choice(len(points), count)]
     for _ in range(6):
@@ -249,6 +253,7 @@ def _clusters(points: Array, count: int, rng: np.random.Generator) -> Indices:
 
 
 def _score(units: list[Unit], found: Evidence) -> float:
+    """The log-evidence of these units, less a penalty for each."""
     own = sum(
         unit.log_evidence() - tuning.COST_OF_A_UNIT - tuning.COST_OF_AN_INPUT * len(unit.direction)
         for unit in units

@@ -15,7 +15,7 @@ _POINTS_AT_ONCE = 1500  # So that their terms stay in the processor's cache.
 
 
 class Network(Surrogate):
-    """For up to some hundreds of inputs, with one mechanism or many."""
+    """It suits up to some hundreds of inputs, with one mechanism or many."""
 
     def __init__(self) -> None:
         self._layers: list[Layer] = []

@@ -15,10 +15,10 @@ def instructive(
     margin: Callable[[Array], Array] | None,
     rng: np.random.Generator,
 ) -> Indices:
-    """Those that the last fit's `margin` gets wrong, and then those that it nearly does.
+    """Choose `most` rows, preferring runs that the last fit's `margin` gets wrong or nearly so.
 
-    Runs crowd at the limit state, so remote ones get a lead: only they rule out far failures.
-    The few likeliest always stay, for a false failure among them would outweigh all of Pf.
+    Runs crowd at the limit state, so remote ones are preferred too: only they rule out far
+    failures. The likeliest few always stay, since a false failure there would outweigh Pf.
     """
     rows = np.flatnonzero(~np.isnan(values))
     if len(rows) <= most:

@@ -20,10 +20,10 @@ _LOG_ROOT_OF_2_PI = 0.5 * np.log(2 * np.pi)
 
 
 class Evidence(NamedTuple):
-    """All but the first are ``(functions, runs)``. Derivatives are in the cavity's mean."""
+    """The runs' likelihoods, with ``(functions, runs)`` derivatives in each cavity's mean."""
 
     log_likelihoods: Array
-    """Of each run, given the others."""
+    """The log-likelihood of each run, given all other runs."""
     slopes: Array
     squared_slopes: Array
     curvatures: Array
@@ -38,15 +38,16 @@ def cavity(means: Array, variances: Array, precisions: Array, pulls: Array) -> t
 
 
 def sites(means: Array, variances: Array, slopes: Array, curvatures: Array) -> tuple[Array, Array]:
-    """The precisions and pulls that move the cavities as the runs do."""
+    """The sites that change each cavity's mean and variance as the run's likelihood does."""
     rest = np.maximum(1 - variances * curvatures, 1e-9)
     return curvatures / rest, (curvatures * means + slopes) / rest
 
 
 def evidence(values: Array, means: Array, variances: Array, log_slopes: Array) -> Evidence:
-    """Each function has the `values` on a scale of its own, whose `log_slopes` are given.
+    """Compare the runs with the cavities, whose `variances` include the noise.
 
-    An infinite value is a bare verdict. The cavities' `variances` include the noise.
+    Each function has the `values` on its own warped scale, and `log_slopes` are the warps' log
+    derivatives. An infinite value means that only the verdict is known.
     """
     found = _of_signs(values[0] <= 0, means, variances)
     known = np.isfinite(values[0])

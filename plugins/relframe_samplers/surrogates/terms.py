@@ -20,8 +20,8 @@ _MOST_SQUARES, _MOST_IN_PRODUCTS, _MOST_TILTS = 40, 12, 16
 
 
 class Terms:
-    """In this order: 1, the inputs, the indicators, one along a shared direction, the mean square,
-    then powers and products."""
+    """The terms, in this order: 1, the inputs, the indicators, one along a shared direction, the
+    inputs' mean square, and then powers and products."""
 
     def __init__(self, inputs: int, indicators: int, products: int) -> None:
         self.inputs, self.indicators = inputs, indicators
@@ -48,10 +48,10 @@ class Terms:
         self.kinds = np.array([distinct.index(kind) for kind in kinds])
         """Terms of a kind share a prior variance. Kind 0 is the constant, and 1 the linear ones."""
         self.degrees = np.array([degree for degree, *_ in distinct])
-        """Of each kind."""
+        """The degree of each kind."""
 
     def at(self, columns: NDArray[np.floating], shared: Array) -> NDArray[np.floating]:
-        """``(terms, n)``, from a row for each input and then for each indicator."""
+        """Evaluate the terms, ``(terms, n)``, from a row for each input and each indicator."""
         terms = np.empty((self.size, columns.shape[1]), columns.dtype)
         terms[0], terms[1 : self.along], inputs = 1, columns, columns[: self.inputs]
         terms[self.along] = shared.astype(columns.dtype) @ inputs
@@ -84,7 +84,7 @@ def _higher(inputs: int, indicators: int, products: int) -> list[tuple[int, ...]
 
 
 def _kind(monomial: tuple[int, ...], inputs: int, row: int) -> tuple[int, ...]:
-    """The degree, and what else sets a prior variance apart."""
+    """A key that is equal for terms that share a prior variance. It starts with the degree."""
     if monomial in _SPECIAL:
         return len(monomial), -row
     if monomial and monomial[-1] >= inputs:  # One discrete value says nothing of another.

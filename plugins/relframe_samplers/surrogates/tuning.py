@@ -5,77 +5,81 @@ Outputs are scaled to change by about 1 over one standard deviation of the input
 
 # Both surrogates.
 LEAST_NOISE = 0.002
-"""As a share of the slope. It moves Pf by about 1 %."""
+"""The least noise, as a share of the slope. It keeps a fit stable, and moves Pf by about 1 %."""
 OUTLIER_DENSITY = 1e-4
-"""A value that fits worse than this counts only by its sign."""
+"""A value with a lower likelihood counts only by its sign, so that it cannot bend the fit."""
 DAMPING = 0.8
-"""The share of each step of expectation propagation that is taken."""
+"""The share of each step of expectation propagation that is taken. Whole steps can oscillate."""
 SWEEPS = 6
-"""Of expectation propagation, in one fit."""
+"""The iterations of expectation propagation in a fit. Few do, as it starts from the last fit."""
 WARP = True
 """Whether a skewed output is put on the scale on which it is simplest."""
 
 # A unit of the network.
 PAIRS, PRODUCTS, HIGHEST_DEGREE = 36, 14, 4
-"""The terms beside the linear ones and the squares: of two inputs, and of a higher degree."""
+"""The numbers of terms in two inputs and of a higher degree, and the top degree. All cost time."""
 COST_OF_A_DEGREE = 2.0
-"""A term of one degree more ranks like one in an input that is so many times less important."""
+"""Each degree multiplies a term's cost by this. The cheapest terms, the simple ones, are kept."""
 FIRST_CURVATURE = 0.003
-"""The prior variance of each degree's terms, against that of the degree before."""
+"""The ratio of prior variances from one degree to the next. A new unit is thus nearly a plane."""
 SPARSITY = 0.4
-"""How many runs' worth of prior holds an input's importance at that of the others."""
+"""The weight, in runs, that pulls the inputs' importances together, so that one run drops none."""
 USUAL_DISTANCE = (4.0, 2.0)
-"""The prior mean and deviation of a mechanism's distance from the medians."""
+"""The prior mean and deviation of a mechanism's beta, as is usual for rare failures."""
 LEAST_SLOPE = 0.15
-"""A flatter unit could pass for any value, and would never be dropped."""
+"""The least prior slope. A flatter unit could explain any value, and would never be dropped."""
 FIRST_NOISE, MOST_NOISE = 0.2, 2.0
+"""The noise of a new unit, and the cap that keeps a unit from explaining its runs as noise."""
 LEAST_GROWING_NOISE = (0.005, 0.01)
-"""For each unit of a value's size, and of a run's remoteness. Far runs need not be met closely."""
+"""The least noise that grows with a value's size and a run's remoteness. Far runs matter less."""
 LEAST_TELLING = 0.05
-"""A term of which the runs could tell less than this share of the prior variance is left out."""
+"""A term is skipped, to save time, if the runs' precision is below this share of its prior's."""
 
 # The units together.
 MOST_UNITS = 24
+"""The most mechanisms of one output. Each adds to the time of every fit and forecast."""
 MOST_RUNS = 1200
-"""To fit to. More would cost time and hardly move the limit state."""
+"""The most runs in a fit. More would cost time and hardly move the limit state."""
 MOST_CHANGES = 4
-"""Of the units, that are tried in one fit while they succeed."""
+"""The most changes to the set of units that one fit tries. Each costs a refit."""
 COST_OF_A_UNIT, COST_OF_AN_INPUT = 3.0, 0.1
-"""The gain in log-evidence that one more unit must bring: its prior is fitted too."""
+"""The log-evidence that a unit, and each of its inputs, must gain: its prior is fitted too."""
 PROMISE = 25.0
-"""A change that loses by less log-evidence gets a second fit."""
+"""A change that loses by less log-evidence is fitted again, since it may not have converged."""
 SURPRISE = -5.0
 """The log-likelihood below which a run may belong to a mechanism that has no unit yet."""
 IDLE = 0.2
-"""A unit that explains fewer runs is dropped."""
+"""A unit whose responsibilities sum to less explains no run, and is dropped."""
 CHANCE_TO_MERGE = 0.3
-"""That a change puts one unit in the place of two that point alike."""
+"""The chance that a change merges two units that point alike, since they may be one mechanism."""
 CHANCE_TO_DROP, CHANCE_OF_A_PAIR = 0.15, 0.4
-"""That a change drops a unit; and otherwise, that it deals out the runs of two units anew."""
+"""The chances that a change drops a unit, and that a split takes two, in case they mix runs up."""
 SHARE_DIRECTIONS = True
-"""Whether each unit has a term along the direction that the others have learned."""
+"""Whether each unit has a term along the others' direction, since mechanisms often share inputs."""
 MANY = 0.7
-"""The exponent of the Pareto distribution of the number of groups that they are dealt into."""
+"""A split makes ``2 * uniform ** -MANY`` groups: mostly few, but at times many, as for piles."""
 NEAR = 2.5
-"""The remoteness up to which a run tells by its place which mechanism it belongs to."""
+"""A split clusters only runs up to this remoteness. A far run may fail in several mechanisms."""
 
 # A parallel system, whose failure region is a corner.
 DISTANCE_OF_A_FACE = 2.5
-"""The prior mean. Each face lies nearer to the medians than the corner does."""
+"""The prior mean of a face's beta. Each face lies nearer to the medians than the corner does."""
 FIRST_CORNER, NEXT_CORNER = 24, 1.5
-"""While it loses, it is tried whenever the runs have grown by this factor, from so many on."""
+"""To save time, a losing parallel form is refitted only after the runs grow by this factor. The
+first number is the count from which they grow."""
 CLOSE_FIT = 0.06
-"""It is not tried if the values are already met so closely."""
+"""The parallel form is not tried if the series form's noise is below this: it could gain little."""
 
 # Kriging.
 MOST_KRIGED = 250
-"""Runs. The cost of a fit grows with their cube."""
+"""The most runs in a fit. Its cost grows with their cube."""
 USUAL_LENGTH = (4.0, 1.0)
-"""The prior median of a correlation length with one input, and the deviation of its log."""
+"""The prior median of a length with one input, and its log's deviation. It favours smooth fits."""
 SEARCH_STEPS = 12
-"""Of the search for the lengths, which goes on from the last fit's."""
+"""The optimiser's steps in a fit. Few do, as it starts from the last fit's lengths."""
 
 # The polynomial chaos.
 HIGHEST_DEGREE_OF_A_CHAOS, MOST_TERMS_OF_A_CHAOS = 12, 60
+"""The degree in one input is high enough for a wavy output. The number of terms limits the time."""
 COST_OF_A_TERM = 6.0
-"""Over the number of runs, the share by which a term must lower the mean square miss."""
+"""A term must cut the mean square error by this share over the number of runs, to beat chance."""

@@ -25,7 +25,7 @@ class Unit:
     def __init__(
         self, terms: Terms, relevance: Array, warp: Warp, runs: int, distance: float
     ) -> None:
-        """`distance` is what it is expected to forecast at the medians."""
+        """`distance` is the prior mean of its forecast at the medians."""
         self.warp, self._distance = warp, distance
         self._terms, self._usual = terms, relevance / relevance.sum()
         self.importance = self._usual
@@ -33,19 +33,19 @@ class Unit:
         self._ratios = tuning.FIRST_CURVATURE ** (terms.degrees - 1.0).clip(0)
         self._variances = self._ratios
         self.noise = tuning.FIRST_NOISE**2 * np.array([1, 0.1, 1])
-        """Variances: for every run, for its value's size, and for its remoteness."""
+        """Three noise variances: a constant, and factors on a value's square and on remoteness."""
         self.precisions, self.pulls = np.zeros((2, runs))
         self.slope = 1.0
-        """Of its forecast, near the runs that it explains."""
+        """The length of the forecast's gradient, near the runs that this unit explains."""
         self._offset = 0.0
         self.direction = np.zeros(terms.inputs)
-        """Of its linear part, as a unit vector."""
+        """The unit vector along the polynomial's linear part."""
 
     def copy(self) -> Self:
         return copy.copy(self)
 
     def lay_out(self, columns: Array, shared: Array) -> None:
-        """Take the runs, a row to an input, and give the products to the most important inputs."""
+        """Build the design matrix from a row for each input. Important inputs get the products."""
         ranks = np.argsort(-self.importance, kind="stable")
         self._order = np.append(ranks, np.arange(len(ranks), len(columns)))
         self._shared = shared[ranks] * tuning.SHARE_DIRECTIONS
@@ -79,7 +79,7 @@ class Unit:
         return self._cavities
 
     def log_evidence(self) -> float:
-        """What it adds to the runs' leave-one-out likelihoods to make their joint likelihood."""
+        """The term that turns the sum of the leave-one-out log-likelihoods into the joint one."""
         (means, variances), precisions = self._cavities, self.precisions
         misses = (self.pulls - precisions * means) ** 2 / (precisions + 1e-300)
         each = np.log1p(precisions * variances) + misses / (1 + precisions * variances)
@@ -93,13 +93,13 @@ class Unit:
         return counts
 
     def take(self, means: Array, variances: Array, slopes: Array, curvatures: Array) -> None:
-        """Move the sites toward what the runs say of these cavities."""
+        """Take one damped step of expectation propagation, from these cavities."""
         precisions, pulls = sites(means, variances, slopes, curvatures)
         self.precisions = self.precisions + tuning.DAMPING * (precisions - self.precisions)
         self.pulls = self.pulls + tuning.DAMPING * (pulls - self.pulls)
 
     def learn_prior(self, keep_scale: bool) -> None:
-        """Verdicts alone do not set a scale, so with them it is kept."""
+        """Update the prior variances. Verdicts alone set no scale, so `keep_scale` fixes it."""
         terms, sizes = self._terms, self._weights**2
         counts = self._counts()
         self._offset = abs(self._weights[0] * self._deviations[0])
@@ -133,7 +133,7 @@ class Unit:
         self.noise = shares.clip(least, tuning.MOST_NOISE**2) * self._variances[1]
 
     def learn_warp(self, values: Array, responsibilities: Array) -> None:
-        """From the runs whose values it gave."""
+        """Refit the warp to the runs whose values this unit most likely gave."""
         known = np.isfinite(values)
         own = known & (responsibilities > 0.5)
         if not own.any():
@@ -150,7 +150,7 @@ class Unit:
         self.pulls[own] += self.precisions[own] * (self.warp(values[own]) - before)
 
     def _misfit(self, shifts: Array) -> Array:
-        """The sum of squares, prior included, were the sites moved by each column of `shifts`."""
+        """The fit's sum of squares, with the prior, after adding each column to the sites."""
         places = self.pulls / (self.precisions + 1e-300) - self._centre
         moved = places[:, None] + shifts
         pulls = self.precisions[:, None] * moved

@@ -12,14 +12,14 @@ import numpy as np
 from relframe.plugin import Array
 from relframe_samplers.surrogates import tuning
 
-# From the end of the values to a logarithm's pole.
+# The distances tried from the extreme value to a logarithm's pole, in median absolute values.
 _GAPS = np.array([1e-6, 1e-4, 0.003, 0.03, 0.1, 0.3, 1, 3, 10, 100])
 _NUDGES = np.array([0.6, 0.85, 0.96, 1.04, 1.18, 1.7])
 
 
 @dataclass(frozen=True)
 class Warp:
-    """It rises with the output, keeps 0, and leaves an infinite value infinite."""
+    """A rising map of the output. It maps 0 to 0, so each verdict stays the same."""
 
     centre: float = 0.0
     width: float = 1.0
@@ -27,7 +27,7 @@ class Warp:
 
     @classmethod
     def first(cls, values: Array, spread: float) -> "Warp":
-        """One that tames the extremes of these finite values, and gives them this spread."""
+        """A first warp, which compresses the extreme values and gives them all this spread."""
         size = np.median(np.abs(values)) or np.abs(values).max() or 1.0
         warp = cls(0.0, size * (3 if tuning.WARP else 1e6))
         return replace(warp, gain=spread / (warp(values).std() or 1.0))
@@ -43,9 +43,10 @@ class Warp:
         return self.centre + self.width * np.sinh(bent.clip(-100, 100))
 
     def improved(self, values: Array, misfit: Callable[[Array], Array], highest: float) -> "Warp":
-        """`misfit` gives the surrogate's sum of squares for each column of scaled `values`.
+        """The likeliest of this warp and some others.
 
-        The function is known to reach the `highest` value.
+        `misfit` gives the surrogate's sum of squares for each column of scaled `values`. The output
+        is known to reach `highest`, so no pole is put below that.
         """
         if not tuning.WARP or len(values) < 5 or not np.ptp(values):
             return self
