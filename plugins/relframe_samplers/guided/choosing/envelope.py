@@ -1,4 +1,4 @@
-"""A density that is known exactly, and covers where the imitation has a target's probability."""
+"""The envelope: an importance density that covers where the surrogates put a target's mean."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,25 +14,25 @@ from relframe_samplers.guided.choosing.particles import Particles
 from relframe_samplers.guided.space import Space
 
 _MOST_DIRECTIONS, _MOST_COMPONENTS = 24, 5
-_POINTS_A_DIRECTION = 10  # A component needs so many to be fitted.
-_ROUNDS = 3  # Of refitting, while the draws are worth few.
+_POINTS_A_DIRECTION = 10  # A mixture component needs this many to be fitted.
+_ROUNDS = 3  # The most refits, while the effective sample size stays small.
 
 Wanted = Callable[[Array, Array], Array]
-"""From points and their log-weights, how much of the target each stands for."""
+"""A function of points and log-weights that gives each point's part of the target's mean."""
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """Standard normal densities about many design points, and a mixture that is fitted."""
+    """A mixture of unit normal densities about many design points, and a fitted mixture."""
 
     centres: Array
     shares: Array
-    """Of the centres. What they leave is the fitted mixture's."""
+    """The probability of each centre. The rest, up to 1, goes to the fitted mixture."""
     fitted: Mixture
 
     @classmethod
     def about(cls, centres: Array) -> "Envelope":
-        """In equal shares, and a fifth for the inputs' own distribution."""
+        """An envelope with equal shares for the centres, and a fifth for the inputs' density."""
         width, count = centres.shape[1], len(centres)
         own = Mixture(np.eye(width, 1), np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)))
         return cls(centres, np.full(count, 0.8 / count), own)
@@ -67,7 +67,7 @@ class Envelope:
 def envelope_of(
     particles: Particles, space: Space, wanted: Wanted, rng: np.random.Generator
 ) -> Envelope:
-    """Fitted to the particles, and then again to its own draws in their true proportions."""
+    """Fit an envelope to the particles, then refit it to its own draws, weighted by `wanted`."""
     points, centres = (
         rng.permutation(particles.points),
         -particles.normals * particles.betas[:, None],
@@ -77,9 +77,10 @@ def envelope_of(
     rank = int(np.clip(np.sum(strengths > 0.003), 1, _MOST_DIRECTIONS))
     basis = np.zeros((space.width, rank))
     basis[space.free] = axes[:, -rank:]
-    # Far mechanisms get more than their due, for the surrogate knows them least.
+    # Tempering gives rare mechanisms more than their share: the surrogate knows them least.
     shares = softmax(0.4 * log_ndtr(-np.abs(particles.betas))) + 1e-9
-    shares *= np.interp(rank, [8, 24], [0.3, 0.7]) / shares.sum()  # A fit in many is poor.
+    # A fit in many directions is poor, so the centres then get more.
+    shares *= np.interp(rank, [8, 24], [0.3, 0.7]) / shares.sum()
 
     def fitted_to(points: Array, worth: float) -> Envelope:
         components = int(np.clip(worth / (_POINTS_A_DIRECTION * rank), 1, _MOST_COMPONENTS))

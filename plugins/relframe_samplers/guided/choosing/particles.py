@@ -24,7 +24,7 @@ from relframe_samplers.guided.targets import Target
 _DAMPING = (1.0, 1.0, 0.7, 0.45, 0.25, 0.1, 0.0, 0.0)
 _MORE_STEPS, _ENOUGH = 30, 0.3  # After a failed run, until this share of the particles arrives.
 _LONGEST_STEP = 3.0
-_ARRIVED = 0.5  # A forecast distance.
+_ARRIVED = 0.5  # A particle within this forecast distance has reached the limit state.
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Particles:
     normals: Array
     """Unit vectors toward the stable side; zero for a point that is on no limit state."""
     directions: Array
-    """``(n, k, width)``: those in which the target differs from the inputs' distribution."""
+    """``(n, k, width)``: the directions in which the target density differs from the inputs'."""
     errors: Array
-    """Of the limit state's place there, in standard deviations."""
+    """The error of the limit state's position at each point, in standard deviations."""
     arrived: Flags
 
     def __getitem__(self, rows: Flags | slice) -> "Particles":
@@ -43,7 +43,7 @@ class Particles:
 
     @property
     def betas(self) -> Array:
-        """Those of the tangent planes."""
+        """The reliability index of the tangent plane at each point, as in FORM."""
         return -np.einsum("ij,ij->i", self.points, self.normals)
 
 
@@ -57,7 +57,10 @@ def find_particles(
     each: int,
     rng: np.random.Generator,
 ) -> list[Particles]:
-    """`each` for each stratum. `failures` are runs to start from. No input goes beyond `reach`."""
+    """Find `each` particles in each stratum, with no input beyond `reach`.
+
+    `failures` are failed runs, from which some particles start.
+    """
     pairs = [_starts(imitation, space, target, own, failures, each, rng) for own in strata]
     draws, points = map(np.vstack, zip(*pairs, strict=True))
     members = np.arange(len(points)) % tuning.MEMBERS
@@ -97,7 +100,7 @@ def _starts(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Draws, and where each starts: a third each at itself, at a far point, and at a failed run."""
+    """Draws and their starting points: a third each at the draw, far out, and at a failed run."""
     draws = space.placed(rng.standard_normal((count, space.width)), stratum, rng)[0]
     starts, third = draws.copy(), count // 3
     if target.parts:
@@ -147,7 +150,7 @@ def _side(
 def _readings(
     imitation: Imitation, space: Space, points: Array, members: Indices
 ) -> tuple[Array, Array]:
-    """In units of each measurement's error and the forecast's together."""
+    """Residuals and their gradients, over the combined error of measurement and forecast."""
     found = []
     for member in range(tuning.MEMBERS):
         own, readings = points[members == member], imitation.readings
@@ -160,7 +163,10 @@ def _readings(
 
 
 def _nearest(pull: Array, values: Array, gradients: Array, sides: int, damping: float) -> Array:
-    """The step nearest to `pull` that meets the readings, and the first `sides` as limits."""
+    """The step nearest to `pull` that fits the linearised readings and limit states.
+
+    The first `sides` columns are limit states. They are inequalities: a point may lie beyond them.
+    """
     expected = values + np.einsum("nmd,nd->nm", gradients, pull)
     gram = gradients @ gradients.transpose(0, 2, 1)
     softness = np.full(values.shape, 1 / max(damping, 1e-3))
@@ -168,5 +174,6 @@ def _nearest(pull: Array, values: Array, gradients: Array, sides: int, damping: 
     for _ in range(2):
         system = gram + softness[:, :, None] * np.eye(values.shape[1])
         forces = np.linalg.solve(system, expected[:, :, None])[:, :, 0]
-        softness[:, :sides][forces[:, :sides] < 0] = 1e18  # A limit pushes, and never pulls.
+        # Release a constraint that is already met.
+        softness[:, :sides][forces[:, :sides] < 0] = 1e18
     return pull - np.einsum("nmd,nm->nd", gradients, forces)

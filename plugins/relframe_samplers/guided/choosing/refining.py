@@ -30,7 +30,7 @@ def refining(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """`stakes` are the particles' `feared` probabilities over Pf."""
+    """Choose runs near the particles. `stakes` are their `feared` probabilities over Pf."""
     worth = particles.errors.clip(max=1) * stakes.clip(max=1) ** tuning.OPTIMISM + 1e-30
     worth /= crowding(particles.normals, tuning.ALIKE)  # By mechanism, and not by particle.
     rows = np.repeat(resample(worth, count, rng), _TRIES)
@@ -50,17 +50,17 @@ def refining(
 
 
 def orphans(failures: Array, particles: Particles) -> Array:
-    """Those that lie beyond none of the particles' planes, the likeliest first."""
+    """The failures that no particle's tangent plane explains, the likeliest first."""
     short = (failures @ particles.normals.T + particles.betas).min(axis=1, initial=np.inf)
     failures = failures[short > tuning.ORPHAN]
     return failures[np.argsort(np.linalg.norm(failures, axis=1))]
 
 
 def averages(space: Space, failures: Array, made: Array, most: int) -> Array:
-    """Of far failures that lie the same way, unless a run has been `made` in that direction.
+    """Average the failures that lie in one direction, unless a run was `made` there.
 
-    What they have in common stays and the rest cancels, so this leads to a design point far faster
-    than steps at random do.
+    The inputs that cause the failure stay and the others cancel: (5, 4) and (5, -2) give (5, 1).
+    This leads to a design point far faster than random steps do.
     """
     free, found = space.free, failures[:0]
     directions = unit_rows(failures[:, free])
@@ -91,6 +91,6 @@ def follow_ups(
 
 
 def _nearest_to(distance: Array | float, tries: Array, distances: Distances) -> Array:
-    """Of each `_TRIES` in a row, the one that is forecast nearest to this distance."""
+    """From each group of `_TRIES` points, take the one forecast nearest to this distance."""
     misses = np.abs(distances(tries).clip(-3, 3).mean(axis=0) - distance).reshape(-1, _TRIES)
     return tries[misses.argmin(axis=1) + _TRIES * np.arange(len(misses))]

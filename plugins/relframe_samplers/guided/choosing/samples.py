@@ -20,7 +20,7 @@ from relframe_samplers.guided.targets import Expectations, Target
 
 @dataclass(frozen=True)
 class Candidates:
-    """Of one stratum. The sum of weight times any quantity is its integral over the stratum."""
+    """Draws in one stratum. The sum of weight times any quantity estimates its integral there."""
 
     points: Array
     log_weights: Array
@@ -36,7 +36,7 @@ class Candidates:
         count: int,
         rng: np.random.Generator,
     ) -> "Candidates":
-        """At least `count`, shared evenly among the envelopes."""
+        """Draw at least `count` candidates, shared evenly among the envelopes."""
         each = -(-count // len(envelopes))
         points = np.vstack([envelope.draw_evenly(each, rng) for envelope in envelopes])
         log_ratios = log_sum(np.array([envelope.log_ratio(points) for envelope in envelopes]))
@@ -48,14 +48,14 @@ class Candidates:
 
 
 def appeal(expected: Expectations) -> Array:
-    """The chances, summing to 1, with which a target would have the candidates run."""
+    """The selection probabilities that suit one target. They sum to 1."""
     shares = tuning.SAMPLE_SHARES
     steered = sum(share * shared(getattr(expected, kind)) for kind, share in shares.items())
     return steered + (1 - np.sum(steered)) / expected.mean.shape[1]
 
 
 def shared(parts: Array) -> Array:
-    """The members' average, each first scaled to a sum of 1. One that is nil counts as nil."""
+    """Scale each member's row to a sum of 1, and average them. A row of zeros stays zero."""
     return np.mean(parts / (parts.sum(axis=1, keepdims=True) + 1e-200), axis=0)
 
 
@@ -65,8 +65,8 @@ def choose(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Samples in random order, so that any first part is a fair sample too; and their weights."""
-    # In the order of the forecasts, so that each stratum and each distance gets its due.
+    """Draw samples and their log-weights, shuffled so that any first part is a fair sample."""
+    # Systematic sampling in this order spreads the samples over strata and distances.
     orders = {
         s: np.argsort(pool.forecast.distances[:-1].min(0).mean(0)) for s, pool in pools.items()
     }
@@ -79,7 +79,7 @@ def choose(
 
 
 def _under_cap(chances: Array, most: float) -> Array:
-    """Cut off at `most`, that of a candidate certain to be chosen, and still summing to 1."""
+    """Cap the chances at `most`, where selection is certain, and rescale the rest to sum to 1."""
     scale, capped = 1.0, -1
     while capped < (over := scale * chances > most).sum():
         capped = int(over.sum())

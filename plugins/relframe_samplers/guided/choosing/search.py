@@ -18,13 +18,13 @@ from relframe_samplers.guided.space import Space, Stratum
 Distances = Callable[[Array], Array]
 """Each member's forecast distance to failure, ``(members, n)``."""
 
-_THOUGHT_STABLE = 0.5  # A forecast distance.
-_LEVELS = np.geomspace(0.02, 3, 40)  # Of a family.
+_THOUGHT_STABLE = 0.5  # The least forecast distance of a point that the search may run.
+_LEVELS = np.geomspace(0.02, 3, 40)  # The levels of a family that the opening tries.
 _BETAS = np.linspace(0, 9, 181)
 
 
 class Imagined:
-    """Mechanisms that turn on one input, on a few, or on all.
+    """Random hypothetical mechanisms, which depend on one input, on a few, or on all.
 
     Mechanisms often share inputs, so half of them lean toward one of the `known` directions. Few
     are brought on by a higher strength.
@@ -62,9 +62,10 @@ class Imagined:
 
 
 def unfound(cleared: Array, known: float, density: float) -> float:
-    """The probability of a mechanism that is still unfound, at the top of a 95 % interval.
+    """The 97.5 % quantile of the probability of a mechanism that the runs have not ruled out.
 
-    `density` is the prior chance of one, for each unit of beta down to 2 below the `known` one.
+    `density` is the prior chance of one for each unit of beta. If it is below 1, betas more than 2
+    below that of the `known` probability are taken as impossible.
     """
     beta = float(-ndtri(np.clip(known, 1e-19, 0.5)))
     left = np.mean(cleared[:, None] < _BETAS, axis=0) * (beta - 2 < _BETAS if density < 1 else 1)
@@ -83,7 +84,7 @@ def searching(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Far points that are thought stable.
+    """Choose, one by one, the far points that would rule out most mechanisms if stable.
 
     Each stratum has its `stable` points, and the beta up to which a mechanism matters.
     """
@@ -120,8 +121,10 @@ def _far(space: Space, depth: float, count: int, rng: np.random.Generator) -> Ar
 
 
 def _not_strong(space: Space, points: Array, rng: np.random.Generator) -> Array:
-    """With high strengths drawn in, and where all are high, to the medians. A few stay as they are,
-    for a strength can do harm."""
+    """Pull high strengths in, to about the medians if all are high, since those rarely fail.
+
+    A few points stay as they are, because a high strength can do harm.
+    """
     if not space.stronger.any():
         return points
     is_high = points * space.stronger > 0
@@ -131,7 +134,7 @@ def _not_strong(space: Space, points: Array, rng: np.random.Generator) -> Array:
 
 
 def opening(space: Space, made: int, depth: float, count: int, rng: np.random.Generator) -> Array:
-    """Bold draws until failure shows. Some follow the family, and some move one input alone."""
+    """Wide draws, used until a run fails. Some follow the family, and some move a single input."""
     points = rng.uniform(-1.15 * depth, 1.15 * depth, (count, space.width))
     points *= (space.relevance / space.relevance.max()) ** 0.25
     if space.to_level is not None:
