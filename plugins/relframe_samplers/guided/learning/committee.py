@@ -21,7 +21,7 @@ _STANDS_OUT = 5
 
 
 def folds_of(runs: WeightedRuns) -> Indices:
-    """The member that is blind to each run; -1 for a run that is no sample, which all may see."""
+    """The member that does not see each run. All see a run that is no sample, which gets -1."""
     is_sample = are_samples(runs)
     return np.where(is_sample, np.cumsum(is_sample) % tuning.MEMBERS, -1)
 
@@ -32,7 +32,7 @@ class Committee:
         self._features, self._is_margin = features, is_margin
 
     def fit(self, runs: WeightedRuns, values: Array, rng: np.random.Generator) -> None:
-        """`values` are ``(n, outputs)``, or have the members on a first axis."""
+        """Fit each member without its fold. `values` are ``(n, outputs)``, for all or for each."""
         folds, points = folds_of(runs), self._features(runs.points)
         values = np.broadcast_to(values, (tuning.MEMBERS, *values.shape[-2:]))
         for member, (surrogate, own) in enumerate(zip(self.members, values, strict=True)):
@@ -54,7 +54,7 @@ class Committee:
 
 
 def as_taught(margins: Array) -> Array:
-    """A margin that says no more than its sign becomes infinite."""
+    """The training values: a margin that only gives a verdict, such as ±1, becomes ±infinity."""
     signs = np.where(margins <= 0, -np.inf, np.where(margins > 0, np.inf, np.nan))
     return np.where(informative(margins), margins, signs)
 

@@ -25,7 +25,7 @@ Routes = dict[str, Callable[[], Route]]
 
 @dataclass(frozen=True)
 class Forecast:
-    """The first three are ``(limit states, members, n)``."""
+    """The forecasts at some points. The first three fields are ``(limit states, members, n)``."""
 
     distances: Array
     errors: Array
@@ -40,9 +40,12 @@ class Forecast:
 
 
 class Imitation:
-    """Limit state ``2 k`` is part k of the failure condition. The next has the failures that it
-    does not explain, such as a collapse without outputs. The watched conditions follow in the same
-    way. The last is of the conditions that are known to hold."""
+    """The committees for all limit states and readings.
+
+    Limit state ``2 k`` is part k of the failure condition. ``2 k + 1`` has the failures that it
+    does not explain, such as a collapse without outputs. The watched conditions follow in such
+    pairs. The last limit state is that of the observed conditions (``holds``).
+    """
 
     def __init__(
         self, task: Task, space: Space, parts: int, surrogate: Mapping[str, NewSurrogate]
@@ -62,9 +65,9 @@ class Imitation:
         first = next(iter(self.surrogates.values()))
         self.readings = Readings(Outputs(first, self.all_features))
         self.unexplained = 0
-        """Failed runs that a surrogate puts far on the stable side even after its fit."""
+        """The number of failed runs that are forecast far on the stable side after the fit."""
         self.offer: Callable[[int, Routes, Array, Indices], Routes] | None = None
-        """Changes the routes for a part, given its values and its columns."""
+        """A hook by which a cheap model changes a part's routes, given its values and columns."""
 
     def __call__(self, points: Array) -> Forecast:
         members = range(tuning.MEMBERS)
@@ -73,7 +76,7 @@ class Imitation:
         return Forecast(found[:, :, 0], found[:, :, 1], found[:, :, 2], likelihoods, points.T)
 
     def distances(self, points: Array) -> Array:
-        """``(members, n)``: to failure of any kind, whatever was observed."""
+        """``(members, n)``: the distance to failure of any kind, ignoring observations."""
         return np.min(
             [_distances(own, points) for own in self.limit_states[: self._of_failure]], axis=0
         )

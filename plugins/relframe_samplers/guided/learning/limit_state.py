@@ -15,8 +15,8 @@ from relframe_samplers.guided.space import Space
 
 OUT_OF_REACH = 50.0
 """The distance to a limit state of which no run has given a sign."""
-_STEP = 0.02  # Of a finite difference.
-_LINK_SAMPLES = 1500  # The latest.
+_STEP = 0.02  # The step of a finite difference.
+_LINK_SAMPLES = 1500  # The link is fitted to this many of the latest samples.
 
 
 def linearised(
@@ -70,11 +70,11 @@ class _Contestant:
             self.link = replace(self.link, multiple=min(self.link.multiple, 1.0))
         near = errors[np.argsort(np.abs(distances))[: (len(errors) + 1) // 2]]
         self.width = self.link.multiple * float(np.median(near)) if len(near) else np.inf
-        """Of the misclassification, near the limit state."""
+        """The misclassification width near the limit state."""
 
 
 class LimitState:
-    """Of several routes, the one leads that best foretells the samples that it has not seen."""
+    """One limit state. The route that best predicts the unseen samples makes its forecasts."""
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -82,7 +82,7 @@ class LimitState:
         self._leader: _Contestant | None = None
         self._everywhere = OUT_OF_REACH
         self.name = ""
-        """Of the route that leads."""
+        """The name of the route that leads."""
         self.has_margins = False
 
     @property
@@ -138,7 +138,7 @@ class LimitState:
         self._leader = self._contestants[self.name]
 
     def distance(self, points: Array, member: int) -> Array:
-        """In standard deviations, and positive on the stable side."""
+        """The distance to the limit state in standard deviations, positive on the stable side."""
         if self._leader is None or not len(points):
             return np.full(len(points), self._everywhere)
         return self._leader.route.mean(points, member) / self._leader.slopes[member]

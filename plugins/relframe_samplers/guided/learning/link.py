@@ -41,9 +41,9 @@ def _stalled(distances: Array, kinds: Array) -> Array:
 class Link:
     multiple: float
     beliefs: Array
-    """In each kind of stalls."""
+    """The posterior probability of each kind of stalls."""
     score: float
-    """How well the forecasts foretold the samples, as a log-likelihood."""
+    """The marginal log-likelihood of the unseen samples' verdicts."""
     is_scatter: bool
     """Whether the width is known to be scatter, as from a field's fine scales."""
     farthest: float
@@ -55,7 +55,7 @@ class Link:
         chances = cores + (1 - cores) * _stalled(distances, kinds := _kinds())[:, None]
         fits = np.log(np.where(failed, chances, 1 - chances) + _UNEXPLAINED).sum(axis=2)
         fits[1:] += np.log(tuning.STALL_ODDS / (len(kinds) - 1) + 1e-300)
-        fits -= 1.5 * np.log1p((2 * np.log(_MULTIPLES)) ** 2)  # Near 1, unless the runs object.
+        fits -= 1.5 * np.log1p((2 * np.log(_MULTIPLES)) ** 2)  # A prior about 1, with heavy tails.
         by_kind = log_sum(fits.T)
         multiple = np.exp(softmax(fits[by_kind.argmax()]) @ np.log(_MULTIPLES))
         farthest = distances[failed & (distances < tuning.FARTHEST)].max(initial=0)
@@ -70,7 +70,7 @@ class Link:
         return core + (1 - core) * self._stalls(distances) if self.beliefs[0] < 0.5 else core
 
     def _stalls(self, distances: Array) -> Array:
-        """By the geometric mean of the kinds, which rests least on how far they might reach."""
+        """The chance of a stall, by the kinds' geometric mean, which far reaches sway least."""
         chances, reaches, beliefs = *_kinds()[1:].T, self.beliefs[1:] / self.beliefs[1:].sum()
         kind = np.array([[np.exp(beliefs @ np.log(chances)), 1 / (beliefs @ (1 / reaches))]])
         return np.where(distances < self.farthest, _stalled(distances, kind)[0], 0)

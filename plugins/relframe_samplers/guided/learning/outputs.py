@@ -15,7 +15,7 @@ from relframe_samplers.guided import tuning
 from relframe_samplers.guided.learning.committee import Committee, NewSurrogate
 from relframe_samplers.guided.space import Features
 
-_LEFT_OVER = 0.003  # Of an entry's spread, what the regression may miss.
+_LEFT_OVER = 0.003  # The share of an entry's spread that the regression may miss.
 
 
 def is_learnable(values: Array) -> bool:
@@ -34,7 +34,7 @@ class Outputs:
     def fit(
         self, runs: WeightedRuns, values: Array, rng: np.random.Generator, sign: float = 1.0
     ) -> None:
-        """The `sign` makes an output that is the worst of several mechanisms their least."""
+        """A `sign` of -1 suits a load effect: the worst mechanism then has the least value."""
         # With many outputs a fit is dear, and a few more runs change it little.
         if len(runs) < (1 + min(values.shape[1] / 40, 0.4)) * self._fitted_at:
             return
@@ -69,7 +69,7 @@ class Outputs:
 
 
 def _levelled(centred: Array) -> Array:
-    """With each run scaled to about the same size, or the far ones would decide alone."""
+    """Scale the large runs down to the median size, or they would decide the regression alone."""
     sizes = np.linalg.norm(centred / (centred.std(axis=0) + 1e-300), axis=1, keepdims=True)
     return centred / np.maximum(sizes, np.median(sizes))
 

@@ -5,7 +5,7 @@ import numpy as np
 from relframe.plugin import Array, WeightedRuns
 from relframe_samplers.guided.learning.outputs import Outputs, is_learnable
 
-_LARGEST = 1e6  # Of a residual, so that its square stays finite.
+_LARGEST = 1e6  # A cap on residuals, so that their squares stay finite.
 
 
 class Readings:
@@ -31,7 +31,7 @@ class Readings:
         return self._outputs.forecast(points, member)[1].clip(max=_LARGEST)
 
     def log_likelihoods(self, points: Array, member: int) -> Array:
-        """``(3, n)``: as expected, as a root mean square, and were the forecast less sure."""
+        """``(3, n)``: the logs of the likelihood's mean, root mean square, and widened mean."""
         if not self.is_fitted:
             return np.full((3, len(points)), self.log_peak)
         residuals, errors = np.clip(self._outputs.forecast(points, member), -_LARGEST, _LARGEST)

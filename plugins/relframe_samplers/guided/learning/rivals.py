@@ -1,4 +1,4 @@
-"""One output over the whole range of the inputs, by the surrogate that foretells it best."""
+"""Learn one output over all inputs, by the surrogate with the least cross-validation error."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -34,7 +34,7 @@ class Rivals:
         self._leader, self.fitted_at = int(np.argmin(misses)), len(runs)
 
     def fitted_to_all(self, runs: WeightedRuns, values: Array, rng: np.random.Generator) -> Outputs:
-        """The best kind, with members that are blind to no run."""
+        """Fit the leading kind of surrogate again, with members that see all runs."""
         outputs = Outputs(self._kinds[self._leader], self._features)
         seen = replace(runs, log_weights=np.full(len(runs), np.nan))
         # A fit goes on from the one before, and a single one stops short.
@@ -45,13 +45,13 @@ class Rivals:
 
 
 def usual_weights(runs: WeightedRuns) -> Array:
-    """With which the samples roughly follow the inputs' distribution. 0 for other runs."""
+    """Importance weights that make the samples follow the inputs' distribution. Others get 0."""
     weights = np.nan_to_num(np.exp(runs.log_weights.clip(-300, 0)))
     return weights / (weights.sum() or 1)
 
 
 def mean_square_miss(outputs: Outputs, runs: WeightedRuns, values: Array) -> float:
-    """Of each sample, by the member that has not seen it."""
+    """The weighted mean square error of the samples, each by the member that did not see it."""
     folds, squares = folds_of(runs), np.zeros(len(runs))
     for member in np.unique(folds[folds >= 0]):
         rows = folds == member

@@ -13,12 +13,12 @@ _NUMBERS_AT_ONCE = 500_000
 
 
 class Route(Protocol):
-    """Its forecasts are at most 0 on failure, on a scale of its own."""
+    """A way to forecast a margin, on a scale of its own. A forecast of 0 or less is failure."""
 
     has_head_start: bool
     """True if it knows more than the runs say, and so also holds where none has failed yet."""
     knows_its_errors: bool
-    """True if margins have measured them, so that a few verdicts are not to widen them."""
+    """True if its errors were measured on margins, so the link may not widen them."""
 
     def fit(self, runs: WeightedRuns, values: Array, rng: np.random.Generator) -> None:
         """`values` are ``(members, n)``, as in `TrainingSet`."""
@@ -26,7 +26,7 @@ class Route(Protocol):
     def mean(self, points: Array, member: int) -> Array: ...
 
     def forecast(self, points: Array, member: int) -> tuple[Array, ...]:
-        """The means and the standard deviations; and maybe scatter that needs no runs to learn."""
+        """The means, their errors, and optionally a further scatter that is known already."""
 
 
 class ByMargin:
@@ -75,7 +75,7 @@ class ByHint(ByMargin):
 
 
 class ByOutputs:
-    """The condition itself supplies the corners, and all that the solver does not read."""
+    """Forecast the outputs and apply the condition, whose kinks and inputs then need no runs."""
 
     has_head_start, knows_its_errors = True, False
 
@@ -84,7 +84,7 @@ class ByOutputs:
 
     @staticmethod
     def suits(part: Part, runs: WeightedRuns) -> bool:
-        """Whether the outputs are numbers, and more to go by than the margin is."""
+        """Whether the outputs are numbers, and are several or are joined by inputs."""
         if not (part.gives_margin and part.outputs and set(part.outputs) <= set(runs.outputs)):
             return False
         tables = [runs.outputs[name].reshape(len(runs), -1) for name in part.outputs]
