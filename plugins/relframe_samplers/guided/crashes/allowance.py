@@ -1,6 +1,6 @@
-"""What the crashes leave open: the interval's bottom takes them as stable, and its top as failed.
+"""Widen the interval for crashes: its bottom takes them as stable, and its top as failed.
 
-The estimate itself lets the forecast speak for them. So does the top for a scattered crash far from
+The estimate itself uses the forecast in their place. So does the top for a scattered crash far from
 the limit state, since the runs around it were stable.
 """
 
@@ -26,18 +26,18 @@ from relframe_samplers.guided.targets import Target
 from relframe_samplers.guided.tuning import UNKNOWN_MECHANISM
 
 _BETAS = np.linspace(0, 9, 91)
-_MOST_UNTESTED = 20  # The latest.
+_MOST_UNTESTED = 20  # Only this many of the latest crashes without a cause count.
 
 
 class _Shares(NamedTuple):
-    """Of a target's mean."""
+    """The shares of a target's mean that depend on crashes."""
 
     lost: Array
     """For each crashed sample, what it takes away if it was stable."""
     gained: Array
     """What it adds if it failed."""
     avoided: float
-    """What is forecast where the solver may crash, so that few samples go there."""
+    """The share that is forecast where the solver may crash, and few samples go."""
 
     @property
     def unknown(self) -> float:
@@ -53,7 +53,7 @@ def _lowered(pf: float, low: float, shares: _Shares) -> float:
 
 
 class Allowance:
-    """For the probabilities given these strata."""
+    """The allowance for crashes, for probabilities that are conditional on these strata."""
 
     def __init__(self, campaign: Campaign, means: Means, strata: Sequence[Stratum]) -> None:
         self._campaign, self._crashes, self._means = campaign, campaign.crashes, means
@@ -62,7 +62,7 @@ class Allowance:
     def widened(
         self, target: Target, estimate: Callable[[Target], Estimate], evidence: float | None = None
     ) -> Estimate:
-        """`estimate` lets the forecast speak for the crashes, and divides by any `evidence`."""
+        """Widen the result of `estimate`, which forecasts the crashes and divides by `evidence`."""
         if not len(self._crashes.points):
             return estimate(target)
         estimate, given = cache(estimate), evidence or self._masses.sum()
@@ -125,13 +125,14 @@ class Allowance:
         )
         said, expected = target.compared(failed, campaign.task, forecast, logs)
         is_open = np.median(target.distances(forecast), axis=0) < tuning.NEAR_FAILURE
-        for either in self._crashes.targets(campaign.targets)[:1]:  # It has those of the region.
+        # That target already counts the region's crashes.
+        for either in self._crashes.targets(campaign.targets)[:1]:
             is_open &= either.unknown(crashed)
         gained = (said - expected.mean).clip(0) * is_open
         return np.median([target.expectations(forecast, logs).mean, gained], axis=1)
 
     def _failing_crashes(self, target: Target) -> int:
-        """The crashed samples that are forecast to fail; and other runs too, if most are."""
+        """Count the crashed samples that are forecast to fail; other runs too, if most are."""
         crashes, runs = self._crashes, self._campaign.runs
         rows = crashes.in_region | crashes.scattered | crashes.untested
         runs = runs[runs.crashed][rows & lie_in(self._strata, crashes.points)]
@@ -141,7 +142,7 @@ class Allowance:
         return int(fails.sum())
 
     def _beyond_bounds(self, target: Target) -> float:
-        """The target's mean there, were it all to fail."""
+        """The target's mean beyond the bounds, if everything there failed."""
         campaign, total = self._campaign, 0.0
         if campaign.space.is_finite:
             return 0.0
@@ -164,7 +165,7 @@ class Allowance:
         return float(expected.mean.sum(axis=1).max())
 
     def _without_cause(self, top: float) -> float:
-        """What the crashes add whose cause is not known."""
+        """What crashes of unknown cause add to the interval's top."""
         if self._campaign.space.is_finite:
             crashed = [own.holds(self._crashes.points).any() for own in self._strata]
             return float(self._masses @ crashed / self._masses.sum())

@@ -17,7 +17,7 @@ from relframe_samplers.arrays import Flags, Indices, squared_radii, unit_rows
 from relframe_samplers.guided.crashes import tuning
 from relframe_samplers.guided.space import Space, Stratum, Value
 
-_MOST_COMPARED = 60  # Crashes, pair by pair.
+_MOST_COMPARED = 60  # The most crashes that are compared in pairs.
 _FURTHER = 1.001  # So that rounding leaves no doubt that a run has gone as far as a crash.
 
 
@@ -61,7 +61,7 @@ class Bound:
         return self.side.scores(points) >= self.crashed
 
     def drawn_beyond(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draws from the inputs, taken to where it may crash, and their factors for that."""
+        """Move draws into the tail beyond `safe`. Returns them with their weight factors."""
         if not self.side.along.any():
             return points, self.may_crash(points).astype(float)
         tail = ndtr(-self.safe)
@@ -84,7 +84,7 @@ class Bound:
 
 
 class Bounds:
-    """Those that the runs show. `needed` crashes side by side are too many to be chance."""
+    """The bounds that the runs show. `needed` crashes side by side are too many to be chance."""
 
     def __init__(
         self, space: Space, sides: Sequence[Side], answered: Array, crashes: Array, needed: int
@@ -106,7 +106,7 @@ class Bounds:
                 self.explained |= rows
 
     def _show_it(self, crashes: Array, side: Side) -> Flags:
-        """Those whose other inputs are ordinary, provided that two have opposite ones."""
+        """Flag the crashes whose other inputs are ordinary, provided two have opposite ones."""
         others = side.moved(crashes, 0)[:, self._space.free]
         if others.shape[1] <= side.along.any():
             return np.ones(len(crashes), dtype=bool)

@@ -30,18 +30,18 @@ _MOST_NEEDED = 12
 
 
 class Crashes:
-    """Without a crash it does nothing, and draws no random number."""
+    """The crashes and their causes. Without a crash it does nothing and draws no random number."""
 
     def __init__(self, task: Task, space: Space, imitation: Imitation) -> None:
         self._task, self._space, self._imitation = task, space, imitation
         self.region = LimitState(space)
         self.points = np.empty((0, space.width))
-        """Of the crashes. The next three say which are which. The others are beyond a bound."""
+        """The crashes' points. Three flags give their causes; one with none is beyond a bound."""
         self.in_region = self.scattered = self.untested = np.zeros(0, dtype=bool)
         self.with_failure = self.in_region
-        """Those in the region that are forecast to fail."""
+        """Flags the crashes in the region that are forecast to fail."""
         self.twins = np.zeros(0, dtype=int)
-        """For the first crash at each place, the crashes there. Else 0."""
+        """The number of crashes at each place, stored at the first of them. Others have 0."""
         self.bounds: list[Bound] = []
 
     @cached_property
@@ -61,7 +61,7 @@ class Crashes:
         return replace(runs, outputs={**runs.outputs, IN_THE_REGION: marks})
 
     def learn(self, runs: WeightedRuns, rng: np.random.Generator) -> None:
-        """The region's limit state, from the runs that `sorted` gave.
+        """Fit the region's limit state to the runs that `sorted` gave.
 
         It leaves out the crashes that the failures' limit states hold, which margins place far
         better than bare verdicts would.
@@ -106,7 +106,7 @@ class Crashes:
 
     @property
     def effort_against_looking(self) -> float:
-        """Beside that of the targets, of which those that are out of reach are looked for."""
+        """The region's share of the runs, relative to a target that is still looked for."""
         return tuning.AGAINST_LOOKING * bool(self.in_region.any())
 
     def to_follow(self, runs: WeightedRuns) -> Array:
@@ -119,7 +119,7 @@ class Crashes:
         return moved
 
     def targets(self, targets: Sequence[Target]) -> list[Target]:
-        """For each of these that is of failure as a whole, the same with the region."""
+        """Copies of the targets for failure as a whole, in which the region counts as failed."""
         if not (self.region in self._imitation.limit_states and self.in_region.any()):
             return []
         whole = [own for own in targets if own.parts and own.mode is None and not own.watched]
@@ -128,7 +128,7 @@ class Crashes:
     def probes(
         self, under_way: Array, least_pf: Callable[[], float], size: int, rng: np.random.Generator
     ) -> Array:
-        """Runs without weight for a batch of this size. `least_pf` gives 0 while there is none."""
+        """Runs that look for the causes. `least_pf` gives 0 while there is no Pf yet."""
         made = self._runs.points
         if not len(self.points) or self._space.is_finite:
             return made[:0]
@@ -143,7 +143,7 @@ class Crashes:
         return np.vstack([*found, self._twins(under_way, int(size * tuning.PROBING_SHARE), rng)])
 
     def _twins(self, under_way: Array, most: int, rng: np.random.Generator) -> Array:
-        """Of the likeliest crashes that need one. One with several suspects is tested first."""
+        """Twins for the likeliest crashes. One with several suspects is tested for those first."""
         is_due = (self._bounds.suspects.sum(axis=1) <= 1) | self.scattered.any()
         is_due &= self.untested & (self.twins > 0) & (self.twins < self._needed)
         crashes, free = self.points[is_due], self._space.free
@@ -181,22 +181,22 @@ class Crashes:
         return np.any([self._surely_in_region(points), *beyond], axis=0)
 
     def factors(self, points: Array) -> Array:
-        """On the chances of these candidates."""
+        """The factors by which these candidates' chances are multiplied."""
         return np.where(self.will_crash(points), tuning.CHANCE_INSIDE, 1.0)
 
     def distances(self, points: Array) -> Array:
-        """``(members, n)``: to failure, or to the region if that is nearer."""
+        """``(members, n)``: the distance to failure, or to the region if that is nearer."""
         found = self._imitation.distances(points)
         if self.region.is_fitted:
             found = np.minimum(found, [self.region.distance(points, m) for m in range(MEMBERS)])
         return found
 
     def distances_for_the_search(self, points: Array) -> Array:
-        """A point that may crash is of no more use to it than one that fails."""
+        """As `distances`, but 0 where the solver may crash: such a run rules nothing out."""
         return np.where(self.may_crash(points), 0.0, self.distances(points))
 
     def spared(self, points: Array) -> Array:
-        """Those beyond a bound are drawn back to it, and others that will crash are left out."""
+        """Move points beyond a bound back to it, and drop the others that will crash."""
         for bound in self.bounds:
             rows = bound.may_crash(points)
             points[rows] = bound.side.moved(points[rows], bound.safe)
@@ -220,6 +220,6 @@ def _clusters(crashes: Array, places: Array, answered: Array) -> tuple[Indices, 
 
 
 def _needed(scattered: int, answered: int) -> int:
-    """The crashes at one place that so many scattered ones would hardly ever give."""
+    """How many crashes at one place are too many to be chance, at the rate of scattered ones."""
     rate, counts = scattered / (scattered + answered + 1), np.arange(2, _MOST_NEEDED)
     return 2 + int(np.sum((scattered + 1) * rate ** (counts - 1) > tuning.BY_CHANCE))

@@ -20,9 +20,9 @@ _CENTRES = 12  # The likeliest crashes, about which a region's draws lie.
 
 
 def beyond_bounds(campaign: Campaign, stratum: Stratum, years: int = 1) -> tuple[Array, Array]:
-    """Points that may crash by a bound, and the probabilities that they stand for.
+    """Points beyond the bounds, and the probabilities that they stand for.
 
-    These are per year of so many, over which a permanent input has but one chance to crash.
+    These are per year. A permanent input is drawn once in all `years`, so its share is divided.
     """
     space, bounds, rng = campaign.space, campaign.crashes.bounds, campaign.rng(CONCLUDING)
     found = [(np.empty((0, space.width)), np.empty(0))]
@@ -44,7 +44,7 @@ def _changes_yearly(bound: Bound, period: Period) -> bool:
 
 
 def of_the_region(campaign: Campaign, chances: Callable[[Forecast], Array]) -> float:
-    """Its probability, given each member's `chances` that a point lies in it."""
+    """The region's probability, from each member's `chances` that a point lies in it."""
     space, rng, total = campaign.space, campaign.rng(CONCLUDING), 0.0
     crashes = campaign.crashes.points[campaign.crashes.in_region]
     likeliest = crashes[np.argsort(squared_radii(crashes))[:_CENTRES]]
@@ -56,7 +56,7 @@ def of_the_region(campaign: Campaign, chances: Callable[[Forecast], Array]) -> f
 
 
 def at_most(campaign: Campaign) -> float:
-    """The probability of all inputs that may crash, with all that fail if some of those crash."""
+    """An upper estimate of the chance of a crash. It includes Pf if crashes come with failure."""
     crashes, strata = campaign.crashes, campaign.space.strata
     if campaign.space.is_finite:
         return sum(math.exp(own.log_mass) for own in strata if own.holds(crashes.points).any())

@@ -1,4 +1,4 @@
-"""Which inputs crash, how likely they are, and what to do."""
+"""The messages that say which inputs crash, how likely they are, and what to do."""
 
 import math
 from dataclasses import replace
@@ -17,12 +17,12 @@ from relframe_samplers.guided.targets import REGION
 CRASHES = "crashes"
 WIDENED = Caveat(CRASHES, "The runs that crashed widen this interval.")
 _MOST_NAMED = 4
-_WORTH_NAMING = 0.4  # Of the largest input's part in the region's normal.
+_WORTH_NAMING = 0.4  # An input is named if its alpha is this share of the largest.
 _NARROW = 0.25  # A bound that is known to so many standard deviations is given as one value.
 
 
 def noted(answers: list[Estimate], campaign: Campaign) -> list[Estimate]:
-    """With word of the crashes, unless one of them warns of those already."""
+    """Add a note or a warning about the crashes, unless an answer has one already."""
     said = [getattr(text, "code", "") for answer in answers for text in answer.warnings]
     if CRASHES in said or not campaign.runs.crashed.any():
         return answers
@@ -35,7 +35,7 @@ def noted(answers: list[Estimate], campaign: Campaign) -> list[Estimate]:
 
 
 def caveat(campaign: Campaign, matters: bool) -> Caveat:
-    """The same for all of a study's estimates, so that a sweep says it once."""
+    """The message. It is the same for all of a study's estimates, so a sweep shows it once."""
     crashes, said = campaign.crashes, []
     # Far out, any region has crashes that one input alone seems to cause.
     bounds = [
