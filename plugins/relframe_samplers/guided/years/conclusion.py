@@ -1,4 +1,4 @@
-"""From means that are of the size of one year's, to Pf over the period and year by year."""
+"""Turn the means per year into Pf over the period, and into a table by year."""
 
 import math
 from collections.abc import Sequence
@@ -81,7 +81,7 @@ class OverThePeriod(Conclusion):
         return replace(mean, high=mean.high + added), warnings
 
     def _counted(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
-        """Plain draws tell of single years, and nothing of how the years hang together."""
+        """Count plain draws. They are single years, so the years are taken as independent."""
         found, year = super()._counted(target, evidence), self._period.year
         rarest = 1 if year is None else self._period.years * math.exp(year.log_masses.min())
         low = 0.0 if self._period.survived else found.interval[0] / self._period.years
@@ -113,7 +113,7 @@ class OverThePeriod(Conclusion):
 
     @cached_property
     def _spurious(self) -> float:
-        """As `tuning.SPURIOUS`, times the surrogate's error about the limit state."""
+        """`tuning.SPURIOUS` times the surrogate's mean error near the limit state, capped."""
         masses, errors = [np.full(1, 1e-300)], [np.zeros(1)]
         for pool in filter(None, map(self._campaign.survey.pools.get, self._strata)):
             states = self._main.failing

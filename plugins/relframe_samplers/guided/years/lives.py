@@ -21,14 +21,15 @@ from relframe_samplers.guided.years import tuning
 Distance = Callable[[Array, int], Array]
 """From points and a member's number to its forecast distances."""
 
-_SETS = 64  # Of draws. Neighbouring points get different ones, so that their errors average out.
+# The number of sets of draws. Neighbouring points get different sets, so that errors average out.
+_SETS = 64
 _NUMBERS_AT_ONCE = 400_000
-_STEP = 0.3  # Of a finite difference, which need only find the side on which failure lies.
+_STEP = 0.3  # A finite difference, which need only find the side on which failure lies.
 _NEVER = 1e-30  # Stands for a chance of 0, whose logarithm is added up.
 
 
 class Clear:
-    """For each point, the chances that the years of its life stay clear of some level."""
+    """For each point, the chance that a year of its life keeps its distance above some level."""
 
     def __init__(self, chances: Array) -> None:
         """`chances` have a column for each year, or one for all."""
@@ -36,24 +37,24 @@ class Clear:
         self._sums = np.pad(self.logs.cumsum(axis=1), [(0, 0), (1, 0)])
 
     def over(self, start: int | Indices, end: int | Indices) -> Array:
-        """That all the years from `start` up to `end` do. They are counted from 0."""
+        """The chance that all years from `start` to before `end` do so, counted from 0."""
         if self._is_steady:
             return np.exp(self.logs[:, 0] * (end - start))
         rows = np.arange(len(self.logs))
         return np.exp((self._sums[rows, end] - self._sums[rows, start]).clip(max=0))
 
     def before_each(self, years: int) -> Array:
-        """``(n, years)``: that all earlier years do."""
+        """``(n, years)``: the chance that all earlier years do so."""
         return np.exp(self.logs * np.arange(years) if self._is_steady else self._sums[:, :-1])
 
 
 class Lives:
-    """The members take the points in turn, which costs a quarter and has the same mean."""
+    """The other years of each point. Members take turns, which costs less and has the same mean."""
 
     def __init__(self, distance: Distance, period: Period, points: Array, is_final: bool) -> None:
         self._distance, self.period, self._points = distance, period, points
         self._nodes, self.years = np.zeros(1, np.intp), np.zeros(len(points), np.intp)
-        """Of each point, counted from 0."""
+        """Each point's year, counted from 0."""
         if period.year is not None:
             self.years = np.searchsorted(period.year.edges, points[:, period.year.column])
             self._nodes = self._nodes_within(tuning.FINAL_STRAIGHT if is_final else tuning.STRAIGHT)
@@ -68,7 +69,7 @@ class Lives:
         self._others, self._weights = self._other_years(count)
 
     def own_distances(self) -> Array:
-        """Were the point's year another: a column for each year, or one for all."""
+        """Each point's distance if it were in another year: a column a year, or one for all."""
         return self._own @ _hats(self._nodes)
 
     def _at(self, rows: Indices, yearly: Array, years: Indices) -> Array:
@@ -115,7 +116,7 @@ class Lives:
         return self._at(rows, draws, self._nodes), weights
 
     def clear_of(self, levels: Array) -> Clear:
-        """Of a level for each point: the years whose distance is not below it."""
+        """For each point, the chance in each year that the distance is not below its level."""
         levels, nodes, weights = levels[self._rows, None], self._nodes, self._weights
         below, width = self._others < levels[:, None], nodes[-1] + 1
         # Between two nodes a draw passes the level at most once, so only those years are counted.

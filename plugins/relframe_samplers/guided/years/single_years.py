@@ -15,7 +15,7 @@ Table = dict[str, ArrayLike]
 
 
 class Forecasts:
-    """Sums over the candidates, with a sharp limit state. All are given the pools' strata."""
+    """The surrogate's own probabilities by year, for a sharp limit state, given these strata."""
 
     def __init__(self, target: OverYears, pools: Sequence[Candidates], mass: float) -> None:
         self.period = period = target.ranking.period
@@ -35,15 +35,15 @@ class Forecasts:
                 self.direct[start, end] += float(failing @ direct) * (end - start)
             self._slopes.append(failing * ranks.slopes())
         self.errors = np.sqrt(squares) / (self.first_failures + 1e-300)
-        """Relative ones, from the number of candidates."""
+        """The relative standard errors of `first_failures`, from the number of candidates."""
 
     @property
     def points(self) -> Array:
         return np.vstack(self._points)
 
     def slopes(self, survival: float) -> tuple[Array, Array] | None:
-        """Weights for ``d ln Pf``: what the survived years add to the permanent inputs', and all of
-        the yearly inputs'."""
+        """Weights for the sensitivities ``d ln Pf``: the survived years' term for the permanent
+        inputs, and the whole term for the yearly inputs."""
         if not (within := self.first_failures[self.period.survived :].sum()):
             return None
         earlier, alone_earlier, alone = np.hstack(self._slopes)
@@ -65,7 +65,7 @@ def single_years(
     survival: float,
     spurious: float,
 ) -> Table:
-    """`checked` has the probability that the first failure is in each span.
+    """The table by year. `checked` has the probability of a first failure in each span.
 
     `spurious` is the error of a year's Pf times its number, as a share of the failures before it.
     """

@@ -31,18 +31,18 @@ Span = tuple[int, int]
 
 
 class Weights(NamedTuple):
-    """For each point, and per year of the span."""
+    """The factors on each point's term, divided by the number of years in the span."""
 
     direct: Array
-    """Of a failure by the forecast: it is the span's worst year, and no earlier one fails."""
+    """For a forecast failure: the chance that it is the span's worst year and none fails before."""
     within: Array
-    """Of a miss in a year of the span."""
+    """For a miss, which is the verdict less the forecast, in a year of the span."""
     earlier: Array
-    """Of a miss in an earlier year, which ends a life that would have failed in the span."""
+    """For a miss in an earlier year, which ends a life that would have failed in the span."""
 
 
 class Ranks:
-    """Of the lives of some points: by a target's own distance, and by that to any failure."""
+    """The years of some lives, ranked by a target's own distance and by that to any failure."""
 
     def __init__(self, own: Lives, every: Lives) -> None:
         self.own, self.every = own, every
@@ -54,8 +54,8 @@ class Ranks:
 
     @cached_property
     def _across(self) -> list[Clear]:
-        """Any failure against the own cell's top, the own against the bottom of any failure's
-        cell, and any failure against both edges of its cell."""
+        """Four chances of staying clear: any failure of the top of the target's cell; the target's
+        failure of the bottom of any failure's cell; any failure of both edges of its own cell."""
         if self.own is self.every:
             return self._cell * 2
         cell = self.every.cell()
@@ -125,9 +125,9 @@ class Ranking:
 
 @dataclass(frozen=True, kw_only=True)
 class OverYears(Target):
-    """Its mean is the probability over the span's length, and so of the size of one year's.
+    """A target whose mean is the span's probability divided by its number of years.
 
-    Those that differ only in these fields share their particles and their envelope.
+    Targets that differ only in these fields are equal, and so share particles and an envelope.
     """
 
     ranking: Ranking = field(compare=False)
@@ -170,7 +170,7 @@ class OverYears(Target):
         return Expectations(mean, deviation, band, wide, one_year.tested * size)
 
     def _size(self, weights: Weights) -> Array:
-        """Of a miss of its own. For failure of any kind, the two signs partly cancel."""
+        """The size of a miss's weight. For failure of any kind, its two terms partly cancel."""
         is_any = self.failing == self.ranking.failure.failing
         return np.abs(weights.within - weights.earlier * is_any)
 
@@ -190,7 +190,7 @@ class OverYears(Target):
         return misses.clip(0), replace(expected, mean=(-misses).clip(0))
 
     def moved(self, particles: Particles, rng: np.random.Generator) -> Particles:
-        """Along the limit state, to where the yearly inputs are those of a worst year."""
+        """Move particles along the limit state, until their yearly inputs suit a worst year."""
         period, count = self.ranking.period, len(particles.points)
         yearly = np.zeros(particles.normals.shape)
         yearly[:, period.columns] = particles.normals[:, period.columns]
@@ -210,7 +210,7 @@ def _masses(log_weights: Array) -> Array:
 
 
 def _signed(ranks: Ranks, weights: Weights, own: Array, every: Array, log_weights: Array) -> Array:
-    """The terms of a sharp limit state, and what the link's blur adds to them or takes away."""
+    """The terms of a sharp limit state, plus the signed change that the link's width makes."""
     own_sharp, every_sharp = (
         _masses(log_weights) * (x.levels < 0) for x in (ranks.own, ranks.every)
     )
@@ -221,7 +221,7 @@ def _signed(ranks: Ranks, weights: Weights, own: Array, every: Array, log_weight
 
 
 def _mixed(parts: Array, sizes: Sequence[tuple[Array, float]]) -> Array:
-    """Each span gets its share, however small its probability is."""
+    """Mix the spans' terms so that each span gets its share, however small its probability."""
     each = [(parts * size, share) for size, share in sizes]
     return np.sum([share * x / (x.sum(axis=1, keepdims=True) + 1e-200) for x, share in each], 0)
 
