@@ -44,7 +44,7 @@ class NoPosterior(RelframeError):
 
 
 class Conclusion:
-    """Of Pf given that the inputs lie in one of the strata."""
+    """The answer for Pf, given that the inputs lie in one of these strata."""
 
     def __init__(self, campaign: Campaign, means: Means, strata: Sequence[Stratum]) -> None:
         self._campaign, self._task, self._means = campaign, campaign.task, means
@@ -82,7 +82,7 @@ class Conclusion:
         return Estimate(pf=found.pf, interval=found.interval, cov=found.cov, warnings=warnings)
 
     def described(self, answer: Estimate) -> Estimate:
-        """The answer, with what only the last one needs."""
+        """Add the tables that only the final answer needs."""
         return replace(answer, given=self._given())
 
     def _given(self) -> dict[str, tuple[Estimate, ...]]:
@@ -107,7 +107,7 @@ class Conclusion:
         return Estimate(pf=answer.pf, interval=(answer.interval[0], top), cov=answer.cov)
 
     def _log_weights(self, target: Target, parts: list[Part]) -> Array:
-        """With these, the samples' quantities add up to the target's mean in each stratum."""
+        """Log-weights, scaled so that the samples sum to the target's mean in each stratum."""
         logs = np.full(len(self._samples), -np.inf)
         quantities = target.log_quantities(self._samples, self._task)
         quantities = quantities - self._campaign.survey.log_unit(target)
@@ -122,7 +122,7 @@ class Conclusion:
         return self._allowance.widened(target, estimate, evidence[0].value if evidence else None)
 
     def _as_forecast(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
-        """With the forecast speaking for the runs that crashed."""
+        """The estimate in which the forecast takes the place of each run that crashed."""
         samples, parts = self._samples, self._means.of(target, self._strata)
         log_weights = self._log_weights(target, parts)
         quantities = target.log_quantities(samples, self._task)
@@ -203,7 +203,7 @@ class Conclusion:
         return every[runs.batches >= 0]
 
     def _plain_weights(self) -> Array:
-        """Those of the batches that were drawn from the inputs themselves, in each stratum."""
+        """The weights of the batches that are plain Monte Carlo in each stratum. Others get 0."""
         samples = self._samples
         weights = np.exp(samples.log_weights.clip(max=300) - self._log_mass) * self._inside
         steered = np.zeros(len(samples), dtype=bool)
@@ -216,7 +216,7 @@ class Conclusion:
         return weights * ~steered
 
     def _counted(self, target: Target, evidence: tuple[Mean, Array] | None) -> Estimate:
-        """A count among plain draws, or among the posterior's samples."""
+        """The fallback without a weighted failure: count among plain or posterior samples."""
         samples, runs = self._samples, self._campaign.runs
         weights = self._plain_weights() * ~target.unknown(samples)
         if evidence is not None:
@@ -249,7 +249,7 @@ class Conclusion:
         return replace(answer, warnings=(Caveat("never_failed", text),))
 
     def _evidence(self, target: Target) -> tuple[Mean, Array]:
-        """With the samples' log-weights. Without a surrogate, it is the plain draws' average."""
+        """The evidence and the samples' log-weights. Without a surrogate, plain draws give it."""
         parts, likelihoods = self._means.of(target, self._strata), self._samples.log_likelihoods
         log_weights = self._log_weights(target, parts)
         if np.isfinite(log_weights + likelihoods).any():

@@ -14,7 +14,7 @@ _MOST_FAILURES = 5000
 
 
 def curve_of(answer: Estimate, family: BoundFamily) -> dict[str, ArrayLike] | None:
-    """As far as the failures can be reweighted to the levels."""
+    """Reweight the failures to each level. The curve ends where the weights get too uneven."""
     assert answer.failure_points is not None and answer.failure_weights is not None
     rows = slice(None, None, len(answer.failure_points) // _MOST_FAILURES + 1)
     base = answer.failure_weights[rows] / answer.failure_weights[rows].sum()

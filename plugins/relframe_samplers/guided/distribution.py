@@ -22,7 +22,8 @@ from relframe_samplers.guided.learning.outputs import Outputs
 from relframe_samplers.guided.runs import are_samples
 from relframe_samplers.guided.space import Space
 
-_STEP, _BEYOND = 0.2, 2.0  # Of the curve's scores, and how far they pass those that are read off.
+# The step of the curve's scores, and how far they go beyond those that are read.
+_STEP, _BEYOND = 0.2, 2.0
 _LAST_SCORE = 20.0
 
 
@@ -45,7 +46,7 @@ def population(
 
 
 def normal_scores(values: Array, weights: Array) -> Array:
-    """Of each value, by its rank among them all."""
+    """The normal score of each value, from its weighted rank."""
     order, scores = np.argsort(values), np.empty(len(values))
     ordered = weights[order]
     below, above = (np.cumsum(ordered[::s])[::s] - ordered / 2 for s in (1, -1))
@@ -117,7 +118,7 @@ class Distribution:
         return np.array([middle, ((high - low) / 2).clip(1e-4, 1)])
 
     def curve(self, lowest: float, highest: float) -> Curve:
-        """Between these scores, and as far as the runs have gone."""
+        """The corrected curve between these scores, and as far as the runs have gone."""
         reached = self._answers[np.abs(self._answers) < _LAST_SCORE]
         ends = np.array([lowest, highest, *reached])
         levels = np.arange(ends.min() - _BEYOND, ends.max() + _BEYOND, _STEP)
@@ -210,7 +211,7 @@ def _forecasts(outputs: Outputs, points: Array) -> Array:
 
 
 def _scale(values: Array, weights: Array) -> Array:
-    """Rising values and their normal scores. It goes on straight, since runs may go further."""
+    """A table from values to normal scores, extended linearly since runs may go further."""
     values, scores = np.sort(values), np.sort(normal_scores(values, weights))
     inner = np.interp([scores[0] + 1, scores[-1] - 1], scores, values)
     slopes = np.maximum(np.abs(values[[0, -1]] - inner), np.ptp(inner) / np.ptp(scores) / 2)

@@ -24,26 +24,29 @@ class Known:
     """Integrals of the forecasts, which cost no solver run."""
 
     terms: Array
-    """``(members, candidates)``. Each member's sum to its mean."""
+    """``(members, candidates)``. A member's row sums to its own mean."""
     tested: Array
-    """For each member, the integral of what the samples must cover."""
+    """For each member, the integral of `Expectations.tested`, which the samples should recover."""
     in_doubt: float
-    """The part of the mean whose forecast might as well be wrong."""
+    """The part of the mean that comes from points with an uncertain forecast."""
 
 
 @dataclass(frozen=True)
 class Checks:
-    """The samples. The first four are times the weight, and forecasts are the blind member's."""
+    """The samples. The first four fields are multiplied by the sample's weight.
+
+    Each forecast is that of the member which did not see the sample.
+    """
 
     answers: Array
     forecasts: Array
     deviations: Array
-    """Of the answer from the forecast, as the forecast expects them."""
+    """The standard deviation of the answer about the forecast, by the forecast's own account."""
     tested: Array
     members: Indices
     batches: Indices
     sizes: Array
-    """Each batch's number of samples, with those that are not among these, as in other strata."""
+    """Each batch's number of samples, including those in other strata."""
 
 
 @dataclass(frozen=True)
@@ -76,12 +79,13 @@ class Corrected:
     factors: Array
     """Each sample's factor in the average."""
     trusted: Array
-    """For each member, 1 or 0."""
+    """1 for a member that counts, and 0 for one that is left out as an outlier."""
     applied: float
     """The share of the correction that is in the value."""
 
 
 def corrected(known: Known, checks: Checks) -> Corrected:
+    """The trusted members' mean plus the samples' correction, with its 95 % interval."""
     means = known.terms.sum(axis=1)
     usual = np.sort(means)[(len(means) - 1) // 2] or means.max()
     # A member that sees failure where the others do not would swamp them until it is tested.
@@ -138,13 +142,16 @@ def _shrunk(
 
 
 def _at_least(parts: Array) -> float:
-    """A bottom for the sum. Cutting the largest parts down keeps it true, and makes it sharper."""
+    """A lower confidence bound on the sum. Capping its largest terms keeps it valid and tighter."""
     cuts = np.quantile([0, *parts[parts > 0]], [0.6, 0.8, 0.95])
     return max(weighted_estimate(len(parts) * parts.clip(max=cut)).interval[0] for cut in cuts)
 
 
 def worth_as_a_test(parts: Array) -> float:
-    """The number of equal runs that would recover a known sum of 1 as well as these parts do."""
+    """The effective number of runs, from parts whose sum should be 1.
+
+    Ten parts of 0.1 give 10. Ten parts of 0.05 miss half of the sum, and give only 3.6.
+    """
     return 1 / float(parts @ parts + (1 - parts.sum()) ** 2)
 
 
@@ -164,7 +171,7 @@ def _factors(tests: Array, batches: Indices, sizes: Array) -> Array:
 
 
 def _joined(counts: Indices) -> Indices:
-    """New numbers for the batches, under which neighbours with few samples count as one."""
+    """Renumber the batches so that neighbours with few samples count as one."""
     numbers, number, count = np.empty(len(counts), np.intp), 0, 0
     for batch in reversed(range(len(counts))):
         if count >= tuning.SAMPLES_TO_JUDGE:

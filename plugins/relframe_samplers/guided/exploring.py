@@ -81,7 +81,7 @@ def _following(
 def _particles(
     survey: Survey, targets: list[Target], strata: Sequence[Stratum]
 ) -> tuple[Particles, Array]:
-    """All that have arrived, each with its stratum's probability over its target's."""
+    """The particles on a limit state, each with its stratum's probability over its target's."""
     every, shares = [], []
     masses = masses_of(strata)
     for target in targets:

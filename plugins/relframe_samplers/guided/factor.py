@@ -21,7 +21,7 @@ _LEVELS = np.outer([1, -1], np.arange(3, 15) / 20).ravel()
 _SAME_POINT = 1e-6
 _EXACT = 1e-6  # A smaller misfit shows a solver that neither brackets nor rounds.
 _PLATEAU = 3  # So many runs with the least or the greatest margin show the end of a solver's range.
-_LATEST = 200  # Runs, among which a probe's start is chosen.
+_LATEST = 200  # A probe starts from one of this many latest runs.
 
 
 class Factor:
@@ -33,9 +33,9 @@ class Factor:
         """The rows of the stronger and the weaker run, and the level between them."""
         self._seen = 0
         self.lines = 0
-        """The pairs that gave two factors."""
+        """The number of pairs in which both runs gave a factor."""
         self.constants: Array | None = None
-        """None while there are no pairs, and if they disagree."""
+        """Each part's constant. It is None while there are no pairs, and if they disagree."""
         self._grain = self._constant_error = 0.0
         """The relative errors, of a factor and of the constants, that the pairs show."""
 
@@ -48,10 +48,10 @@ class Factor:
         return self.constants is None and self.lines >= tuning.FIRST_PROBES
 
     def learn(self, runs: WeightedRuns) -> None:
-        """`runs` are those of the last call, and then the new ones."""
+        """Fit the constants. `runs` must begin with those of the last call."""
         if not self.is_refuted:
             self._find_pairs(runs)
-        # The end of a solver's range excuses a pair, but one that agrees there is no worse for it.
+        # Try all pairs first, and then only those inside the solver's range of factors.
         for usable in (has_margins(runs), has_factor(runs)):
             pairs = [pair for pair in self._pairs if usable[pair[0]] and usable[pair[1]]]
             self.lines, self.constants = len(pairs), None
@@ -95,7 +95,7 @@ class Factor:
             self._constant_error = self._grain * np.max(errors.min(axis=0) / self.constants) / 3
 
     def error_at(self, level: float) -> float:
-        """That of a crossing, from the solver's rounding. It does not average out over the runs."""
+        """The error of a crossing from the solver's rounding. It does not average out."""
         return float(np.hypot(self._grain, self._constant_error * np.expm1(-level)))
 
     def crossings(self, margins: Array) -> Array:
@@ -104,7 +104,7 @@ class Factor:
         return np.log(np.maximum(1 + margins / self.constants, 1e-9)).min(axis=-1)
 
     def next_probes(self, runs: WeightedRuns) -> Array:
-        """None, mostly."""
+        """The probes that are due now. Most batches have none."""
         wanted = tuning.FIRST_PROBES if self.lines < tuning.FIRST_PROBES else tuning.PROBES_TO_HOLD
         wanted += int(np.log2(max(len(runs) / tuning.RUNS_TO_TEST_AGAIN, 1))) * self.holds
         count = min(wanted - self.lines, wanted + tuning.SPARE_PROBES - len(self._pairs))
@@ -119,7 +119,7 @@ class Factor:
         expected = (runs.modes[rows, None] + constants) * np.exp(_LEVELS)[:, None] - constants
         least, most = solver_range(runs)
         possible &= ((least < expected) & (expected < most)).all(axis=2)
-        # The longest way, toward the boundary and beyond it if there is a choice.
+        # Take the longest step, and prefer one toward the limit state.
         toward = np.sign(_LEVELS) * np.sign(runs.values[rows, None]) <= 0
         best = (possible * np.abs(_LEVELS) * (1 + toward)).argmax(axis=1)
         ends, free = ends[np.arange(len(rows)), best], possible.any(axis=1)
@@ -128,7 +128,7 @@ class Factor:
 
 
 def _most_varied(runs: WeightedRuns, taken: WeightedRuns, count: int) -> list[int]:
-    """Rows that, with those taken, differ in every input, and whose margins differ too."""
+    """Choose rows that, with those taken, span the widest range of each input and the margin."""
     columns = np.column_stack([runs.points, runs.values])
     seen, chosen = np.column_stack([taken.points, taken.values]), list[int]()
     if not len(taken) and len(runs):
@@ -143,14 +143,14 @@ def _most_varied(runs: WeightedRuns, taken: WeightedRuns, count: int) -> list[in
 
 
 def along_lines(family: BoundFamily, points: Array, levels: Array) -> Array:
-    """``(points, levels, dimension)``, stronger by each level. Not finite past an input's bound."""
+    """``(points, levels, dimension)``: the points made stronger. Not finite past a bound."""
     with np.errstate(all="ignore"):
         moved = family.from_level(points.repeat(len(levels), axis=0), np.tile(levels, len(points)))
     return moved.reshape(len(points), len(levels), -1)
 
 
 def has_margins(runs: WeightedRuns) -> Flags:
-    """False after a crash or a collapse, and for all if a part of the condition is a yes or no."""
+    """Flag the runs with a margin for every part. None has if a part is only a yes or no."""
     given = np.isfinite(runs.modes).all(axis=1) & np.isfinite(runs.values)
     return given & ~np.isin(runs.modes[given], (-1, 1)).all(axis=0).any()
 

@@ -14,7 +14,7 @@ from relframe_samplers.guided.factor import Factor, has_factor, solver_range
 from relframe_samplers.guided.learning.committee import folds_of
 from relframe_samplers.guided.learning.outputs import Outputs
 
-LEVELS_BELOW, _LEVELS_ABOVE = 6, 36  # That are shown, beside level 0.
+LEVELS_BELOW, _LEVELS_ABOVE = 6, 36  # The numbers of levels that are shown, beside level 0.
 
 
 def whole_curve(
@@ -35,7 +35,7 @@ def whole_curve(
     levels = step * np.arange(-LEVELS_BELOW, _LEVELS_ABOVE + 1.0)
     parts = np.array([weights * (crossings <= level).mean(axis=0) for level in levels]) + 1e-150
     curve = parts.sum(axis=1)
-    # Over several levels, since the curve is a sum of steps.
+    # Take the slope from a smooth fit, since the curve is a sum of steps.
     smooth = np.polynomial.Polynomial.fit(levels, np.log(curve), 4)
     slopes = smooth.deriv()(levels).clip(min=0)
 
@@ -64,7 +64,7 @@ def whole_curve(
 def _lines(
     family: BoundFamily, samples: WeightedRuns, crossings: Array, levels: Array
 ) -> tuple[Array, Array]:
-    """Where each sample's line crosses each level, and the log of what it counts for there."""
+    """Where each sample's line crosses each level, and the line's log-weight there."""
     ways = levels - crossings[:, None]
     with np.errstate(all="ignore"):
         ends = family.from_level(samples.points.repeat(len(levels), axis=0), ways.ravel())

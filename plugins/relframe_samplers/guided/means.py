@@ -30,25 +30,25 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Part:
-    """One target in one stratum. All is in the target's unit."""
+    """The estimate of one target in one stratum, in the unit that `Survey.log_unit` gives."""
 
     mean: Mean
     rows: Indices
-    """Of the stratum's samples."""
+    """The rows of the stratum's samples."""
     factors: Array
     terms: FailureTerms | None
 
 
 class Correction(NamedTuple):
     points: Array
-    """Of the checks. The stratum's samples come last."""
+    """The points of the checks. The stratum's samples come last."""
     known: Known
     checks: Checks
     found: Corrected
 
 
 class Means:
-    """A `final` one takes more candidates, until they add little to its errors."""
+    """The targets' estimates. If `final`, candidates are added until their error hardly matters."""
 
     def __init__(self, campaign: Campaign, final: bool) -> None:
         self._campaign, self._final, self._rng = campaign, final, campaign.rng(CONCLUDING)
@@ -136,7 +136,7 @@ class Means:
     def _checks(
         self, target: Target, copies: WeightedRuns, rows: Indices, forecast: Forecast
     ) -> Checks:
-        """Of the samples in these rows, each the average of its one or more copies."""
+        """The checks of the samples in these rows. Each averages its one or more copies."""
         count = len(copies) // max(len(rows), 1)
         log_weights = copies.log_weights - self._campaign.survey.log_unit(target)
         said, own = target.compared(copies, self._campaign.task, forecast, log_weights)
@@ -164,7 +164,7 @@ class Means:
         )
 
     def young(self, target: Target, stratum: Stratum, known: float) -> float:
-        """The probability that a mechanism may have which is met, but hardly known."""
+        """The allowance for a mechanism that has been met, but whose position is hardly known."""
         if (particles := self._campaign.survey.particles.get((target, stratum))) is None:
             return 0.0
         is_young = particles.arrived & (particles.errors > tuning.YOUNG)
@@ -196,7 +196,7 @@ class Means:
 
 
 def _at_a_point(stratum: Stratum, quantities: Array) -> Mean:
-    """Exact but for rounding, once the point has been run."""
+    """The mean of a stratum that is one point. It is exact once that point has been run."""
     mass = math.exp(stratum.log_mass)
     if not len(quantities):
         return Mean(0, mass / 2, 0, mass, 0, 0)

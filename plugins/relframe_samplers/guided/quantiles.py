@@ -61,7 +61,7 @@ class Quantiles:
     def _design_points(
         self, outputs: Outputs, name: str, levels: Array, rng: np.random.Generator
     ) -> Array:
-        """Several for each normal score, since an output may be high in more ways than one."""
+        """Several design points for each normal score, as an output may be high in many ways."""
         space, each = self._space, tuning.CENTRES_OF_A_LEVEL
         before = self._centres.get(name, np.zeros((1, space.width)))
         points, weights = population(space, before, tuning.CANDIDATES, rng)

@@ -7,7 +7,7 @@ from relframe_samplers.arrays import Flags
 
 
 def are_samples(runs: WeightedRuns) -> Flags:
-    """Those that were drawn with a known chance. The others carry no weight, and only teach."""
+    """Flag the runs that were drawn with a known chance. The others only train the surrogates."""
     return ~np.isnan(runs.log_weights)
 
 

@@ -22,7 +22,7 @@ from relframe_samplers.guided.space import SAFETY_FACTOR, Space, Stratum
 
 
 class Safety:
-    """An `Aim` of the campaign."""
+    """The `Aim` that tests for a factor of safety, and then samples for its curve."""
 
     effort = tuning.CURVE_EFFORT
 
@@ -40,7 +40,7 @@ class Safety:
             self._factor.learn(campaign.runs)
 
     def envelope(self, campaign: Campaign, stratum: Stratum) -> Envelope | None:
-        """From the medians to the failures."""
+        """A density that reaches from the medians to the failures, once the test holds."""
         failures = campaign.survey.envelopes.get((campaign.targets[0], stratum))
         if not (failures and self._factor and self._factor.holds):
             return None
@@ -51,7 +51,7 @@ class Safety:
         return self._factor.next_probes(runs) if self._factor and len(runs) else runs.points[:0]
 
     def described(self, answer: Estimate, campaign: Campaign) -> Estimate:
-        """With the whole curve if there is one, and a note."""
+        """Add the whole curve if there is one, and a note on what the test found."""
         if not answer.pf:
             return answer
         factor, code = self._factor, "no_factor_of_safety"

@@ -187,7 +187,7 @@ class Guided(Sampler):
 
 
 def _loop(campaign: Campaign, is_due: Callable[[bool], bool]) -> None:
-    """Until the budget is spent, or the end is due also once the runs under way are in.
+    """Run until the budget is spent, or `is_due` still holds once all pending runs are in.
 
     Recorded batches take the same way, so that a resumed study learns just what it did before.
     """
@@ -201,7 +201,7 @@ def _loop(campaign: Campaign, is_due: Callable[[bool], bool]) -> None:
 
 
 def _idle_workers(task: Task, batch: int) -> tuple[str, ...]:
-    """Said at once too, since the result may be a night away."""
+    """A note on idle workers. It is also a warning now, since the result may be a night away."""
     if task.workers <= batch:
         return ()
     text = (

@@ -23,7 +23,7 @@ _COMPARED, _BLOCKS = 512, 4
 def sobol_indices(
     rivals: Rivals, task: Task, runs: WeightedRuns, values: Array, rng: np.random.Generator
 ) -> dict[str, Any]:
-    """Those of inputs that the solver does not read are exactly 0."""
+    """The indices with their intervals. An input that the solver does not read has exactly 0."""
     groups, read_columns = list(task.groups.values()), task.read_columns
     is_read = np.array([np.isin(own, read_columns).any() for own in groups])
     groups = list(compress(groups, is_read))
@@ -67,7 +67,7 @@ def _columns(task: Task, table: Array) -> dict[str, Any]:
 
 
 def _evaluated(outputs: Outputs, member: int, groups: Sequence[Indices], points: Array) -> Array:
-    """At two sets of points, and then at the first with each group's columns from the second."""
+    """The output at two sets of points, then at the first with each group from the second."""
     first, second = np.hsplit(points, 2)
     found = [outputs.mean(own, member)[:, 0] for own in (first, second)]
     for columns in groups:
@@ -78,7 +78,7 @@ def _evaluated(outputs: Outputs, member: int, groups: Sequence[Indices], points:
 
 
 def _indices(values: Array) -> Array:
-    """Each group's share of the variance, ``(2, groups)``: alone, and with all others."""
+    """``(2, groups)``: each group's first-order index, and its total index."""
     second, changes = values[1] - values[1].mean(), values[2:] - values[0]
     parts = np.mean([second * changes, changes**2 / 2], axis=2)
     return parts / (values[:2].var() + 1e-300)

@@ -17,7 +17,7 @@ SAFETY_FACTOR = "safety_factor"
 
 
 def leading_columns(task: Task) -> Indices:
-    """Every plain input, and as many of the fields' scales as matter and can be afforded."""
+    """The columns of all plain inputs, and of as many of the fields' largest patterns as matter."""
     relevance = task.relevance
     scales = np.flatnonzero(relevance < 1)
     scales = scales[np.argsort(-relevance[scales], kind="stable")]
@@ -68,7 +68,7 @@ class Stratum:
         return sum(value.log_mass for value in self._all)
 
     def stable_runs(self, runs: WeightedRuns, *others: Array) -> Array:
-        """The points that rule out its unknown mechanisms. A sweep's values share theirs."""
+        """The stable points in this stratum, at any swept value. They rule out mechanisms."""
         points = np.vstack([runs.points[runs.values > 0], *others])
         return points[Stratum(self.values).holds(points)]
 
@@ -96,7 +96,7 @@ def lie_in(strata: Sequence[Stratum], points: Array) -> Flags:
 
 
 class Space:
-    """A field's other scales are drawn from their own distribution, and act as scatter."""
+    """The columns that the method steers. A field's finer patterns only act as scatter."""
 
     def __init__(self, task: Task, swept: int | None = None) -> None:
         self._task, self._columns = task, leading_columns(task)
@@ -134,7 +134,7 @@ class Space:
         self.free = np.setdiff1d(np.arange(self.width), [*self.discrete, *held])
         """The columns in which a point can move."""
         self.is_finite = not len(self.free)
-        """Then each stratum is one point, and one run tells all about it."""
+        """True if all inputs are discrete. One run then settles each stratum."""
         self.to_level = None if task.family is None else self._to_level
         self.reduces_strengths = task.family is not None and task.family.label == SAFETY_FACTOR
         self.stronger = np.zeros(self.width)
@@ -147,7 +147,7 @@ class Space:
     def placed(
         self, points: Array, stratum: Stratum, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """The points in a stratum, and the log-weights that this gives them."""
+        """Move points into a stratum. Returns them with the log-weights that this adds."""
         points = stratum.pinned(points)
         if year := self._year:
             points[:, year.column] = year.coordinates[

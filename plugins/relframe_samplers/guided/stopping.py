@@ -16,7 +16,7 @@ _UNTIL = ("decided",)
 
 
 class Stopping:
-    """With both options, the first that is met ends the study."""
+    """The options `target_cov` and `until`. The first that is met ends the study."""
 
     def __init__(self, target_cov: float | None, until: str | None) -> None:
         if until is not None and until not in _UNTIL:
@@ -45,7 +45,7 @@ class Stopping:
         return meets_target(answer, self._target_cov) and answer.interval[1] <= top
 
     def is_decided(self, campaign: Campaign, answer: Estimate) -> bool:
-        """For every target. A warning would leave it in doubt, and more runs may take that away."""
+        """Whether every target is clearly met or missed, with no warning that casts doubt on it."""
         if not self.until:
             return False
         task = campaign.task
@@ -68,7 +68,7 @@ class Stopping:
 
 
 def as_decided(answer: Estimate, task: Task) -> Estimate:
-    """With a note in place of the warning of a wide interval, which is what was asked for."""
+    """Replace the warning of a wide interval by a note, since the user asked to stop early."""
 
     def calm(own: Estimate) -> Estimate:
         return replace(own, warnings=tuple(text for text in own.warnings if text != ROUGH))

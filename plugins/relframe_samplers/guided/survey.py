@@ -19,14 +19,14 @@ from relframe_samplers.guided.space import Space, Stratum, masses_of
 from relframe_samplers.guided.targets import Expectations, Target
 
 _HIGHEST_BETA = 11.5  # Pf is 1e-30.
-_FEWEST_PARTICLES = 6  # That have arrived. With fewer, the target counts as out of reach.
+_FEWEST_PARTICLES = 6  # If fewer reach the limit state, the target is out of reach.
 _BEYOND_THE_RUNS = 2.5  # A forecast is followed only so far, where a solver may crash.
 
 Cell = tuple[Target, Stratum]
 
 
 class Survey:
-    """It is made anew after each fit. A target that is out of reach has no envelope."""
+    """The particles, envelopes and candidates of one fit. A target out of reach has no envelope."""
 
     def __init__(
         self, imitation: Imitation, space: Space, task: Task, runs: WeightedRuns, size: int
@@ -38,11 +38,11 @@ class Survey:
         self.envelopes: dict[Cell, Envelope] = {}
         self.pools: dict[Stratum, Candidates] = {}
         self.expected: dict[Cell, Expectations] = {}
-        """Of the pools."""
+        """What each target expects of its stratum's candidates."""
         self._others: dict[Stratum, list[tuple[Envelope, float]]] = {}
 
     def log_unit(self, target: Target) -> float:
-        """Means are in this unit, so that a likelihood cannot underflow."""
+        """The log of the unit of a target's means: the largest likelihood, so none underflows."""
         best = self._runs.log_likelihoods.max(initial=-math.inf)
         return float(best) if target.observed and best > -math.inf else 0.0
 
@@ -60,7 +60,7 @@ class Survey:
         each = tuning.MEMBERS * int(tuning.PARTICLES * thinning / tuning.MEMBERS)
         for target in targets:
             failed = target.failed(runs, self._task)
-            # Those that no sampling brought lead to the other mechanisms.
+            # Failures of the search come first, since they lead to other mechanisms.
             found = np.flatnonzero(failed & ~are_samples(runs))[-60:]
             failures = runs.points[np.append(found, np.flatnonzero(failed)[-40:])]
             every = find_particles(
@@ -83,7 +83,7 @@ class Survey:
                     self.expected[target, stratum] = pool.expected(target, self.log_unit(target))
 
     def among(self, pools: dict[Stratum, Candidates]) -> "Survey":
-        """The same, with other candidates."""
+        """A copy of this survey with other candidates."""
         other = copy.copy(self)
         other.pools = pools
         other.expected = {
@@ -120,12 +120,12 @@ class Survey:
         return shared(expected.mean) + shared(expected.wide) + shared(expected.deviation)
 
     def means(self, target: Target, strata: Sequence[Stratum]) -> Array:
-        """The imitation's own, in each stratum."""
+        """The target's mean in each stratum, by the surrogates alone."""
         cells = [self.expected.get((target, stratum)) for stratum in strata]
         return np.array([np.median(own.mean.sum(axis=1)) if own else 0.0 for own in cells])
 
     def probability(self, target: Target, strata: Sequence[Stratum]) -> float:
-        """The imitation's own, given these strata and what was observed."""
+        """The probability by the surrogates alone, given these strata and the observations."""
         given = masses_of(strata).sum()
         if target.observed:
             given = self.means(Target((), observed=True), strata).sum()
@@ -135,7 +135,7 @@ class Survey:
         return not target.observed and self.probability(target, [stratum]) > tuning.MOSTLY_FAILING
 
     def chances(self, targets: Sequence[Target], strata: Sequence[Stratum]) -> dict[Stratum, Array]:
-        """With which the candidates of these strata should be run. They sum to 1."""
+        """The selection probabilities of these strata's candidates. They sum to 1."""
         found = {s: np.zeros(len(self.pools[s].points)) for s in strata if s in self.pools}
         for target in targets:
             means = self.means(target, list(found))

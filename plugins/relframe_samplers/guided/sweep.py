@@ -24,7 +24,7 @@ from relframe_samplers.guided.space import Space, Stratum, Value
 from relframe_samplers.guided.sweep_effort import efforts, foretold, halved
 from relframe_samplers.guided.years.conclusion import conclusion_of
 
-_ROUNDING = 1e-9  # Of a value's coordinate.
+_ROUNDING = 1e-9  # The tolerance on a value's coordinate.
 
 
 class SweepCampaign(Campaign):
@@ -39,7 +39,7 @@ class SweepCampaign(Campaign):
             self._places = sorted(self._places + [(a + b) // 2 for a, b in pairwise(self._places)])
         self.least_batch = max(batch, tuning.RUNS_A_VALUE * len(self._places))
         self._betas: dict[int, float] = {}
-        """The surrogate's own. They are infinite where it does not reach failure."""
+        """The surrogate's beta at each place. It is infinite where no failure is in reach."""
         targets = enumerate([constant.target_pf, *task.mode_targets])
         self._goals = {index: -float(ndtri(pf)) for index, pf in targets if pf is not None}
         """The betas that are asked for, by the number of the campaign's target."""
@@ -62,7 +62,7 @@ class SweepCampaign(Campaign):
         return efforts(self._known_betas(), self._goal, self._spare())
 
     def _spare(self) -> Flags:
-        """The values that were not asked for, and that their neighbours foretell."""
+        """Flag the values that were not asked for, and that interpolation predicts well."""
         is_asked = np.isin(self._places, self._constant.asked)
         return foretold(self._constant.coordinates[self._places], self._known_betas()) & ~is_asked
 
@@ -70,7 +70,7 @@ class SweepCampaign(Campaign):
         return np.array([self._betas.get(place, math.inf) for place in self._places])
 
     def _locate(self, rng: np.random.Generator) -> None:
-        # Those that were sampled for another target stay, so that their runs still count.
+        # Values that were sampled for an earlier goal stay, so that their runs still count.
         sampled = filter(self._samples_at, range(len(self._constant.coordinates)))
         new, self._places, self._betas = sorted({*self._places, *sampled}), [], {}
         may_halve = self._constant.is_range and len(self.runs) >= tuning.RUNS_BEFORE_HALVING
@@ -83,7 +83,7 @@ class SweepCampaign(Campaign):
             new = new[: max(tuning.MOST_VALUES - len(self._places), 0)]
 
     def _beta_at(self, place: int) -> float:
-        """Of several modes, that which is furthest short of its goal, as if it had the first's."""
+        """The beta of the mode furthest below its goal, shifted to compare with the first goal."""
         betas = []
         for index, goal in self._goals.items() or [(0, 0.0)]:
             target = self.targets[index]
@@ -92,7 +92,7 @@ class SweepCampaign(Campaign):
         return min(betas)
 
     def estimates(self, *, final: bool = False) -> dict[int, Estimate]:
-        """By place. A spare value with few samples is better known by interpolation."""
+        """The estimate at each place. A spare value with few samples is left to interpolation."""
         found, faults, means = {}, [], Means(self, final)
         for place, is_spare in zip(self._places, self._spare(), strict=True):
             if is_spare and self._samples_at(place) < tuning.SAMPLES_OF_A_SPARE:
@@ -107,7 +107,7 @@ class SweepCampaign(Campaign):
         return found
 
     def deciding(self, answers: dict[int, Estimate]) -> list[Estimate]:
-        """Those of the values that get most of the runs."""
+        """The estimates at the values that get most of the runs."""
         shares = self._efforts()
         places = np.array(self._places)[shares > tuning.DECIDING * shares.max()]
         return [answers.get(place, counted(0, 0)) for place in places.tolist()]

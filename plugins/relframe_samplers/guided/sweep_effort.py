@@ -37,7 +37,7 @@ def _about(betas: Array, goal: float, spare: Flags) -> Array:
 
 
 def halved(places: Sequence[int], betas: Array, goal: float | None) -> list[int]:
-    """The middles of the cells over which beta changes too much to be interpolated."""
+    """The midpoints of the intervals in which beta changes too much to be interpolated."""
     if goal is None:
         steps = np.abs(np.diff(betas.clip(*tuning.BETAS_OF_INTEREST)))
         cells = np.flatnonzero(steps > tuning.CELL)

@@ -21,28 +21,28 @@ if TYPE_CHECKING:
 REGION = -2
 """The place of a region of crashes among the imitation's limit states, once there has been one."""
 IN_THE_REGION = "in the region"
-"""Among the runs' outputs: for a crash in that region its forecast log-likelihood, and else NaN."""
+"""The key of an added output: the forecast log-likelihood of a crash in that region, else NaN."""
 _INTERIOR = 0.3  # What a run among the failures counts for as a test, beside one on their edge.
 
 
 @dataclass(frozen=True)
 class Expectations:
-    """Of a target's quantity, ``(members, n)``, each times the point's weight."""
+    """What each member expects of a target's quantity, ``(members, n)``, times the weight."""
 
     mean: Array
     deviation: Array
     band: Array
-    """Near the limit state, where a run teaches most."""
+    """A bell about the limit state, where a run teaches most."""
     wide: Array
-    """The mean, were the surrogate less sure."""
+    """The mean with a wider link, in case the surrogate is too sure."""
     tested: Array
-    """What the samples must cover for the surrogate to count as checked."""
+    """The function whose integral the samples must recover to count as a test of the surrogate."""
 
 
 @dataclass(frozen=True)
 class Target:
     parts: tuple[int, ...]
-    """Of the failure condition, any of which counts. With none, every run counts."""
+    """The parts of the failure condition, any of which counts. With none, every run counts."""
     observed: bool = False
     effort: float = 1.0
     """Its share of the runs, up to a factor."""
@@ -53,19 +53,19 @@ class Target:
     """Whether a crash in the learned region of crashes counts too, as for the interval's top."""
 
     final_share: ClassVar[float] = 1.0
-    """Of the usual number of final candidates."""
+    """The share of the usual number of final candidates that it uses."""
 
     @property
     def years(self) -> int:
-        """Its probability is about so many times its mean."""
+        """The factor from its mean to its probability, which is the number of years."""
         return 1
 
     def for_the_estimate(self, is_final: bool) -> Self:
-        """The same mean, where it is estimated and not steered by."""
+        """This target in the form that is estimated, which may differ from the one that steers."""
         return self
 
     def moved(self, particles: "Particles", rng: np.random.Generator) -> "Particles":
-        """To where its mean lies, if that is not simply beyond the limit state."""
+        """Move the particles to where its mean lies. Mostly they are there already."""
         return particles
 
     @property
@@ -90,7 +90,7 @@ class Target:
         return runs.values <= 0 if self.parts else np.ones(len(runs), dtype=bool)
 
     def unknown(self, runs: WeightedRuns) -> Flags:
-        """The runs that do not tell its quantity, so that the forecast must speak for them."""
+        """Flag the runs that do not give its quantity, so that the forecast takes their place."""
         return runs.crashed & (np.isnan(runs.outputs[IN_THE_REGION]) if self.with_region else True)
 
     def log_quantities(self, runs: WeightedRuns, task: Task) -> Array:
@@ -110,7 +110,7 @@ class Target:
         return forecast.log_likelihoods if self.observed else np.zeros((3, 1, 1))
 
     def distances(self, forecast: Forecast) -> Array:
-        """To the region that counts, by each member."""
+        """Each member's distance to the region that counts for this target."""
         return np.max([forecast.distances[group].min(axis=0) for group in self.groups], axis=0)
 
     def expectations(self, forecast: Forecast, log_weights: Array) -> Expectations:

@@ -1,232 +1,261 @@
 """Every tuned number of the default method. Distances are in standard deviations.
 
-Those of the built-in surrogates are in ``surrogates/tuning.py``. ``benchmarks/ablation.py``
-measures what each rule is worth.
+A pair of lists is a table, x and then y, that is interpolated. The built-in surrogates and the
+subfolders have their own ``tuning.py``. ``benchmarks/ablation.py`` measures what a rule is worth.
 """
 
 # The loop.
 BATCH, BATCH_BY_HAND = 8, 25
+"""The least runs in a batch. Small batches learn soonest, but a round by hand takes a person."""
 GROWTH = ([1000, 4000], [1 / 5, 1 / 3])
-"""A batch's size as a share of the calls made, against their number."""
+"""A batch's size as a share of the calls made. It grows because each fit gets slower."""
 UNDER_WAY = ([64, 184], [0, 3])
-"""The runs that go on while the next batch is chosen, in least batches, against the calls. The
-first runs each teach too much to do without."""
+"""The runs that go on while the next batch is chosen, as a multiple of the least batch, against the
+calls. They keep the workers busy. Early runs teach too much to choose without them."""
 SEARCH_SHARE = ([30, 120, 400, 1000, 4000], [0.35, 0.16, 0.11, 0.08, 0.03])
-"""Of a batch, against the calls made for each stratum."""
+"""The search's share of a batch, against the calls per stratum. Later, less is left to find."""
 REFINING_SHARE = (0.1, 0.45)
-"""Of a batch, for runs on the limit state: always, and while a mechanism is hardly known."""
+"""A batch's share for runs on the limit state: usually, and while a mechanism is hardly known."""
 REFINING_ENDS = 500
-"""Runs, from which on that share falls."""
+"""After this many runs that share falls, since the samples then teach the limit state too."""
 PLAIN_SHARE = 3 / 8
-"""Of the first batch. They show whether failure is rare at all."""
+"""The share of plain draws in the first batch. They show whether failure is rare at all."""
 PLAIN_FROM = 150
-"""Runs without a failure. Should it never show, only plain draws can bound it."""
+"""After this many runs without a way to failure, half are plain draws, which at least bound Pf."""
 CALLS_BEFORE_STOPPING = 300
-"""Stopping sooner would leave too few far runs to have met a second mechanism."""
+"""`target_cov` cannot stop a study sooner: the search must have time to meet a second mechanism."""
 CALLS_TO_TRUST = {"margin": (20, 3), "failed": (60, 6)}
-"""Before a target counts as met: at least, and more for each input. Strata add to them."""
+"""The calls that the search needs before a target counts as met: a base, and more for each input.
+The sum is multiplied by the square root of the number of strata."""
 CLEARANCE = 1.5
-"""The factor by which the top must then clear it, since a study looks after every batch."""
+"""The top must be this factor below the target, since a look after every batch invites luck."""
 
 # The coordinates.
 MOST_INPUTS = 300
-"""Beyond this a fit takes longer than a quick solver, and more runs than it saves."""
+"""With more inputs, a fit takes longer than a quick solver, and more runs than it saves."""
 FIELD_SCALES = (12, 32)
-"""The fewest and the most patterns of all fields together that the surrogate sees."""
+"""The fewest and the most field patterns that the surrogate sees. Each takes runs to learn."""
 KEPT_VARIANCE = 0.97
-"""Of the fields. The finest scales average out along any slip surface."""
+"""The share of the fields' variance in those patterns. Finer ones average out on a slip surface."""
 MOST_STRATA = 36
+"""The most strata. Each needs its own search and samples, so further discrete inputs are drawn."""
 DRAWN_SHARES = (0.3, 0.15, 0.55)
-"""Of the values beyond the strata: by their own chances, evenly, and leaning toward failure."""
+"""The mixture for those draws: the values' own chances, even ones so that rare values are tried,
+and chances that lean toward failure."""
 FAILURES_TO_LEAN = 50
-"""Weights are cut so that about this many forecast failures set that lean."""
+"""Weights are capped at one over this of their sum, so that a few failures cannot set the lean."""
 
 # Learning.
 MEMBERS = 4
+"""The folds of the cross-fitting. More would each see more samples, but each costs a fit."""
 MOST_INPUTS_FOR_KRIGING = 9
+"""Kriging competes only up to this many inputs, since it needs runs all around each point."""
 MOST_OUTPUTS = 50
-"""A longer vector is forecast from a choice of its entries."""
+"""Each output costs a fit, so a longer vector is forecast from a choice of its entries."""
 NEXT_CONTEST = 1.6
-"""The factor by which the runs grow until a surrogate that lost is tried again."""
+"""To save time, a surrogate that lost is refitted only after the runs grow by this factor."""
 LEAD, HEAD_START = 2.0, 5.0
-"""In log-likelihood of unseen samples: what a rival needs to take over, and what the forecasts of
-the outputs are granted, since they also hold where no run has failed yet."""
+"""Bonuses on the log-likelihood of unseen samples. The first is the leader's, so that noise changes
+nothing. The second is for forecasts of the outputs, which also hold where no run has failed yet."""
 TELLING_HINT = 0.8
-"""Of all pairs of a failed and a stable run, the share that a hint must put in order."""
+"""A hint is tried if it ranks this share of the failed-stable pairs rightly. Chance gives 0.5."""
 UNEXPLAINED = 1.0
-"""A failure so far on the stable side, after the fit, gets a limit state of its own."""
+"""A failure this far on the stable side after the fit is of another kind, and is learned apart."""
 WIDEST = 0.45
-"""The misclassification width up to which a forecast's uncertainty counts as probability."""
+"""The cap on the link's width. A wider link would turn mere ignorance into a high Pf."""
 WIDEST_FORECAST = 0.28
+"""A tighter cap for forecasts, unless the width is true scatter, as from a field's fine scales."""
 SHARPENING = 0.8
-"""Of that width. The rest is a tilt of the forecast, which unlike scatter adds no probability."""
+"""The share of the width that forecasts use. The rest is a tilt, which adds no probability."""
 STALL_CHANCES, STALL_REACHES = (0.01, 0.03, 0.1, 0.3), (0.08, 0.16, 0.3, 0.5)
-"""The stalls that are considered: their chance at the limit state, and over what it fades by e."""
+"""The grid of stall models: the chance at the limit state, and the distance over which it falls by
+the factor e. The samples decide among them."""
 BEYOND_THE_STALLS = 0.35
-"""They are forecast only so far beyond the farthest one. The interval's top allows for the rest."""
+"""Stalls are forecast only this far beyond the farthest one seen. The top allows for the rest."""
 FARTHEST = 1.8
-"""From this distance on, the forecast chance of failing is 0."""
+"""Beyond this the chance of failing is 0, or a tiny chance at likely inputs would swamp Pf."""
 STALL_ODDS = 0.04
-"""The prior odds of a solver that stalls."""
+"""The prior odds that a solver stalls. They are low, so that one odd verdict is not enough."""
 
 # Choosing samples.
 PARTICLES = 96
+"""The points that are moved to the limit state to find the design points. Each costs gradients."""
 PILOT, CANDIDATES, FINAL_CANDIDATES = 800, 2000, 40_000
+"""The draws to refit an envelope, to choose a batch from, and at most for the final integral. They
+cost only forecasts, and the answer needs the most precision."""
 SAMPLE_SHARES = {"deviation": 0.35, "band": 0.25, "wide": 0.2, "mean": 0.14}
-"""The rest goes to any candidate, so that none is without a chance."""
+"""The samples' shares for each field of `Expectations`. Most go where the verdict is uncertain. The
+rest goes to any candidate, so that none is without a chance."""
 BAND, WIDE = 0.15, 0.3
-"""The half width in which a run tests the limit state, and the width that is feared."""
+"""A run within `BAND` tests the limit state. Samples also cover `WIDE`, in case it is misplaced."""
 WATCHED_EFFORT = 0.5
-"""The samples for a watched condition, against those for Pf."""
+"""The samples for a watched condition, relative to those for Pf, which matters more."""
 MOSTLY_FAILING = 0.84
-"""From this Pf on, the limit state is far from the probability, and plain draws tell more."""
+"""Above this Pf the limit state lies in the tail, so the samples follow the failures' density."""
 EVEN_SHARE = 0.35
-"""Of the samples, shared evenly among the strata. The others follow the strata's parts of Pf."""
+"""The share of samples spread evenly, so that each stratum is checked. The rest follows Pf."""
 
 # The search.
 FIRST_DEPTH, RUNS_A_DEVIATION, DEEPEST = 3.3, 10, 7.5
-"""The beta that is looked for until failure shows: at first, its growth with the runs, at most."""
+"""The beta that the opening looks for: at first, the runs for each further unit, and at most. It
+starts low, since a solver may crash far out."""
 BEYOND_BETA = 1.5
-"""No single input matters further out, and a solver may crash there."""
+"""No input goes further beyond beta. It would not matter there, and a solver may crash."""
 IMAGINED, TRIES = 800, 300
-"""The mechanisms that are imagined, and the far points among which a run is chosen."""
+"""The imagined mechanisms, and the far points to choose a run from. The cost is their product."""
 IMAGINED_BEND = 0.1
-"""The largest curvature with which an imagined mechanism bends away from the medians."""
+"""The most that an imagined mechanism curves away from the medians, which makes it hard to meet."""
 LEAN = 1.0
-"""The most of a known mechanism's direction that is added to an imagined one's."""
+"""The most of a known mechanism's direction in an imagined one, as mechanisms share inputs."""
 SHORT = 2.5
-"""Half of the far points lie so far short of a known mechanism, to look beside it."""
+"""Half of the far points lie this far short of a known mechanism, to look beside it."""
 SHAPES = (-2.0, 1.0)
-"""The logs of the powers that take uniform far points to the corners, and toward the axes."""
+"""The range of the log of a power on uniform far points. Low ones give corners, and high ones axes,
+so mechanisms of many inputs and of one are both met."""
 PERVERSE = 0.05
-"""The share of the mechanisms that a higher strength brings on."""
+"""The share of imagined mechanisms in which a higher strength may do harm, which is rare."""
 STRONG = 0.5
-"""A far point's high strengths are drawn in to this share of their distance."""
+"""A far point's high strengths are multiplied by this, since such runs rarely fail."""
 
 # Runs on the limit state.
 YOUNG = 0.5
-"""A mechanism whose place is less certain than this is hardly known."""
+"""A mechanism whose position errs by more is hardly known. It gets runs, and widens the top."""
 ASIDE = 1.5
-"""How far such a mechanism's runs are scattered along it."""
+"""The scatter of such runs along the limit state. Runs far apart show its direction soonest."""
 OPTIMISM = 0.1
-"""A mechanism's share of those runs goes with this power of its share of Pf."""
+"""A mechanism's runs go with this power of its share of Pf. It is low, as that share is unsure."""
 INWARD = 1.5
-"""How far on the stable side a mechanism that seems rare is tried."""
+"""A mechanism that seems rare is tried up to this far in, since far failures put it too far out."""
 ALIKE = 8.0
-"""How sharply two directions are told apart: at a cosine of 1 - 1 / this they count as 1 / e."""
+"""Directions count as one mechanism with the weight ``exp(ALIKE * (cosine - 1))``. Runs are shared
+by mechanism, so that a new one is not outvoted."""
 FOLLOW_UPS = 4
+"""The runs beside each unexplained failure. They are several, since some will be stable."""
 ORPHAN, NEGLIGIBLE = 0.7, 0.003
-"""A failure is followed up if it lies so far short of each mechanism with this share of Pf."""
+"""A failure is unexplained if it lies this far on the stable side of every mechanism that has this
+share of Pf. A rarer mechanism may itself be misplaced."""
 MOST_ORPHANS, AKIN, TRIED = 40, 0.25, 0.95
-"""Such failures are averaged from this cosine on, and again once the average has turned so far."""
+"""The most such failures that are used, the cosine above which two are averaged, and the cosine
+above which an earlier run makes that average needless."""
 AVERAGE_AT = 0.85
-"""The share of the way from the medians to that average at which it is run."""
+"""The average is run at this share of its distance, to find a likelier failure."""
 
 # The estimate.
 SAMPLES_TO_JUDGE = 12
-"""Fewer cannot show how well their batch was placed, so it is joined to the next."""
+"""A batch with fewer samples is joined to another, since they cannot show how well it was
+placed."""
 WILD_MEMBER = 3.0
-"""A member whose own mean is over so many times the median is left out."""
+"""A member whose mean is over this multiple of the median would swamp the rest, and is left out."""
 COMMON_ERROR = 0.5
-"""Of the part of Pf that is in doubt, the share by which all members may err alike."""
+"""The share of the doubtful part of Pf by which all members may err alike. They share most runs."""
 MERE_NOISE = 1.5
-"""Standard errors of the correction that may be held back."""
+"""At most this many standard errors of the correction are held back, which limits the bias."""
 ROOM = 2.5
-"""Runs that all agree with the surrogate leave room for an error of this over their number."""
+"""If n runs all agree with the surrogate, it may still err by this over n (the rule of three)."""
 UNKNOWN_MECHANISM = 0.1
-"""The prior chance, for each unit of beta, of a mechanism that nothing points to."""
+"""The prior chance, per unit of beta, of a mechanism that nothing points to. It widens the top."""
 FEAR = 0.6
-"""The share of a hardly known mechanism's error that the interval allows for."""
+"""The share of a hardly known mechanism's error that the top allows for, as it may lie nearer."""
 SEEMS_RARE, MAY_BE_LIKELIER = (0.7, 4.0), 4.0
-"""Such a mechanism whose beta is so much above that of Pf may add so many times Pf."""
+"""A hardly known mechanism whose beta is above that of Pf by an amount in this range may add this
+multiple of Pf, since far failures put it too far out."""
 UNTESTED = 30.0
-"""The least factor by which a forecast that nothing tests may be too low."""
+"""If no sample tests the forecast, the top is at least this multiple of it: it may be all wrong."""
 OVERRULING = 16
-"""So many failures that a surrogate will not learn overrule it."""
+"""With more failures that it cannot fit, the surrogate is wrong. The top rises, with a warning."""
 ROUGH = 3.5
-"""An interval with an end that is over this factor from Pf gets a warning."""
+"""An interval that reaches over this factor from Pf is too wide for design, and gets a warning."""
 FEW_TESTS = 3.0
-"""Samples that are worth fewer runs at the limit state leave the surrogate untested."""
+"""Samples that are worth fewer runs at the limit state do not test it, so the interval widens."""
 EXPECTED_MISSES = 0.5
-"""In a sensitivity's error, a sample has at least this share of the variance that is forecast."""
+"""In a sensitivity's error, a sample has at least this share of its forecast variance. A few
+samples may all agree by luck."""
 
 # Distributions of outputs.
 SMOOTHING = 0.6
-"""Of the correction, in normal scores, times the level's own score. It falls from 100 runs on."""
+"""The width that smooths the correction, in normal scores, before it is divided by the level's
+score. It trades noise for bias, so it falls from 100 samples on."""
 TESTED_SCORES = 0.7
-"""A run tests the surrogate at levels about so near its own."""
+"""A run tests the surrogate only at levels within about this many normal scores of its own."""
 MOST_INPUTS_FOR_A_CONTEST = 40
-"""With more, only the network learns an output."""
+"""With more inputs only the network learns an output, since its rivals scale less well."""
 NEXT_FIT_OF_AN_OUTPUT = 2.0
-"""The factor by which the runs grow between two fits. Only the last must be good."""
+"""An output is refitted when the runs have grown by this factor. Only the last fit must be good."""
 USUAL_LEVELS = (-1.5, 0.0, 1.5)
-"""Normal scores that get samples beside those that were asked for, and half as many."""
+"""These normal scores get half as many samples as an asked one, to cover the whole distribution."""
 CENTRES_OF_A_LEVEL, REACH_OF_A_LEVEL = 8, 1.2
-"""The design points of a normal score, and their largest distance as a multiple of it."""
+"""The design points for a normal score, as an output may be high in several ways; and their largest
+distance as a multiple of that score."""
 POPULATION = 2**14
-"""Quasi-random points for the surrogate's own distribution."""
+"""The quasi-random points for the surrogate's own distribution. They cost no solver run."""
 SOBOL_POINTS = ([10, 40], [2**12, 2**10])
-"""For each member's indices, against the number of inputs."""
+"""The points for each member's indices, against the inputs. Each input costs a forecast of all."""
 ERRORS_OF_A_QUANTILE, ERRORS_OF_AN_INDEX = 2.3, 2.3
-"""The standard errors on each side of an interval. They are themselves estimated from few runs."""
+"""The standard errors on each side. They exceed 2, since they are estimated from few runs."""
 ROOM_OF_A_QUANTILE = 0.5
-"""As `ROOM`."""
+"""As `ROOM`, but smaller, since a value tests the surrogate better than a verdict does."""
 CLEAR_SIDE = 0.3
-"""The mean normal score of the collapses from which they count as high outputs, or as low ones."""
+"""Collapses count as high or low outputs if their mean forecast score is clearly beyond this."""
 TIES = 3
-"""So many equal extremes make a bound of an output, and so many repeated values its steps."""
+"""A continuous output has no ties, so this many show a bound, or an output that goes in steps."""
 RUNS_A_TEST = 5
-"""With very few runs, those that miss most are often not among them."""
+"""It takes at least this many samples to count as one test: a few often lack the worst misses."""
 UNEXPLAINED_INTERACTIONS = 0.5
-"""Of the variance that the members miss, the share that the fit to all runs lacks."""
+"""This share of the variance that the members miss is taken as interactions, which a fit learns
+last. It lowers the first-order indices."""
 
 # The test for a factor of safety.
 GRAIN = 0.004
 """The error allowed in a factor, as a share of factor plus constant. Near 1 it is 0.008: half of a
 bracket of 0.5 %, and half of the second decimal."""
 FIRST_PROBES, PROBES_TO_HOLD, SPARE_PROBES = 2, 3, 2
-"""The spare ones are for those that end without a factor, as in a crash."""
+"""The probes that can refute a factor, that confirm it, and spare ones for crashes. One alone would
+fit any constant."""
 RUNS_TO_TEST_AGAIN = 40
-"""From then on, there is one more probe as the runs double."""
+"""From here on, each doubling of the runs adds a probe, in case a new mechanism has appeared."""
 REACH_OF_A_PROBE = 6.0
-"""About that of the opening, which the solver must stand."""
+"""A probe moves no input further out than this, which is about as far as the opening goes."""
 
 # The curve against a family's factor.
 FAILURES_OF_A_LEVEL = 15
-"""Effective ones, at any level to which the failures are reweighted."""
+"""The curve ends where reweighting leaves fewer effective failures, since it would be noise."""
 CURVE_EFFORT = 0.2
-"""The samples for the curve of a factor of safety, against those for Pf."""
+"""The samples for the curve of a factor of safety, relative to Pf's. Each checks every level."""
 LADDER = (0.85, 1.3)
-"""The share of the way to the design points that those samples cover, and the integral."""
+"""How far toward the design points those samples go, and the integral. Pf's samples do the rest."""
 FEWEST_LINES, MOST_LINES, MOST_WITHOUT_FACTOR = 6, 400, 0.05
-"""Samples with a factor, and the share without one. Else a part of the curve is unchecked."""
+"""The curve needs this many samples with a factor, uses at most that many to save time, and allows
+that share without one. With more, a part of it would be unchecked."""
 BORROWED_LINES = 2.0
-"""The samples that a level needs to outweigh the errors that were seen at the others."""
+"""The weight, in runs, with which a level's noisy variance is pooled with that of all levels."""
 ERRORS_OF_A_CURVE, ROOM_OF_A_CURVE = 2.5, 0.1
-"""The standard errors on each side of its interval, and the least error times the lines' number."""
+"""The standard errors on each side of the curve, and its `ROOM`. Few lines estimate its error."""
 
 # Sweeps. The goal is the target's beta.
 RUNS_A_VALUE = 2
-"""In a batch, at least."""
+"""A batch has at least this many runs for each value, so that one fit serves them all."""
 RUNS_BEFORE_HALVING = 60
-"""Earlier forecasts would halve the wrong cells."""
+"""No value is added before this many runs. Earlier forecasts would halve the wrong intervals."""
 MOST_VALUES = 17
-"""Each costs an envelope in every batch, and thins out the samples."""
+"""The most values. Each costs an envelope in every batch, and thins out the samples."""
 SAMPLES_OF_A_SPARE = 12
-"""With fewer, a value's interval is wider than that of the interpolation."""
+"""A spare value with fewer samples is interpolated, which gives a narrower interval."""
 DECIDING = 0.4
-"""Of the largest effort. A value with less need not meet `target_cov`."""
+"""A value with less than this share of the largest effort need not meet `target_cov`."""
 AT_THE_GOAL = 0.6
-"""Of the runs. The others check the rest of the curve."""
+"""The share of the runs near the goal, where the required value is. Others check the curve."""
 NEAR_THE_GOAL, FAR_FROM_THE_GOAL = 0.15, 2.5
-"""Differences from it that may yet vanish, and that never will."""
+"""A value gets the goal's runs if its beta is about this near, and fewer runs than others if it is
+that far. The surrogate's error can bridge the first gap, but not the second."""
 BETAS_OF_INTEREST, LESSER_EFFORT = (-2.5, 7.0), 0.35
-"""A value beyond them, or far from the goal, gets this share of another's runs."""
+"""A beta outside this range, or far from the goal, matters less, so its effort has this factor."""
 LEAST_OF_A_PAIR = 0.2
-"""Of the two values about the goal, the farther still sets the slope."""
+"""The least weight of the farther of the two values about the goal, since it sets the slope."""
 FORETOLD, BEYOND_DOUBT = 0.12, 9.0
-"""A value is spare if its beta is so near the line through its neighbours', or all are so high."""
+"""A value is spare if its beta is this near the line through its neighbours', so interpolation will
+do. Betas are capped at the second number, where Pf no longer matters."""
 SLOW_CHANGE = 0.5
-"""Of beta, from one neighbour to the other. With less, a spare value gets no runs."""
+"""A spare value gets no runs if its neighbours' betas differ by less: they already pin it down."""
 CELL_AT_THE_GOAL, CELL = 0.8, 1.6
-"""The largest change of beta over a cell that is not halved."""
+"""An interval between values is halved if beta changes more: at the goal, and without a goal.
+Interpolation would be too rough."""

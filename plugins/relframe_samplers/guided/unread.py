@@ -18,7 +18,7 @@ _MOST_COPIES, _MOST_IN_ALL = 200, 20_000
 
 
 def unread_columns(task: Task, space: Space) -> Indices:
-    """None with observations, which may depend on them too."""
+    """Their columns. There are none with observations, which may depend on them too."""
     parts = () if task.has_observations else (*task.parts, *task.watched.values())
     named = [part.columns for part in parts]
     columns = np.setdiff1d(np.concatenate([np.empty(0, np.intp), *named]), task.read_columns)
@@ -32,7 +32,7 @@ def copies_of(
     task: Task,
     rng: np.random.Generator,
 ) -> WeightedRuns:
-    """Each sample the same number of times in a row, with these columns drawn anew."""
+    """Repeat each sample, draw these columns anew, and judge the condition again."""
     count = int(np.clip(_MOST_IN_ALL // len(samples), 1, _MOST_COPIES))
     copies = samples[np.repeat(np.arange(len(samples)), count)]
     centres = failures.centres[np.argsort(-failures.shares)[:8]][:, columns]
