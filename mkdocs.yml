@@ -51,6 +51,7 @@ nav:
   - Tutorial:
       - tutorial.md
       - gallery.md
+      - recipes.md
   - Guides:
       - guides/inputs.md
       - guides/fields.md

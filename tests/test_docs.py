@@ -33,11 +33,11 @@ ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(
     r"^(?:<!-- (?P<note>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<code>.*?)^```$", re.M | re.S
 )
-every_page = pytest.mark.parametrize(
-    "page",
-    [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))],
-    ids=lambda page: page.relative_to(ROOT).as_posix(),
-)
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def given_names(text):
@@ -82,10 +82,8 @@ def load(text):
         rf.load_study("from-the-page.toml")
 
 
-@every_page
-def test_the_code_works(page, monkeypatch, copy_example):
-    copy_example(to="examples")
-    copy_example("beam")
+def run_page(page, monkeypatch):
+    """Returns the names that the page's Python has left."""
     text = page.read_text(encoding="utf-8")
     names = given_names(text)
     for block in BLOCK.finditer(text):
@@ -105,9 +103,18 @@ def test_the_code_works(page, monkeypatch, copy_example):
                     run(command, monkeypatch)
                 elif re.match(r"relframe [a-z-]", command):
                     parse(command)
+    return names
 
 
-@every_page
+@pytest.mark.parametrize("page", [page for page in PAGES if page.name != "recipes.md"], ids=name_of)
+def test_the_code_works(page, monkeypatch, copy_example):
+    """test_recipes.py runs the recipes, and checks their answers too."""
+    copy_example(to="examples")
+    copy_example("beam")
+    run_page(page, monkeypatch)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
     for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose):
