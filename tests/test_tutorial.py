@@ -27,15 +27,18 @@ def test_the_commands_print_what_the_page_says(monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     follow = runpy.run_path(str(ROOT / "benchmarks/pictures/steps.py"))["follow"]
     _, check, *runs = follow("--workers", "1")  # Each worker would import xslope.
-    first, drained, deeper, _, final = runs
+    decided, first, drained, deeper, _, final = runs
 
     assert line("c_clay", check.quoted) in check.printed
     assert re.search(r"fos = \d\.\d\d", check.quoted)[0] in check.printed
     for step in runs:
         (low, high), (quoted_low, quoted_high) = interval(step.printed), interval(step.quoted)
         assert low < quoted_high and quoted_low < high, step.printed
+    for step in runs[2:]:
         assert line("Calls", step.quoted) in step.printed
-    for step in (first, final):
+    made = int(line("Calls", decided.printed).split()[1])
+    assert f"100 of 100 (solver runs {100 - made}, cache hits {made})" in first.printed
+    for step in (decided, first, final):
         assert line("Verdict", step.quoted) in step.printed
     assert "Warning" not in first.printed
     near, far = (high / low for low, high in (interval(s.printed) for s in (drained, deeper)))

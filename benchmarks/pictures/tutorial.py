@@ -87,7 +87,7 @@ def intervals(results: dict[str, rf.Result]) -> Figure:
 def draw(folders: list[Path]) -> None:
     """From the study's folder after each command."""
     study = folders[0] / "study.toml"
-    first, drained, deeper, sweep, final = (folder / "study-results" for folder in folders[2:])
+    first, drained, deeper, sweep, final = (folder / "study-results" for folder in folders[3:])
     levels = {
         "Water at 5.0 m": rf.Result.load(first),
         "Drained to 4.5 m": rf.Result.load(drained),
