@@ -23,7 +23,7 @@ def update(
     seed: int | None = None,
     workers: int = 1,
     out: str | os.PathLike[str] | None = None,
-    on_crash: str = "stop",
+    on_crash: str | None = None,
     retries: int = 1,
     retry_crashed: bool = False,
     keep: bool = False,

@@ -174,7 +174,8 @@ class Campaign:
         if self.survey.pools:
             teaching = np.vstack([*asides, *self._exploring(max(size - len(probes), 0), rng)])
         else:
-            is_due = not (self.runs.values > 0).any() or len(self.runs) > tuning.PLAIN_FROM
+            made = len(self.runs) + len(self.under_way)
+            is_due = not (self.runs.values > 0).any() or made > tuning.PLAIN_FROM
             plain = (size // 2 if self.calls else int(size * tuning.PLAIN_SHARE)) * is_due
             count = max(size - plain - sum(map(len, [*asides, probes])), 0)
             teaching = np.vstack(

@@ -142,7 +142,10 @@ class Conclusion:
         pf = min(max(pf, 1e-300), 1.0)
         low = pf / math.exp(below)
         top = min(pf * math.exp(min(above, 700)) + self._task.uncovered, 1)
-        if not warnings and max(top / pf, math.exp(below)) > tuning.ROUGH:
+        # So few runs cannot have searched for other mechanisms, however well they know the first.
+        is_short = len(self._campaign.runs) < tuning.CALLS_TO_TRUST[self._task.returns][0]
+        is_short &= not self._campaign.space.is_finite
+        if not warnings and (is_short or max(top / pf, math.exp(below)) > tuning.ROUGH):
             warnings = [_UNTESTED if mean.tests < 2 * tuning.FEW_TESTS else ROUGH]
         logs, failures = (quantities + log_weights)[counts], samples.points[counts]
         shares = np.exp(logs - logs.max())

@@ -126,9 +126,13 @@ class Distribution:
         found = np.array([self._corrected(level, fillings) for level in levels]).T
         # Sorting makes the curve rise, and takes it no further from the truth (Chernozhukov,
         # Fernández-Val and Galichon, Biometrika 96, 2009). A bound holds for all levels beyond it.
-        scores = np.sort(found[0])
-        low = np.minimum(np.maximum.accumulate(found[1]), scores)
-        high = np.maximum(np.minimum.accumulate(found[2, ::-1])[::-1], scores)
+        low, high = np.maximum.accumulate(found[1]), np.minimum.accumulate(found[2, ::-1])[::-1]
+        scores = np.sort(found[0]).clip(np.minimum(low, high), np.maximum(low, high))
+        low, high = np.minimum(low, scores), np.maximum(high, scores)
+        if len(fillings) > 1:  # The samples of a far level may hold none of the collapses.
+            weights = np.exp(self._samples.log_weights.clip(max=100))
+            collapses = ndtri(weights[np.isnan(self._answers)].sum() / weights.sum())
+            low, high = np.minimum(low, -collapses), np.maximum(high, collapses)
         if self._unknown:  # The output may be anything where the solver crashes.
             low = ndtri((ndtr(low) - self._unknown).clip(1e-100))
             high = -ndtri((ndtr(-high) - self._unknown).clip(1e-100))

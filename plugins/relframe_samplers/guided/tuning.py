@@ -57,6 +57,8 @@ NEXT_CONTEST = 1.6
 LEAD, HEAD_START = 2.0, 5.0
 """Bonuses on the log-likelihood of unseen samples. The first is the leader's, so that noise changes
 nothing. The second is for forecasts of the outputs, which also hold where no run has failed yet."""
+SHARP_ENOUGH = 0.015
+"""No rival is tried while the leader's misclassification width is smaller than this."""
 TELLING_HINT = 0.8
 """A hint is tried if it ranks this share of the failed-stable pairs rightly. Chance gives 0.5."""
 UNEXPLAINED = 1.0
@@ -70,7 +72,7 @@ SHARPENING = 0.8
 STALL_CHANCES, STALL_REACHES = (0.01, 0.03, 0.1, 0.3), (0.08, 0.16, 0.3, 0.5)
 """The grid of stall models: the chance at the limit state, and the distance over which it falls by
 the factor e. The samples decide among them."""
-BEYOND_THE_STALLS = 0.35
+BEYOND_THE_STALLS = 0.25
 """Stalls are forecast only this far beyond the farthest one seen. The top allows for the rest."""
 FARTHEST = 1.8
 """Beyond this the chance of failing is 0, or a tiny chance at likely inputs would swamp Pf."""

@@ -74,7 +74,8 @@ class Warp:
             (0.0, gaps[len(gaps) // 2 :]),
         ]
         centres, widths = np.hstack([np.broadcast_arrays(*rival) for rival in rivals])
-        return centres, widths
+        # Tied values draw the pole toward them, and the width would shrink without end.
+        return centres, np.maximum(widths, gaps[0] / 1000)
 
 
 def _bent(values: Array, centre: Array | float, width: Array | float) -> Array:

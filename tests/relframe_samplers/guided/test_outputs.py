@@ -115,7 +115,7 @@ def test_a_sample_stands_for_all_values_of_an_input_that_the_solver_does_not_rea
         conditions=-np.ones(2),
         outputs={"reserve": reserves},
     )[np.tile([0, 1], 25)]
-    failures, task = Envelope.about(np.array([[0, 2.5]])), SimpleNamespace(parts=[part])
+    failures, task = Envelope.about(np.array([[0, 2.5]])), SimpleNamespace(parts=[part], watched={})
     copies = copies_of(samples, part.columns, failures, task, np.random.default_rng(0))
     terms = np.exp(copies.log_weights) * (copies.values <= 0)
     means = terms.reshape(25, 2, -1).mean(axis=(0, 2))

@@ -67,7 +67,8 @@ def test_the_solver_may_bracket_and_round_its_factor():
 
     result = rf.estimate(problem(rounded), budget=80, seed=1)
     assert finding(result).code == "factor_of_safety"
-    assert_whole(result, exact, 0.35)
+    # A factor is printed as less than 1 only from one and a half brackets below it.
+    assert_whole(result, lambda s: exact(np.where(s == 1, 1.005**-1.5, s)), 0.35)
 
 
 def test_the_curve_ends_where_the_solver_stops_looking():

@@ -43,6 +43,7 @@ class _Contestant:
         self.fitted_at = len(runs)
         usual = rng.standard_normal((100, self._space.width))
         self.slopes = [self._slope(runs.points[-200:], usual, m) for m in range(tuning.MEMBERS)]
+        self._judge(runs, values)
 
     def _slope(self, points: Array, usual: Array, member: int) -> float:
         def mean(points: Array) -> Array:
@@ -55,7 +56,7 @@ class _Contestant:
         overall = max(abs(middle) / 3, (high - low) / 2)
         return float(min(local, overall) or overall or 1.0)
 
-    def judge(self, runs: WeightedRuns, values: Array) -> None:
+    def _judge(self, runs: WeightedRuns, values: Array) -> None:
         folds, found = folds_of(runs), [np.empty((3, 0))]
         for member, own in enumerate(values):
             rows = np.flatnonzero((folds == member) & ~np.isnan(own))
@@ -112,21 +113,30 @@ class LimitState:
             self._contestants[name] = _Contestant(routes[name](), self._space)
         if self._leader is None or self.name not in routes:
             self.name = next(iter(routes))
-        every = {name: self._contestants[name] for name in routes}
-        by_hint = [name for name, own in every.items() if isinstance(own.route, ByHint)]
-        # A hint can scatter where the verdicts are sharp, so it has to earn its lead every time.
-        plain = [name for name in routes if name not in by_hint][: self.name in by_hint]
-        fitted = {
-            name: own
-            for name, own in every.items()
-            if name in (self.name, *plain)
-            or len(runs) >= tuning.NEXT_CONTEST * max(own.fitted_at, 2 * tuning.BATCH)
-        }
-        for own in fitted.values():
-            own.fit(runs, values, rng)
-            own.judge(runs, values)
+        self.name = self._winner(list(routes), runs, values, rng)
+        self._leader = self._contestants[self.name]
+
+    def _winner(
+        self, names: list[str], runs: WeightedRuns, values: Array, rng: np.random.Generator
+    ) -> str:
+        """Fit the leader and the rivals that are due, and return the name of the best."""
+        every = {name: self._contestants[name] for name in names}
+        by_hint = [name for name in names if isinstance(every[name].route, ByHint)]
+        # A hint or kriging can lead by luck, so it meets the network after every batch.
+        is_on_trial = self.name in (*by_hint, "kriging")
+        steady = [name for name in names if name not in by_hint][:is_on_trial]
+        every[self.name].fit(runs, values, rng)
+        # The samples crowd at a sharp limit state, and would not show a rival's errors elsewhere.
+        if every[self.name].width < tuning.SHARP_ENOUGH and not is_on_trial:
+            return self.name
+        fitted = {self.name: every.pop(self.name)}
+        for name, own in every.items():
+            due = tuning.NEXT_CONTEST * max(own.fitted_at, 2 * tuning.BATCH)
+            if name in steady or len(runs) >= due:
+                fitted[name] = own
+                own.fit(runs, values, rng)
         favoured = self.name
-        if fitted.keys() & by_hint:
+        if fitted.keys() & by_hint or fitted.keys() == {"network", "kriging"}:
             favoured = min(fitted, key=lambda name: fitted[name].width)
         scores = {
             name: own.link.score
@@ -134,8 +144,7 @@ class LimitState:
             + tuning.HEAD_START * own.route.has_head_start
             for name, own in fitted.items()
         }
-        self.name = max(scores, key=scores.__getitem__)
-        self._leader = self._contestants[self.name]
+        return max(scores, key=scores.__getitem__)
 
     def distance(self, points: Array, member: int) -> Array:
         """The distance to the limit state in standard deviations, positive on the stable side."""
