@@ -9,7 +9,7 @@ BATCH, BATCH_BY_HAND = 8, 25
 """The least runs in a batch. Small batches learn soonest, but a round by hand takes a person."""
 GROWTH = ([1000, 4000], [1 / 5, 1 / 3])
 """A batch's size as a share of the calls made. It grows because each fit gets slower."""
-UNDER_WAY = ([64, 184], [0, 3])
+UNDER_WAY = ([64, 224], [0, 4])
 """The runs that go on while the next batch is chosen, as a multiple of the least batch, against the
 calls. They keep the workers busy. Early runs teach too much to choose without them."""
 SEARCH_SHARE = ([30, 120, 400, 1000, 4000], [0.35, 0.16, 0.11, 0.08, 0.03])

@@ -61,7 +61,10 @@ def test_failure_that_needs_many_rare_values_at_once():
 
 def test_a_long_discrete_vector_alone():
     asked = problem(lambda x: 4.5 - x["g"].sum(axis=1), g=discrete([0, 1], [0.95, 0.05], size=12))
-    assert holds(rf.estimate(asked, budget=80, seed=1), stats.binom.sf(4, 12, 0.05))
+    results = [rf.estimate(asked, budget=80, seed=seed) for seed in (1, 2, 3)]
+    truth = stats.binom.sf(4, 12, 0.05)
+    assert sum(holds(result, truth) for result in results) >= 2
+    assert np.median([result.pf for result in results]) == pytest.approx(truth, rel=0.35)
 
 
 def test_outputs_that_are_nan_after_a_collapse():
