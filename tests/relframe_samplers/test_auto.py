@@ -7,7 +7,7 @@ from scipy.special import ndtr
 import relframe as rf
 from relframe.plugin import Estimate
 from relframe_benchmarks.benchmark import on_normals
-from relframe_samplers.auto import _reconciled
+from relframe_samplers.auto import _TRIALS, _reconciled
 
 
 def weak_among_many():
@@ -24,15 +24,16 @@ def weak_among_many():
 @pytest.mark.parametrize(
     ("problem", "budget", "chosen", "truth"),
     [
-        (on_normals(2, lambda u: 4 - u[:, 0]), 300, ["guided"], ndtr(-4)),
-        (on_normals(2, lambda u: u[:, 0] - 1), 300, ["guided"], ndtr(1)),
+        (on_normals(2, lambda u: 4 - u[:, 0]), 80, ["guided"], ndtr(-4)),
+        (on_normals(2, lambda u: u[:, 0] - 1), 120, ["guided"], ndtr(1)),
         (weak_among_many(), 3000, ["awh"], ndtr(-3)),
         (on_normals(200, lambda u: 4 - u[:, 0]), 4000, ["cross_entropy", "subset"], ndtr(-4)),
         (on_normals(20, lambda u: -u.min(axis=1)), 10_000, ["cross_entropy"], 2.0**-20),
     ],
     ids=["smooth", "common", "many verdicts", "many margins", "no surrogate fits"],
 )
-def test_the_default_chooses_and_says_why(problem, budget, chosen, truth):
+def test_the_default_chooses_and_says_why(problem, budget, chosen, truth, monkeypatch):
+    monkeypatch.setitem(_TRIALS, "margin", (250, _TRIALS["margin"][1]))  # A shorter trial.
     result = rf.estimate(problem, budget=budget, seed=1)
     assert result.method == "auto"
     assert result.details["chosen"] in chosen

@@ -32,6 +32,10 @@ class TestSamplersWithASurrogate(SamplerContract):
     def method(self):
         return "auto"  # On the contract's problems it runs `guided`.
 
+    def test_a_plain_model_is_answered_with_intervals_that_hold(self, method):
+        self.budget = 48  # It takes some tens of studies.
+        super().test_a_plain_model_is_answered_with_intervals_that_hold(method)
+
 
 class TestUpdatingMethods(UpdatingContract):
     @pytest.fixture(params=UPDATING)

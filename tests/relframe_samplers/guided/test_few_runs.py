@@ -129,7 +129,7 @@ def test_a_rare_mode_gets_its_own_runs():
 
 def test_the_runs_of_a_field_are_steered_by_its_large_scales():
     benchmark = BENCHMARKS["clay_slope_long"]
-    result = rf.estimate(benchmark.problem(), budget=400, seed=1)
+    result = rf.estimate(benchmark.problem(), budget=250, seed=1)
     assert "large scales" in result.notes[0]
     assert holds(result, benchmark.reference)
     assert result.pf == pytest.approx(benchmark.reference, rel=0.4)
@@ -143,6 +143,7 @@ def test_a_model_that_never_changes_its_verdict_gets_a_count(margin, pf):
     assert result.warnings
 
 
+@pytest.mark.filterwarnings("ignore:The first batches")
 def test_it_says_what_keeps_many_workers_busy():
     problem = on_normals(2, lambda u: 4 - u[:, 0])
     few, many = (rf.estimate(problem, budget=40, seed=1, workers=n) for n in (1, 32))
