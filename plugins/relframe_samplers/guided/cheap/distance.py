@@ -14,14 +14,14 @@ from relframe_samplers.guided.runs import are_collapses
 from relframe_samplers.guided.tuning import MEMBERS
 from relframe_samplers.surrogates.warp import Warp
 
-_ROUNDS = 3  # Of the search for the margin's scale.
+_ROUNDS = 3  # The rounds of the search for the margin's scale.
 
 
 class CheapDistance:
-    """To the cheap model's limit state: by its own answer where it has run, or by its surrogate."""
+    """The distance to the cheap limit state: from a run if there is one, else by the surrogate."""
 
     def __init__(self, legwork: Legwork, part: int | None) -> None:
-        """Without a `part` of the failure condition, it is to failure of any kind."""
+        """Without a `part` of the failure condition, the distance is to failure of any kind."""
         self._legwork, self._part = legwork, part
         states = legwork.study.imitation.limit_states[: 2 * legwork.study.runs.modes.shape[1]]
         self._states = states if part is None else states[2 * part : 2 * part + 2]
@@ -32,7 +32,7 @@ class CheapDistance:
         self.calibrate()
         found = [own[own.arrived] for own in legwork.study.survey.particles.values()]
         found = [own[np.abs(self.best(own.points)) < tuning.ON_THE_LIMIT] for own in found]
-        # In a rough field they are countless places of one kind, and far runs misplace them.
+        # A rough field has countless mechanisms of one kind, and far runs misplace them.
         space = legwork.study.space
         self.mechanisms = Mechanisms(found if space.is_whole else [], space.width)
 
@@ -69,7 +69,8 @@ class CheapDistance:
         return known, errors
 
     def best(self, points: Array) -> Array:
-        """Without candidates, the estimate knows the surrogate alone, so the fit must too."""
+        """The distances to fit to. Without candidates they are the surrogate's, as in the
+        estimate."""
         known = self._of_runs(points) if self.is_run else np.full(len(points), np.nan)
         rest = points[np.isnan(known)]
         known[np.isnan(known)] = np.mean([self.mean(rest, m) for m in range(MEMBERS)], axis=0)
@@ -83,7 +84,7 @@ class CheapDistance:
         return np.array([distances, errors.clip(max=tuning.NEAR)])
 
     def _of_runs(self, points: Array) -> Array:
-        """NaN where it has not run, or has crashed."""
+        """The distances that the cheap runs give. NaN where it has not run, or has crashed."""
         answers = self._legwork.answers
         if len(self._known) < len(answers):
             every = WeightedRuns.joined([self._legwork.study.runs, answers])

@@ -13,7 +13,7 @@ from relframe_samplers.guided.cheap.helped import Helped
 def findings(
     campaign: Helped, answer: Estimate, conclude: Callable[[Campaign], Estimate]
 ) -> CheapFindings:
-    """Call it last, since the cheap model's surrogate may be fitted once more."""
+    """Gather the findings. Call it last, since it may refit the cheap model's surrogate."""
     runs, legwork = campaign.runs, campaign.legwork
     own, course = legwork.study.answer, legwork.study.course
     if (own.cov or 0) > tuning.ROUGH_STUDY and len(legwork.candidates):
@@ -32,7 +32,7 @@ def findings(
 
 
 def calls_to_reach(cov: float, course: Sequence[tuple[int, float | None]]) -> int:
-    """From which on the error stayed so small; all of them if it never did.
+    """The calls after which the cheap study's error stayed below `cov`; else all its calls.
 
     The two models are alike, so the main one alone would have taken about as many.
     """

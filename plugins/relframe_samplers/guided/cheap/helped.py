@@ -97,7 +97,7 @@ class Helped(Campaign):
         return bool(np.median(found) / min(count, len(own) or 1) >= tuning.COVERAGE * known)
 
     def _among(self, candidates: WeightedRuns) -> Survey | None:
-        """With the candidates for its pools. None if they are too few to choose among."""
+        """A survey whose pools are these candidates, or None if they are too few for a batch."""
         pools, log_count = {}, np.log(len(candidates))
         for stratum in self.survey.pools:
             if len(own := candidates[stratum.holds(candidates.points)]):
@@ -141,7 +141,7 @@ class Helped(Campaign):
     def _looking(
         self, lost: list[Target], questions: Questions, count: int, rng: np.random.Generator
     ) -> Array:
-        """If the first batch has not failed, half of them go where the cheap model does."""
+        """Until the main model fails, send half of these runs to the cheap limit state."""
         points, survey = super()._looking(lost, questions, count, rng), self.legwork.study.survey
         found = [own[own.arrived] for own in survey.particles.values()]
         found = [own for own in found if len(own.points)]

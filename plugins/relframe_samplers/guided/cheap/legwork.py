@@ -18,12 +18,12 @@ class OwnStudy(Campaign):
     """The default method on the cheap model. Once it has ended, later runs can be added."""
 
     answer: Estimate
-    """The latest."""
+    """The latest estimate of the cheap model's Pf."""
     course: tuple[tuple[int, float | None], ...] = ()
     """The calls so far, and the relative error that they left."""
 
     def note(self, answer: Estimate) -> bool:
-        """Returns whether the study should end, which only its budget decides."""
+        """Record an estimate. Returns False, since only the budget ends this study."""
         self.answer, self.course = answer, (*self.course, (self.calls, answer.cov))
         return False
 
@@ -53,7 +53,7 @@ class Legwork:
         """Weighted runs, among which the main model's samples are chosen."""
         self._taught = 0
         self.answers = self._own[:0]
-        """At the candidates and at the main model's runs."""
+        """The cheap model's runs at the candidates and at the main model's points."""
         self._rows: dict[bytes, int] = {}
         if study.space.is_whole:  # The two campaigns open with the same points.
             self._note(self._own)
@@ -77,17 +77,17 @@ class Legwork:
         return runs
 
     def repeat(self, points: Array) -> None:
-        """Make these runs of the main model, unless they were candidates."""
+        """Run the cheap model at these points of the main model, unless it has run there."""
         new = np.array([point.tobytes() not in self._rows for point in points], dtype=bool)
         if self.plan.repeats and new.any() and not self.study.is_broken:
             self._note(self._cheap.repeat(points[new]))
 
     def rows_of(self, points: Array) -> Indices:
-        """In `answers`; -1 where the cheap model has not run."""
+        """Each point's row in `answers`, or -1 where the cheap model has not run."""
         return np.array([self._rows.get(point.tobytes(), -1) for point in points], dtype=np.intp)
 
     def learn(self, is_last: bool = False) -> bool:
-        """From the candidates, if they are worth a fit. Returns whether they were."""
+        """Refit to the new candidates, if they are enough. Returns whether it did."""
         new, known = self.candidates[self._taught :], len(self.study.all_runs)
         if len(new) <= (not is_last) * np.interp(known, *tuning.NEXT_FIT) * known:
             return False

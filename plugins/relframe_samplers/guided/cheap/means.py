@@ -56,7 +56,8 @@ class TwoPhaseMeans(Means):
         return Correction(np.vstack([runs.points, self.samples.points[rows]]), known, both, found)
 
     def _informed_integrals(self, after: Expectations, points: Array, first: Corrected) -> Known:
-        """The first phase gives their size, and the candidates' plain sums their ratios."""
+        """The second phase's known integrals: sums over the candidates, scaled to the first
+        phase."""
         sums = after.mean @ first.factors
         scale = first.mean.value * first.trusted.sum() / (first.trusted @ sums + 1e-300)
         weighted = Expectations(*(scale * first.factors * own for own in vars(after).values()))
@@ -75,7 +76,7 @@ def first_phase(
 
 
 def product(first: Mean, second: Mean) -> Mean:
-    """`second` took the value of `first` for exact. Their relative errors are independent."""
+    """Combine the phases. `second` took `first` as exact, so their relative variances add."""
     value, scale = second.value, second.value / first.value
     ends = [(own.low / own.value, own.high / own.value) for own in (first, second)]
     below, above = np.hypot(*np.log(np.maximum(ends, 1e-30)))

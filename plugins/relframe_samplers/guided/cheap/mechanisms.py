@@ -16,7 +16,7 @@ from relframe_samplers.guided.choosing.particles import Particles
 
 
 class Mechanisms:
-    """A single one counts as none, since there is nothing to tell apart."""
+    """Planes fitted to groups of particles. A single plane is dropped, as it separates nothing."""
 
     def __init__(self, particles: Sequence[Particles], width: int) -> None:
         normals = np.vstack([np.empty((0, width)), *(own.normals for own in particles)])

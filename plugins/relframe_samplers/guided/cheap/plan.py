@@ -11,17 +11,17 @@ from relframe_samplers.guided.space import Space
 @dataclass(frozen=True)
 class Plan:
     alone: int
-    """The calls of its own study."""
+    """The calls of the cheap model's own study."""
     repeats: bool
     """Whether it makes each of the main model's runs too."""
     each: float
     """The candidates that it runs for each main run. They need `repeats`."""
     most: int
-    """Candidates in all."""
+    """The most candidates in the whole study."""
 
 
 def plan_for(cheap: CheapModel, space: Space, budget: int, cheap_budget: int | None) -> Plan:
-    """`budget` is the main model's."""
+    """Share out the cheap model's runs. `budget` is the main model's."""
     first, more = tuning.OWN_STUDY[cheap.alone.returns]
     usual = (first + more * space.width) * (tuning.IF_INSTANT if cheap.is_instant else 1)
     usual = 2 * len(space.strata) if space.is_finite else min(usual, tuning.LONGEST_STUDY)

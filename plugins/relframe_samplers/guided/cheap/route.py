@@ -39,9 +39,10 @@ def agrees(distances: Array, values: Array) -> bool:
 
 
 class _WithDistance(Features):
-    """Of points that have the cheap model's distance in a last column.
+    """The features of points whose last column is the cheap model's distance.
 
-    With `mechanisms`, each of those gets an indicator: it may be wrong by another amount in each.
+    Each of the `mechanisms` gets an indicator, since the cheap model's bias may differ by
+    mechanism.
     """
 
     def __init__(self, space: Space, columns: Indices, mechanisms: Mechanisms | None) -> None:
@@ -58,7 +59,7 @@ class _WithDistance(Features):
 
 
 class ByCheapModel:
-    """A `Route`."""
+    """The `Route` that forecasts the main margin from the cheap model's distance."""
 
     def __init__(
         self, new: NewSurrogate, space: Space, columns: Indices, distance: CheapDistance

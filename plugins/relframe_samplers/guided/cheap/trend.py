@@ -23,7 +23,7 @@ _USUAL_SIZES, _USUAL_NOISE = np.square([tuning.TILT, tuning.OWN_SHIFT]), np.squa
 
 
 class Trend(Surrogate):
-    """For one margin. The points' last column is the cheap model's distance, less `CENTRE`."""
+    """It fits one margin. The last column is the cheap model's distance, less `CENTRE`."""
 
     def fit(self, runs: TrainingSet, rng: np.random.Generator) -> None:
         rows = ~np.isnan(runs.values[:, 0])
@@ -68,14 +68,14 @@ class Trend(Surrogate):
         return np.einsum("np,np->n", design @ self._covariance, design)
 
     def _solve(self, design: Array, held: Array) -> Array:
-        """Returns how far the runs, and not the prior, set each weight."""
+        """Fit the weights. Returns MacKay's gamma: how far the runs set each of them."""
         prior = np.append(tuning.SHIFT**2, self._sizes[self._kinds])
         self._covariance = np.linalg.inv(design.T * held[0] @ design + np.diag(1 / prior))
         self._weights = self._covariance @ (held[1] @ design)
         return 1 - self._covariance.diagonal() / prior
 
     def _learn_sizes(self, counts: Array, parts: Array, squares: Array, curvatures: Array) -> None:
-        """One fixed-point step."""
+        """Take one fixed-point step on the prior variances and the scatter."""
         runs, kinds = tuning.PRIOR_RUNS, self._kinds
         seen, count = (np.bincount(kinds, own[1:], 2) for own in (self._weights**2, counts))
         # Many mechanisms are mostly one family of slip surfaces, which the runs may show to agree.
@@ -93,7 +93,7 @@ class Trend(Surrogate):
         weighted = design.T * precisions
 
         def product(first: Array, second: Array) -> Array:
-            """Of columns, by the inverse of their covariance under the prior."""
+            """The inner product of columns, weighted by their inverse prior covariance."""
             explained = (weighted @ first) * (self._covariance @ weighted @ second)
             return precisions @ (first * second) - explained.sum(axis=0)
 
@@ -113,6 +113,6 @@ def _distances(points: Array) -> Array:
 
 
 def _parts(points: Array, means: Array) -> Array:
-    """Of the scatter's variance: for every run, away from the limit state, and far out."""
+    """The three terms of the scatter's variance: constant, squared distance, and remoteness."""
     remoteness = squared_radii(points[:, :-1]) / (points.shape[1] + tuning.CENTRE**2)
     return np.array([np.ones(len(points)), means**2, remoteness**2])

@@ -2,68 +2,79 @@
 
 # Its runs.
 OWN_STUDY = {"margin": (100, 10), "failed": (120, 8)}
-"""The calls of its own study, and more for each input that the surrogate sees."""
+"""The calls of the cheap model's own study: a base, and more for each input. Verdicts need more."""
 IF_INSTANT, LONGEST_STUDY = 2, 1000
-"""That study is so many times as long if the runs cost nothing. Beyond so many, fits are slow."""
+"""That study is this many times as long if runs are instant, but at most so long: fits get slow."""
 CANDIDATES, CANDIDATES_IF_INSTANT = (6, 40), (20, 100)
-"""For each main run: if the surrogate sees all inputs, and if it misses a field's fine scales."""
+"""The cheap runs for each main run. The second of each pair is for a field with fine scales, which
+only runs can see."""
 FEWEST_CANDIDATES, MOST_CANDIDATES = 2, 400
-"""For each main run. With fewer there is no choice, and more would add nothing."""
+"""The limits on that under a `cheap_budget`. Fewer leave no choice, and more add nothing."""
 LARGEST_BATCH = 5000
+"""The most candidates in one batch, which limits the memory and time of a step."""
 POOL = 8
-"""The points among which each candidate is chosen."""
+"""Each candidate is chosen among this many draws, so that the surrogate can steer it."""
 FOCUS = 1.0
-"""The samples that go to the candidates in doubt, against those that are placed as usual."""
+"""The samples for candidates with an uncertain verdict, relative to those placed as usual."""
 DOUBT = 0.6
-"""The power of a verdict's deviation that they follow. 1 would be best if the two models differed
-by normal scatter, but now and then they differ by far more."""
+"""Those samples follow this power of a verdict's deviation. 1 would be best if the models differed
+by normal scatter, but at times they differ by far more."""
 COVERAGE, TRIES = 0.25, 4
-"""Candidates from before an edit may miss the limit state. If they hold less than this share of
-it, the next batch of them is taken, up to so many."""
+"""Candidates from before an edit may miss the limit state. If they recover less than this share of
+Pf, another batch is taken, up to this many."""
 NEXT_FIT = ([400, 1500], [0.2, 4.0])
-"""The share by which its runs grow between two fits of its surrogate, against their number."""
+"""The share by which the cheap runs grow between fits, against their number. Large fits are
+slow."""
 CRASHES_TO_GIVE_UP = 16
-"""If so many runs are all that it has made, and all have crashed."""
+"""If its first runs, this many, all crash, the cheap model is broken and is run no more."""
 ROUGH_STUDY = 0.1
-"""A relative error of its own Pf from which the candidates are counted in too."""
+"""If its own Pf has a larger relative error, the candidates are used to improve that Pf too."""
 
 # Its answer as an input.
 NEAR = 4.0
-"""The runs so near its limit state set the scale of its margin."""
+"""Only runs this near the cheap limit state set its margin's scale, since that is where it
+counts."""
 CENTRE, FARTHEST = 4.0, 15.0
-"""Its usual distance at the medians, which is taken off, and the largest that is told apart."""
+"""The usual distance at the medians, subtracted to centre it; and a cap that tames far runs."""
 RELEVANCE = 30.0
-"""Its prior share of the main margin's variance, against that of all inputs together."""
+"""The distance's prior variance over that of all inputs together. The main margin mostly follows
+it."""
 AGREEMENT, SIGNIFICANCE = 0.75, 1.75
-"""It steers while its Gini correlation with the main model is so high, and so many standard
-errors above chance."""
+"""The cheap model steers only while its Gini correlation with the main one is this high, and this
+many standard errors above chance. Otherwise it would mislead."""
 MISSED_FAILURES = 3
-"""So many that the trend puts far on the stable side show a mechanism that it cannot learn."""
+"""This many failures far on the stable side show a mechanism that the trend cannot learn."""
 BEYOND = (-0.5, 2.0)
-"""While the main model has not failed, it is tried so far beyond the cheap model's limit state."""
+"""Until the main model fails, it is run this far beyond the cheap limit state, as it may be
+safer."""
 
 # Its mechanisms.
 ON_THE_LIMIT = 0.5
+"""Only particles this near the cheap limit state define mechanisms. Others have not arrived."""
 SAME_MECHANISM = 0.6
-"""The least cosine between the normals of two places on the limit state."""
+"""Two particles belong to one mechanism if their normals have a higher cosine than this."""
 FEWEST_PARTICLES, MOST_MECHANISMS = 3, 12
+"""A mechanism needs this many particles, or it may be noise. Each adds a shift to be learned."""
 BLEND = 0.25
-"""The difference in distance over which one mechanism gives way to the next."""
+"""One mechanism blends into the next over this distance, so that the forecast has no jump."""
 
 # The estimate.
 CANDIDATES_SO_FAR = 2000
-"""The latest, for the running estimate. Only the final one needs them all."""
+"""To save time, a running estimate uses only this many of the latest. The final one uses all."""
 
 # The trend.
 SHIFT, TILT = 2.0, 0.07
-"""The prior deviation of the main limit state from the cheap one, and the usual angle between."""
+"""The prior deviations of the shift and the angle between the two limit states. The shift is wide,
+since a cheap model is often biased."""
 OWN_SHIFT = 0.7
-"""The usual further shift in one mechanism, or for one value of a discrete input."""
+"""The prior deviation of a further shift for each mechanism or discrete value, whose bias
+differs."""
 SCATTER = (0.05, 0.1, 0.03)
-"""The usual one: for every run, for each unit of distance, and of remoteness."""
+"""The prior scatter: a constant, and its growth with distance and remoteness, as models part
+there."""
 PRIOR_RUNS = 0.5
-"""How many runs these usual sizes are worth."""
+"""The weight of these priors, in runs. It is small, so that a dozen runs overrule them."""
 FIRST_SCATTER = 6.0
-"""A fit starts from so many times the usual, or it would take every run for an outlier."""
+"""A fit starts from this multiple of that scatter, or it would take every run for an outlier."""
 LEAST_SCATTER = (0.0, 0.1, 0.0)
-"""Far runs must not set the shift: no simple map from one margin to the other holds everywhere."""
+"""The floor on those three parts. No simple map holds everywhere, so far runs must weigh less."""
