@@ -39,7 +39,7 @@ class Aim(Protocol):
     """Something that a study learns beside Pf, from the same runs."""
 
     effort: float
-    """Its share of the samples, against that of Pf."""
+    """Its share of the samples, relative to that of Pf."""
 
     def learn(self, campaign: "Campaign", rng: np.random.Generator) -> None: ...
 
@@ -47,10 +47,10 @@ class Aim(Protocol):
         """The density from which it wants samples."""
 
     def asides(self, campaign: "Campaign") -> Array:
-        """Points that it wants run, with no weight."""
+        """Further points to run for it. They carry no weight."""
 
     def described(self, answer: Estimate, campaign: "Campaign") -> Estimate:
-        """The answer, with what it adds."""
+        """Return the answer with this aim's results added."""
 
 
 class Campaign:
@@ -71,11 +71,11 @@ class Campaign:
             self.targets = over_the_years(self.targets, self.imitation, task.period)
         self.crashes = Crashes(task, space, self.imitation)
         self.calls = 0
-        """Taken in so far. The task's own count has all recorded batches from the start."""
+        """The calls processed so far. The task's count has all recorded batches from the start."""
         self.all_runs, self._latest = recorded[recorded.batches < 0], recorded[:0]
         self.under_way = recorded.points[:0]
         """The points that have been asked for, and are not taken in yet."""
-        self._held = recorded[:0]  # Those of them that are recorded, and so are there already.
+        self._held = recorded[:0]  # The runs under way whose results are already in the store.
         self._learn()
 
     @property
@@ -95,7 +95,7 @@ class Campaign:
         return np.bincount(batches, minlength=1).astype(float)
 
     def step(self) -> None:
-        """Ask for the next batch, which is drawn unless it is recorded, and take in its start."""
+        """Start the next batch, recorded or new, and learn from all but its last runs."""
         if self.has_recorded:
             new = self._recorded[self._recorded.batches == self._batches]
             self._batches += 1
@@ -109,7 +109,7 @@ class Campaign:
         self._take_in(new, np.vstack([self.under_way, points]), leave)
 
     def wait(self) -> None:
-        """Take in the runs that are under way."""
+        """Wait for the runs that are under way, and learn from them."""
         if len(self.under_way):
             self._take_in(self.task.sample(self.under_way[:0], np.empty(0)), self.under_way, 0)
 
@@ -135,7 +135,7 @@ class Campaign:
 
     def _learn(self) -> None:
         self.runs = self.all_runs[np.isfinite(self.all_runs.points).all(axis=1)]
-        """Those that the present inputs could give."""
+        """The runs that are still possible under the present input distributions."""
         self.runs = self.crashes.sorted(self.runs)
         self.survey = Survey(self.imitation, self.space, self.task, self.runs, self._size())
         rng = self.rng(_LEARNING)
@@ -159,13 +159,13 @@ class Campaign:
         self.survey.add(self.steered, self.space.strata, rng, others)
 
     def _size(self) -> int:
-        # Each round by hand takes a person's time, and each fit with many runs the computer's.
+        # Batches grow, since a round by hand takes a person's time and a large fit is slow.
         share = 1 if self.task.by_hand else np.interp(self.calls, *tuning.GROWTH)
         most = max(_NUMBERS_IN_A_BATCH // self.space.width, 2000)
         return max(self._least_batch, min(int(share * (self.calls + len(self.under_way))), most))
 
     def _next_batch(self) -> tuple[Array, Array]:
-        """Points, and the log-weights of those that are samples."""
+        """The next points and their log-weights, which are NaN for runs that are not samples."""
         rng, size = self.rng(_DRAWING), self._size()
         if self.space.is_finite:
             return self._samples(max(size, sum(len(own) for own, _ in self.questions())), rng)
@@ -193,7 +193,7 @@ class Campaign:
         return np.vstack([points, teaching])[order], log_weights[order]
 
     def _least_pf(self) -> float:
-        """By the imitation, of all that are asked for. 0 while it reaches no failure."""
+        """The smallest Pf that the surrogates give for any question, or 0 if they give none."""
         targets = self.crashes.targets(self.targets) or self.targets
         questions = self.questions()
         found = [self.survey.probability(t, own) for t in targets[:1] for own, _ in questions]
@@ -216,7 +216,7 @@ class Campaign:
     def _placed(
         self, points: Array, questions: Questions, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Shared out among the strata, with the log-weights that this gives them."""
+        """Share the points among the strata. Returns them with the log-weights that this adds."""
         strata = [stratum for own, _ in questions for stratum in own]
         shares = np.array([effort / len(own) for own, effort in questions for _ in own])
         drawn, log_weights = resample(shares, len(points), rng), np.empty(len(points))
@@ -227,7 +227,7 @@ class Campaign:
         return points, log_weights - np.log(shares[drawn] / shares.sum())
 
     def _exploring(self, size: int, rng: np.random.Generator) -> list[Array]:
-        """The search, the runs on the limit state, and the looking for what is out of reach."""
+        """The runs without weight: the search, refining, and looking for targets out of reach."""
         survey, questions, found = self.survey, self.questions(), []
         for strata, effort in questions:
             # A target that the surrogate cannot reach spends its share on looking for it.
@@ -245,7 +245,7 @@ class Campaign:
     def _looking(
         self, lost: list[Target], questions: Questions, count: int, rng: np.random.Generator
     ) -> Array:
-        """Bold draws; and where a margin leads toward failure, the points that it ends at."""
+        """Look for failure by wide draws, and at the points to which a falling margin leads."""
         depth = min(tuning.FIRST_DEPTH + len(self.runs) / tuning.RUNS_A_DEVIATION, tuning.DEEPEST)
         made = len(self.runs) + len(self.under_way)
         points = search.opening(self.space, made, depth, count, rng)

@@ -62,7 +62,7 @@ class Curve:
     scores: Array
     """``(3, values)``: the normal scores of that probability, and of the ends of its interval."""
     tests: Array
-    """As in `Mean`."""
+    """At each value, the number of runs that the samples are worth as a test; see `Mean`."""
     beyond: tuple[float, float]
     """The quantiles below and above the curve: the output's bounds, or infinite."""
     has_unplaced: bool
@@ -82,7 +82,7 @@ class Curve:
 
 
 class Distribution:
-    """`values` are the output's in all runs. NaN is a collapse that gave none."""
+    """The estimate for one output. `values` has it in all runs, and NaN for a collapse."""
 
     def __init__(
         self,

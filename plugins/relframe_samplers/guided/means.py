@@ -151,7 +151,7 @@ class Means:
         return Checks(answers, forecasts, deviations, tested, self._members[rows], batches, sizes)
 
     def _stalls(self, target: Target, pool: Candidates, unit: float) -> float:
-        """What stalls on the stable side may add, as far as the samples leave them open."""
+        """The probability of stalls on the stable side that the samples have not ruled out."""
         forecast, states = pool.forecast, self._campaign.imitation.limit_states
         fitted = [index for index in target.failing if states[index].is_fitted]
         logs = target.log_likelihoods(forecast)[0] + pool.log_weights - unit

@@ -171,7 +171,7 @@ class Guided(Sampler):
         return kind(task, space, self._batch_for(task), self._surrogate, aims)
 
     def _legwork(self, cheap: CheapModel, budget: int) -> Legwork:
-        """The cheap model's own study."""
+        """Run the cheap model's own study, which comes before any run of the main model."""
         plan = plan_for(cheap, Space(cheap.beside), budget, self.cheap_budget)
         cheap.alone.budget = plan.alone
         try:

@@ -45,7 +45,7 @@ class Target:
     """The parts of the failure condition, any of which counts. With none, every run counts."""
     observed: bool = False
     effort: float = 1.0
-    """Its share of the runs, up to a factor."""
+    """Its share of the runs, relative to the other targets."""
     mode: int | None = None
     watched: str | None = None
     """The key of a condition that is not failure. Its part comes after those of failure."""

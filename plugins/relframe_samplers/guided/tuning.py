@@ -25,8 +25,8 @@ PLAIN_FROM = 150
 CALLS_BEFORE_STOPPING = 300
 """`target_cov` cannot stop a study sooner: the search must have time to meet a second mechanism."""
 CALLS_TO_TRUST = {"margin": (20, 3), "failed": (60, 6)}
-"""The calls that the search needs before a target counts as met: a base, and more for each input.
-The sum is multiplied by the square root of the number of strata."""
+"""The calls that the search needs before a target counts as met: a base, and more for each input,
+times the square root of the number of strata. A study with less than the base gets a warning."""
 CLEARANCE = 1.5
 """The top must be this factor below the target, since a look after every batch invites luck."""
 
@@ -58,7 +58,7 @@ LEAD, HEAD_START = 2.0, 5.0
 """Bonuses on the log-likelihood of unseen samples. The first is the leader's, so that noise changes
 nothing. The second is for forecasts of the outputs, which also hold where no run has failed yet."""
 SHARP_ENOUGH = 0.015
-"""No rival is tried while the leader's misclassification width is smaller than this."""
+"""Below this misclassification width no rival is tried: the samples would not show its errors."""
 TELLING_HINT = 0.8
 """A hint is tried if it ranks this share of the failed-stable pairs rightly. Chance gives 0.5."""
 UNEXPLAINED = 1.0

@@ -33,9 +33,9 @@ class _Shares(NamedTuple):
     """The shares of a target's mean that depend on crashes."""
 
     lost: Array
-    """For each crashed sample, what it takes away if it was stable."""
+    """For each crashed sample, the share that is lost if it was stable."""
     gained: Array
-    """What it adds if it failed."""
+    """For each crashed sample, the share that is added if it failed."""
     avoided: float
     """The share that is forecast where the solver may crash, and few samples go."""
 

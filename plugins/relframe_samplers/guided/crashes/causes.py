@@ -176,7 +176,7 @@ class Crashes:
         return np.any([self._surely_in_region(points), *beyond], axis=0)
 
     def may_crash(self, points: Array) -> Flags:
-        """Also where a bound is not yet narrowed down."""
+        """As `will_crash`, and also where a bound is not yet narrowed down."""
         beyond = [bound.may_crash(points) for bound in self.bounds]
         return np.any([self._surely_in_region(points), *beyond], axis=0)
 

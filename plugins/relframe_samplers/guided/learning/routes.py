@@ -16,7 +16,7 @@ class Route(Protocol):
     """A way to forecast a margin, on a scale of its own. A forecast of 0 or less is failure."""
 
     has_head_start: bool
-    """True if it knows more than the runs say, and so also holds where none has failed yet."""
+    """True if it uses more than the runs, such as the condition, and so holds beyond them."""
     knows_its_errors: bool
     """True if its errors were measured on margins, so the link may not widen them."""
 

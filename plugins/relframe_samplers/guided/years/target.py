@@ -75,10 +75,10 @@ class Ranks:
         )
 
     def unranked(self, span: Span) -> Array:
-        """What a miss may add if the ranks are wrong.
+        """The further weight of a miss, in case the surrogate ranks the years wrongly.
 
-        An unforeseen failure may be the only one of its life. A year that was to fail and did not
-        may leave another to do so.
+        An unforeseen failure may be the only one of its life. And if a year was forecast to fail
+        and did not, another year may still fail.
         """
         own, (start, end) = self.own, span
         stable = own.clear_of(np.zeros(len(own.levels)))
