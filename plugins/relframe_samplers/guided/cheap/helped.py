@@ -90,11 +90,11 @@ class Helped(Campaign):
         return choose(survey.pools, self._chances(survey), count, rng)
 
     def _covers(self, candidates: WeightedRuns) -> bool:
-        target, count = self.targets[0], len(candidates)
+        target, count = self.targets[0], min(len(candidates), tuning.CANDIDATES_SO_FAR)
         own = candidates[np.isfinite(candidates.log_weights)][: tuning.CANDIDATES_SO_FAR]
         found = target.expectations(self.imitation(own.points), own.log_weights).mean.sum(axis=1)
         known = self.survey.means(target, self.space.strata).sum()
-        return bool(np.median(found) / min(count, len(own) or 1) >= tuning.COVERAGE * known)
+        return bool(np.median(found) / count >= tuning.COVERAGE * known)
 
     def _among(self, candidates: WeightedRuns) -> Survey | None:
         """A survey whose pools are these candidates, or None if they are too few for a batch."""
