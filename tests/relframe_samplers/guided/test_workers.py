@@ -32,7 +32,8 @@ def test_an_interrupted_study_ends_with_the_same_numbers(tmp_path):
         if progress.solver_runs == 124:
             raise KeyboardInterrupt
 
-    problem = rf.Problem(INPUTS, rf.Function(margin))
+    # A lambda, since a worker could not import this file.
+    problem = rf.Problem(INPUTS, rf.Function(lambda x: 4 - x["u"][0] - 0.1 * x["u"][1] ** 2))
     with pytest.raises(KeyboardInterrupt):
         rf.estimate(problem, budget=170, seed=1, out=tmp_path, progress=interrupt)
     resumed = rf.estimate(problem, budget=170, seed=1, out=tmp_path)
